@@ -1,0 +1,24 @@
+"""Layered crust and upper mantle from traveltimes, receiver functions and dispersion.
+
+The public names are those in `__all__`; see docs/python.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Run", "forward", "invert", "minimise", "open", "problem"]
+
+if TYPE_CHECKING:
+    from gpuinv import forward
+    from gpuinv.api import Run, invert, minimise, open, problem
+    from gpuinv.errors import InputError
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `gpuinv --help` does not wait for NumPy.
+    if name == "forward":
+        return import_module("gpuinv.forward")
+    if name in __all__:
+        return getattr(import_module("gpuinv.errors" if name == "InputError" else "gpuinv.api"), name)
+    raise AttributeError(f"module 'gpuinv' has no attribute {name!r}")

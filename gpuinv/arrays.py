@@ -1,0 +1,32 @@
+"""The array type, and helpers for ragged data."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each run of `counts` items begins, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def expand_ranges(first: Array, counts: Array) -> Array:
+    """first[0], first[0] + 1, … for counts[0] items, then the same for the next range."""
+    offsets = offsets_of(counts)
+    return np.repeat(first - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def distinct(keys: Array) -> Array:
+    """The sorted distinct values; np.unique is several times slower on integers."""
+    ordered = np.sort(keys)
+    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])] if len(keys) else keys
+
+
+def contains(ordered: Array, keys: Array) -> Array:
+    """Whether each key is in a sorted array."""
+    if not len(ordered):
+        return np.zeros(len(keys), bool)
+    return ordered[np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)] == keys

@@ -1,0 +1,1 @@
+"""The physics in float64 NumPy: the fallback, and what the kernels are tested against."""

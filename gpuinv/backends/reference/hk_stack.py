@@ -1,0 +1,22 @@
+"""The H-κ stack (Zhu & Kanamori 2000): S = mean of w1·r(t1) + w2·r(t2) − w3·r(t3)."""
+
+import numpy as np
+
+from gpuinv.arrays import Array
+
+
+def delays(thickness: Array | float, vpvs: Array | float, vp: float, slowness: Array | float) -> Array:
+    """The times of Ps, PpPs and PpSs + PsPs after the direct P, along the first axis."""
+    p_leg = thickness * np.sqrt(1 / vp**2 - np.square(slowness))
+    s_leg = thickness * np.sqrt(np.square(vpvs) / vp**2 - np.square(slowness))
+    return np.array([s_leg - p_leg, s_leg + p_leg, 2 * s_leg])
+
+
+def signed_weights(values: Array) -> Array:
+    """(3, models) from rows of Moho depth, Vp/Vs, w1 and w2."""
+    return np.array([values[:, 2], values[:, 3], values[:, 2] + values[:, 3] - 1])
+
+
+def amplitudes(samples: Array, start: float, interval: float, times: Array) -> Array:
+    """Linear interpolation; zero outside the trace."""
+    return np.interp(times, start + interval * np.arange(len(samples)), samples, 0.0, 0.0)

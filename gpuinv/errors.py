@@ -1,0 +1,29 @@
+"""The errors that reach a user as one line."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the file, the line, the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A failure of the machine, such as a full disk, that the user can put right."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a misspelt name."""
+    names = list(choices)
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def examples(names: Iterable[object], most: int = 5) -> str:
+    distinct = list(dict.fromkeys(map(str, names)))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more

@@ -1,0 +1,76 @@
+// Elementary functions on lanes, and the layout of per-model arrays.
+
+constexpr float PI = 3.14159265f;
+
+// Per-model arrays are stored in tiles of 32 models, [tile][row][model]: a warp reads a row in one
+// transaction, and a CPU finds all the rows of its models together.
+constexpr int TILE = 32;
+
+template <class Float>
+struct Column {
+  Float* top;
+  INLINE Column(Float* tiles, int rows, int model)
+      : top(tiles + (long long)(model / TILE) * rows * TILE + model % TILE) {}
+  INLINE Real operator[](int row) const { return load(top + (long long)row * TILE); }
+  INLINE void set(int row, Real value) const { store(top + (long long)row * TILE, value); }
+};
+using Input = Column<const float>;
+using Output = Column<float>;
+
+// These take a Real or a plain float in each place.
+template <class Yes, class No>
+INLINE Real select(Mask mask, Yes yes, No no) {
+  return mask ? yes - Real{} : no - Real{};
+}
+template <class Bound>
+INLINE Real smaller(Real x, Bound bound) {
+  return select(x < bound, x, bound);
+}
+template <class Bound>
+INLINE Real larger(Real x, Bound bound) {
+  return select(x > bound, x, bound);
+}
+// NaN becomes `low`, so a clamped value is always safe as an index.
+template <class Low, class High>
+INLINE Real clamp(Real x, Low low, High high) {
+  return smaller(larger(x, low), high);
+}
+
+INLINE Mask always() { return Real{} == Real{}; }
+INLINE Mask never() { return Real{} != Real{}; }
+INLINE Real magnitude(Real x) { return from_bits(bits_of(x) & 0x7fffffff); }
+INLINE Real infinity() { return from_bits(Index{} + 0x7f800000); }
+INLINE Real not_a_number() { return from_bits(Index{} + 0x7fc00000); }
+INLINE Mask opposite_signs(Real a, Real b) { return (bits_of(a) ^ bits_of(b)) < 0; }
+// Valid for |x| < 2^22.
+INLINE Real nearest_integer(Real x) { return (x + 12582912.f) - 12582912.f; }
+INLINE Real binary_exponent(Real positive) { return to_real((bits_of(positive) >> 23) - 127); }
+INLINE Real power_of_two(Real integer) {
+  return from_bits((truncate(clamp(integer, -126.f, 127.f)) + 127) << 23);
+}
+
+INLINE Real exponential(Real x) {
+  Real power = larger(x * 1.44269504f, -126.f);
+  Real whole = nearest_integer(power), f = power - whole;
+  Real series = 9.676036e-3f + f * 1.3400432e-3f;
+  series = 2.4022107e-1f + f * (5.5503272e-2f + f * series);
+  return (1.00000008f + f * (6.9314719e-1f + f * series)) * power_of_two(whole);
+}
+
+// The angle is in turns, which makes the range reduction exact.
+INLINE void sine_cosine(Real turns, Real& sine, Real& cosine) {
+  Real halves = nearest_integer(2.f * turns);
+  Real x = (2.f * turns - halves) * PI, q = x * x;
+  Real sign = select((truncate(halves) & 1) != 0, -1.f, 1.f);
+  Real odd = 1.f / 120 + q * (-1.f / 5040 + q * (1.f / 362880 - q * (1.f / 39916800)));
+  Real even = -1.f / 720 + q * (1.f / 40320 + q * (-1.f / 3628800 + q * (1.f / 479001600)));
+  sine = sign * (x + x * q * (-1.f / 6 + q * odd));
+  cosine = sign * (1.f + q * (-0.5f + q * (1.f / 24 + q * even)));
+}
+
+// ln(a/b), accurate when the two are close and to 1e-6 for a ratio up to 2.5.
+INLINE Real log_ratio(Real difference, Real sum) {
+  Real u = difference / sum, q = u * u;
+  Real tail = 1.f / 7 + q * (1.f / 9 + q * (1.f / 11 + q * (1.f / 13)));
+  return 2.f * u * (1.f + q * (1.f / 3 + q * (1.f / 5 + q * tail)));
+}

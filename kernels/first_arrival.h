@@ -1,0 +1,186 @@
+// First arrivals in flat, homogeneous layers. A ray of parameter p that crosses a thickness h_i of
+// each layer takes
+//
+//   T = p·X + Σ h_i·sqrt(1/v_i² − p²).
+//
+// The head wave along the top of layer k has p = 1/v_k, and exists past its critical distance
+// where layer k is faster than all that the ray crosses. The direct ray's p comes from Newton's
+// method. The top layer extends upward to any station; the last one is the half-space.
+
+struct Arrival {
+  Real time, by_distance, by_depth;
+};
+
+// N is the number of layers where it is known when compiling, else 0.
+template <int N>
+struct Layers {
+  static constexpr int CAPACITY = N ? N : LAYER_CAPACITY < 128 ? LAYER_CAPACITY : 128;
+  // Head-wave terms grow as the square of the layer count, so only small models keep them.
+  static constexpr int TABLE = N ? N : 1;
+  int runtime_count;
+  Real top[CAPACITY], slowness[CAPACITY];
+  Real vertical_table[TABLE][TABLE], tangent_table[TABLE][TABLE];
+
+  INLINE int count() const { return N ? N : runtime_count; }
+
+  // Vertical slowness and tangent, in layer i, of the head wave of layer k. Where layer i is the
+  // faster, the tangent is so large that no distance is past critical.
+  INLINE void critical_ray(int k, int i, Real& vertical, Real& tangent) const {
+    Real square = larger((slowness[i] - slowness[k]) * (slowness[i] + slowness[k]), 1e-30f);
+    Real inverse = inverse_root(square);
+    vertical = square * inverse;
+    tangent = slowness[k] * inverse;
+  }
+
+  INLINE void prepare() {
+    for (int k = 1; k < N; k++)
+      for (int i = 0; i < k; i++) critical_ray(k, i, vertical_table[k][i], tangent_table[k][i]);
+  }
+
+  INLINE void head_ray(int k, int i, Real& vertical, Real& tangent) const {
+    if constexpr (N > 0) {
+      vertical = vertical_table[k][i];
+      tangent = tangent_table[k][i];
+    } else {
+      critical_ray(k, i, vertical, tangent);
+    }
+  }
+
+  INLINE Real clip_to_layer(int i, Real depth) const {
+    if (i > 0) depth = larger(depth, top[i]);
+    return i + 1 < count() ? smaller(depth, top[i + 1]) : depth;
+  }
+};
+
+// What all the rays of one source share.
+template <int N>
+struct Source {
+  Real depth, slowness, clipped[Layers<N>::CAPACITY], head_slope[Layers<N>::CAPACITY];
+
+  INLINE Source(const Layers<N>& layers, Real depth) : depth(depth) {
+    slowness = layers.slowness[0];
+    for (int k = 0; k < layers.count(); k++) {
+      clipped[k] = layers.clip_to_layer(k, depth);
+      if (k == 0) continue;
+      slowness = select(depth > layers.top[k], layers.slowness[k], slowness);
+      for (int i = 0; i < k; i++) {
+        Real vertical, tangent;
+        layers.head_ray(k, i, vertical, tangent);
+        head_slope[k] = i ? select(depth > layers.top[i], -vertical, head_slope[k]) : -vertical;
+      }
+    }
+  }
+};
+
+// The direct ray through several layers, found in t, the tangent of its angle in the fastest one:
+// X(t) = Σ h_i·r_i·t / sqrt(1 + (1 − r_i²)·t²), with r_i = v_i/v_max. X is concave, so Newton's
+// method rises to the root from below. T is stationary in p, so its error is of second order.
+template <int N>
+INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const Real* crossed,
+                        Real fastest, Real distance, Mask active) {
+  Real reach[Layers<N>::CAPACITY], bending[Layers<N>::CAPACITY];
+  Real steep = splat(0.f), straight = splat(1e-6f), saturated = splat(0.f);
+  for (int i = 0; i < layers.count(); i++) {
+    Real ratio = smaller(fastest / layers.slowness[i], 1.f);
+    reach[i] = crossed[i] * ratio;
+    bending[i] = (1.f - ratio) * (1.f + ratio);
+    steep += reach[i];
+    straight += select(bending[i] > 0.f, 0.f, reach[i]);
+    saturated += select(bending[i] > 0.f, reach[i] * inverse_root(larger(bending[i], 1e-12f)), 0.f);
+  }
+  Real t = larger(distance / (steep + 1e-6f), (distance - saturated) / straight);
+  for (int iteration = 0; iteration < 24 && any(active); iteration++) {
+    Real spread = splat(1e-6f), slope = splat(1e-6f);
+    for (int i = 0; i < layers.count(); i++) {
+      Real cosine = inverse_root(1.f + bending[i] * t * t), share = reach[i] * cosine;
+      spread += share;
+      slope += share * cosine * cosine;
+    }
+    Real step = (distance - spread * t) / slope;
+    t = select(active, t + step, t);
+    active = active & (step > 0.01f * t);
+  }
+  Real cosine = inverse_root(1.f + t * t), p = fastest * t * cosine;
+  Real grazing = fastest * cosine * fastest * cosine;
+  auto vertical = [&](Real slowness) {
+    Real square = larger((slowness - fastest) * (slowness + fastest) + grazing, 1e-30f);
+    return square * inverse_root(square);
+  };
+  Real time = p * distance;
+  for (int i = 0; i < layers.count(); i++) time += crossed[i] * vertical(layers.slowness[i]);
+  return {time, p, vertical(source.slowness)};
+}
+
+template <int N>
+INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, float receiver,
+                             Real distance, Mask wanted) {
+  Real rise = source.depth - receiver, lower = larger(source.depth, receiver);
+  Real station[Layers<N>::CAPACITY];
+  for (int i = 0; i < layers.count(); i++) station[i] = layers.clip_to_layer(i, splat(receiver));
+
+  Arrival head = {infinity(), splat(0.f), splat(0.f)};
+  for (int k = 1; k < layers.count(); k++) {
+    Real time = layers.slowness[k] * distance, critical = splat(0.f);
+    for (int i = 0; i < k; i++) {
+      Real vertical, tangent;
+      Real legs = (layers.top[i + 1] - source.clipped[i]) + (layers.top[i + 1] - station[i]);
+      layers.head_ray(k, i, vertical, tangent);
+      time += legs * vertical;
+      critical += legs * tangent;
+    }
+    time = select(lower <= layers.top[k], time, infinity());
+    time = select(distance >= critical, time, infinity());
+    Mask earlier = time < head.time;
+    head = {select(earlier, time, head.time), select(earlier, layers.slowness[k], head.by_distance),
+            select(earlier, source.head_slope[k], head.by_depth)};
+  }
+
+  // At the station's own level ∂T/∂z vanishes, and a hypocentre that got there could never leave.
+  // Taking the slope at 0.5 km keeps its sign and changes no traveltime.
+  Real square = distance * distance + rise * rise + 1e-12f, inverse = inverse_root(square);
+  Real length = square * inverse, per_km = layers.slowness[0] * inverse;
+  Arrival direct = {layers.slowness[0] * length, per_km * distance,
+                    per_km * larger(magnitude(rise), smaller(0.5f * length, 0.5f))};
+  if (layers.count() > 1 && any(wanted & (lower > layers.top[1]))) {
+    Real crossed[Layers<N>::CAPACITY], fastest = source.slowness;
+    for (int i = 0; i < layers.count(); i++) {
+      crossed[i] = magnitude(source.clipped[i] - station[i]);
+      fastest = select(crossed[i] > 0.f, smaller(layers.slowness[i], fastest), fastest);
+    }
+    Mask deep = lower > layers.top[1], needed = wanted & deep & (fastest * length < head.time);
+    direct.time = select(deep, infinity(), direct.time);
+    if (any(needed)) {
+      Arrival bent = bent_ray(layers, source, crossed, fastest, distance, needed);
+      direct = {select(needed, bent.time, direct.time),
+                select(needed, bent.by_distance, direct.by_distance),
+                select(needed, bent.by_depth, direct.by_depth)};
+    }
+  }
+  Mask refracted = head.time < direct.time;
+  return {select(refracted, head.time, direct.time),
+          select(refracted, head.by_distance, direct.by_distance),
+          select(refracted, head.by_depth, select(rise < 0.f, -direct.by_depth, direct.by_depth))};
+}
+
+// Rows of `model`: the layer tops, then a set of velocities for each phase.
+template <int N>
+INLINE void read_layers(Layers<N>& layers, Input model, int count, int phase) {
+  layers.runtime_count = count;
+  for (int i = 0; i < layers.count(); i++) {
+    layers.top[i] = model[i];
+    layers.slowness[i] = 1.f / model[(1 + phase) * count + i];
+  }
+  layers.prepare();
+}
+
+// Part: a ray to a receiver at depth 0.
+KERNEL(first_arrivals, const float* models, int layers, const float* distance, const float* depth,
+       int rays, float* times) {
+  for (Work work(LAUNCH); work.next();) {
+    Layers<0> crust;
+    read_layers(crust, Input(models, 2 * layers, work.model), layer_count(layers), 0);
+    Source<0> source(crust, splat(depth[work.part]));
+    Arrival arrival = first_arrival(crust, source, 0.f, splat(distance[work.part]), always());
+    Output(times, rays, work.model).set(work.part, arrival.time);
+  }
+}

@@ -1,0 +1,99 @@
+// The H-κ stack (Zhu & Kanamori 2000; Dugda 2014, eq. 2.14 to 2.16 and 3.4):
+//
+//   S = mean over traces of  w1·r(t1) + w2·r(t2) − w3·r(t3),
+//   t1 = H·(ηs − ηp),  t2 = H·(ηs + ηp),  t3 = 2·H·ηs,  η = sqrt(1/V² − p²).
+//
+// r is interpolated linearly and is zero outside the trace. Sediment above the crust takes its
+// thickness from H and delays each phase. Phase weighting multiplies each phase's stack by the
+// squared length of its mean unit phasor.
+
+struct Trace {
+  // Positions are in samples: `rate` per second, each phase starting from its own `zero`.
+  float slowness_squared, p_vertical, rate, zero[3], last, cover, inverse_vp;
+};
+
+struct Crustal {
+  Real moho, vpvs, w1, w2, w3;
+  // Rows of `values`: Moho depth, Vp/Vs, w1 and w2. The weights sum to 1.
+  INLINE explicit Crustal(Input values)
+      : moho(values[0]), vpvs(values[1]), w1(values[2]), w2(values[3]), w3(1.f - w1 - w2) {}
+  INLINE Real combine(const Real* phases) const {
+    return w1 * phases[0] + w2 * phases[1] - w3 * phases[2];
+  }
+};
+
+struct Sample {
+  Index index;
+  Real fraction;
+  Mask inside;
+  INLINE Real of(const float* samples) const {
+    Real here, next;
+    gather_pair(samples, index, here, next);
+    return select(inside, here + fraction * (next - here), 0.f);
+  }
+};
+
+template <class Visit>
+INLINE void each_phase(const Trace& trace, const Crustal& crust, Visit visit) {
+  Real s = crust.vpvs * trace.inverse_vp, square = s * s - trace.slowness_squared;
+  Real samples_per_slowness = (crust.moho - trace.cover) * trace.rate;
+  Real s_leg = samples_per_slowness * square * inverse_root(square);
+  Real p_leg = samples_per_slowness * trace.p_vertical;
+  auto at = [&](int phase, Real delay) {
+    Real position = delay + trace.zero[phase], held = clamp(position, 0.f, trace.last);
+    Index index = truncate(held);
+    visit(phase, Sample{index, held - to_real(index), held == position});
+  };
+  at(0, s_leg - p_leg), at(1, s_leg + p_leg), at(2, s_leg + s_leg);
+}
+
+// Each tile of models belongs to one station, so a network shares a launch. A trace's samples
+// start at offsets[trace] and end with one spare; with phase weighting, the cosines and sines of
+// the instantaneous phase follow at multiples of `plane`. headroom[trace] bounds what this and the
+// later traces can add to the sum, which lets a model be abandoned once it cannot reach −limit.
+KERNEL(hk_misfit, const float* values, const int* station_of_tile, const int* first_trace,
+       const float* traces, const int* offsets, const float* samples, int plane,
+       const float* headroom, float limit, float least_weight, float most_weight, float* scores) {
+  for (Work work(LAUNCH); work.next();) {
+    Crustal crust(Input(values, 4, work.model));
+    int station = station_of_tile[work.model / TILE];
+    int begin = first_trace[station], end = first_trace[station + 1];
+    Real sum[3] = {}, cosine[3] = {}, sine[3] = {}, ceiling = splat(0.f);
+    float share = 1.f / float(end - begin);
+    Mask alive = always();
+    for (int t = begin; t < end; t++) {
+      if (!plane && (t - begin) % 8 == 7) {
+        Real most = (crust.combine(sum) + headroom[t]) * share;
+        ceiling = select(alive, most, ceiling);
+        alive = alive & (-most <= limit);
+        if (!any(alive)) break;
+      }
+      const float* own = samples + offsets[t];
+      each_phase(reinterpret_cast<const Trace*>(traces)[t], crust, [&](int phase, Sample sample) {
+        sum[phase] += sample.of(own);
+        if (plane) cosine[phase] += sample.of(own + plane), sine[phase] += sample.of(own + plane + plane);
+      });
+    }
+    if (plane)
+      for (int phase = 0; phase < 3; phase++)
+        sum[phase] *= (cosine[phase] * cosine[phase] + sine[phase] * sine[phase]) * (share * share);
+    Real stack = select(alive, crust.combine(sum) * share, ceiling);
+    Mask valid = (crust.w3 >= least_weight) & (crust.w3 <= most_weight) & (stack == stack);
+    Output(scores, 1, work.model).set(0, select(valid, -stack, infinity()));
+  }
+}
+
+// Part: one trace's own term of the stack, for the bootstrap. `terms` is [trace][model].
+KERNEL(hk_terms, const float* values, const float* traces, const int* offsets, const float* samples,
+       int begin, int count, int width, float* terms) {
+  for (Work work(LAUNCH); work.next();) {
+    Crustal crust(Input(values, 4, work.model));
+    for (int t = 8 * work.part; t < 8 * work.part + 8 && t < count; t++) {
+      Real amplitude[3];
+      each_phase(reinterpret_cast<const Trace*>(traces)[begin + t], crust, [&](int phase, Sample sample) {
+        amplitude[phase] = sample.of(samples + offsets[begin + t]);
+      });
+      store(terms + (long long)t * width + work.model, crust.combine(amplitude));
+    }
+  }
+}

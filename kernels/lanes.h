@@ -1,0 +1,191 @@
+// All that differs between the targets. A Real holds one value for each model in flight: one float
+// in a GPU thread, or a vector of 16, 8 or 4 floats on the CPU. Kernels never branch on a lane's
+// value; they select, so that a model's result does not depend on its neighbours.
+
+#ifdef __CUDACC_RTC__
+#define ONE_MODEL_PER_THREAD
+#endif
+
+#ifdef ONE_MODEL_PER_THREAD
+
+#define INLINE __device__ __forceinline__
+#define KERNEL(name, ...) \
+  extern "C" __global__ void name(long long first, long long last, int blocks, __VA_ARGS__)
+#define LAUNCH first, last, blocks
+
+constexpr int LANES = 1;
+// Each layer count gets its own compilation, so that per-layer arrays can stay in registers.
+constexpr int LAYER_CAPACITY = LAYERS;
+using Real = float;
+using Index = int;
+using Mask = bool;
+
+INLINE int layer_count(int) { return LAYERS; }
+INLINE Real splat(float value) { return value; }
+INLINE bool any(Mask mask) { return mask; }
+INLINE Real square_root(Real x) { return sqrtf(x); }
+INLINE Real inverse_root(Real x) { return rsqrtf(x); }
+INLINE Index truncate(Real x) { return __float2int_rz(x); }
+INLINE Real to_real(Index i) { return float(i); }
+INLINE Index bits_of(Real x) { return __float_as_int(x); }
+INLINE Real from_bits(Index i) { return __int_as_float(i); }
+INLINE Real load(const float* address) { return *address; }
+INLINE void store(float* address, Real value) { *address = value; }
+INLINE int claim_slot(int* counter) { return atomicAdd(counter, 1); }
+INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
+  here = table[i];
+  next = table[i + 1];
+}
+
+// One thread does one part of one model. Neighbouring threads take neighbouring models.
+struct Work {
+  int model, part;
+  bool pending;
+  INLINE Work(long long first, long long last, int blocks) {
+    long long item = first + (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    pending = item < last;
+    model = int(item % blocks);
+    part = int(item / blocks);
+  }
+  INLINE bool next() {
+    bool was_pending = pending;
+    pending = false;
+    return was_pending;
+  }
+};
+
+#else
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#include <immintrin.h>
+#endif
+
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED __attribute__((visibility("default")))
+#endif
+#define INLINE inline __attribute__((always_inline))
+#define KERNEL(name, ...)                                                             \
+  extern "C" EXPORTED void name(long long* cursor, long long last, int blocks, int grain, \
+                                __VA_ARGS__)
+#define LAUNCH cursor, last, blocks, grain
+
+// Asked of the baseline library: 2 where AVX-512 will run, 1 for AVX2, else 0.
+extern "C" EXPORTED int widest_instruction_set() {
+#if defined(__x86_64__)
+  unsigned a, b, c, d, saved, unused;
+  __cpuid(1, a, b, c, d);
+  if (!(c & bit_OSXSAVE) || !(c & bit_FMA) || !__get_cpuid_count(7, 0, &a, &b, &c, &d)) return 0;
+  __asm__("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));  // the registers that the system saves
+  unsigned avx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512VL | bit_AVX512BW;
+  if ((b & avx512) == avx512 && (saved & 0xe6) == 0xe6) return 2;
+  if ((b & bit_AVX2) && (saved & 6) == 6) return 1;
+#endif
+  return 0;
+}
+
+#if defined(__AVX512F__)
+constexpr int LANES = 16;
+#elif defined(__AVX2__)
+constexpr int LANES = 8;
+#else
+constexpr int LANES = 4;
+#endif
+constexpr int LAYER_CAPACITY = 1024;
+using Real = float __attribute__((vector_size(4 * LANES)));
+using Index = int __attribute__((vector_size(4 * LANES)));
+using Mask = Index;
+
+INLINE int layer_count(int layers) { return layers; }
+INLINE Real splat(float value) { return value - Real{}; }
+INLINE Index truncate(Real x) { return __builtin_convertvector(x, Index); }
+INLINE Real to_real(Index i) { return __builtin_convertvector(i, Real); }
+INLINE Index bits_of(Real x) { return (Index)x; }
+INLINE Real from_bits(Index i) { return (Real)i; }
+INLINE Real load(const float* address) {
+  Real value;
+  __builtin_memcpy(&value, address, sizeof value);
+  return value;
+}
+INLINE void store(float* address, Real value) { __builtin_memcpy(address, &value, sizeof value); }
+INLINE int claim_slot(int* counter) { return __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
+
+#if defined(__AVX512F__)
+INLINE bool any(Mask mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
+INLINE Real square_root(Real x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
+INLINE Real inverse_root(Real x) {
+  Real rough = _mm512_maskz_rsqrt14_ps(0xffff, x);
+  return rough + 0.5f * rough * (1.f - x * rough * rough);
+}
+INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
+  // Two gathers of eight adjacent pairs cost half as much as two of sixteen floats.
+  auto pairs = [&](__m256i half) {
+    return (Real)_mm512_mask_i32gather_pd(_mm512_setzero_pd(), 0xff, half, table, 4);
+  };
+  Real low = pairs(_mm512_maskz_extracti64x4_epi64(15, (__m512i)i, 0));
+  Real high = pairs(_mm512_maskz_extracti64x4_epi64(15, (__m512i)i, 1));
+  Index even = {0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
+  here = _mm512_permutex2var_ps(low, (__m512i)even, high);
+  next = _mm512_permutex2var_ps(low, (__m512i)(even + 1), high);
+}
+#elif defined(__AVX2__)
+INLINE bool any(Mask mask) { return _mm256_movemask_ps((__m256)mask); }
+INLINE Real square_root(Real x) { return _mm256_sqrt_ps(x); }
+INLINE Real inverse_root(Real x) { return 1.f / square_root(x); }
+INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
+  here = _mm256_i32gather_ps(table, (__m256i)i, 4);
+  next = _mm256_i32gather_ps(table + 1, (__m256i)i, 4);
+}
+#else
+#if defined(__x86_64__)
+INLINE bool any(Mask mask) { return _mm_movemask_ps((__m128)mask); }
+#else
+INLINE bool any(Mask mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
+#endif
+INLINE Real square_root(Real x) {
+  for (int lane = 0; lane < LANES; lane++) x[lane] = __builtin_sqrtf(x[lane]);
+  return x;
+}
+INLINE Real inverse_root(Real x) { return 1.f / square_root(x); }
+INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
+  here = Real{table[i[0]], table[i[1]], table[i[2]], table[i[3]]};
+  next = Real{table[i[0] + 1], table[i[1] + 1], table[i[2] + 1], table[i[3] + 1]};
+}
+#endif
+
+// Every thread calls the kernel once and draws `grain` items at a time from a shared cursor.
+// The parts of one block of models are adjacent, so that its layers stay in the cache.
+struct Work {
+  int model = 0, part = 0;
+  long long *cursor, last, item = 0, claimed = 0;
+  int parts, grain;
+  unsigned saved_mode = 0;
+  INLINE Work(long long* cursor, long long last, int blocks, int grain)
+      : cursor(cursor), last(last), parts(int(last / blocks)), grain(grain) {
+#if defined(__x86_64__)
+    saved_mode = _mm_getcsr();
+    _mm_setcsr(saved_mode | 0x8040);  // Flush denormals, as the GPU does: they are 100 times slower.
+#endif
+  }
+  INLINE ~Work() {
+#if defined(__x86_64__)
+    _mm_setcsr(saved_mode);
+#endif
+  }
+  INLINE bool next() {
+    if (++item >= claimed) {
+      item = __atomic_fetch_add(cursor, grain, __ATOMIC_RELAXED);
+      claimed = item + grain;
+      model = int(item / parts) * LANES;
+      part = int(item % parts);
+    } else if (++part == parts) {
+      model += LANES;
+      part = 0;
+    }
+    return item < last;
+  }
+};
+
+#endif

@@ -1,0 +1,90 @@
+// The way in and out of every problem: models made from their place on the lattice, the sum of a
+// misfit's parts, and a sieve that lets back only the models that may be acceptable.
+
+// `points` is [model][axis], the index along each axis. The last tile repeats the last model.
+KERNEL(lattice_points, const float* axes, const int* sizes, int dimensions, const int* points,
+       int count, float* values) {
+  for (Work work(LAUNCH); work.next();) {
+    Output out(values, dimensions, work.model);
+    for (int lane = 0; lane < LANES; lane++) {
+      long long model = work.model + lane < count ? work.model + lane : count - 1;
+      const float* axis = axes;
+      for (int a = 0; a < dimensions; axis += sizes[a++])
+        out.top[a * TILE + lane] = axis[points[model * dimensions + a]];
+    }
+  }
+}
+
+// Model number `origin + model` counted with the last axis fastest. Axis `a` has sizes[a] values,
+// and the axes follow each other in `axes`. `digits` is `origin` written in that mixed radix, so
+// that 32-bit arithmetic is enough for a grid of any size.
+KERNEL(lattice_models, const float* axes, const int* sizes, const int* digits, int dimensions,
+       int total_values, float* values) {
+  for (Work work(LAUNCH); work.next();) {
+    Output out(values, dimensions, work.model);
+    unsigned carry[LANES];
+    for (int lane = 0; lane < LANES; lane++) carry[lane] = work.model + lane;
+    const float* axis = axes + total_values;
+    for (int a = dimensions - 1; a >= 0; a--) {
+      unsigned size = sizes[a], sum = 0, quotient = 0, digit = 0;
+      axis -= size;
+      for (int lane = 0; lane < LANES; lane++) {
+        unsigned next = carry[lane] + digits[a];
+        // Neighbouring lanes differ by at most one, which spares them the division.
+        if (lane == 0) {
+          quotient = next / size;
+          digit = next % size;
+        } else if (next != sum && ++digit == size) {
+          digit = 0;
+          quotient++;
+        }
+        sum = next;
+        out.top[a * TILE + lane] = axis[digit];
+        carry[lane] = quotient;
+      }
+    }
+  }
+}
+
+// Appends each model that has an objective at or below its limit. counters[0] counts those, and
+// counters[1] the models that could not be scored.
+KERNEL(sieve, const float* scores, const float* limits, int objectives, int count, int* counters,
+       int* kept_models, float* kept_scores) {
+  for (Work work(LAUNCH); work.next();) {
+    Input in(scores, objectives, work.model);
+    for (int lane = 0; lane < LANES && work.model + lane < count; lane++) {
+      bool keep = false;
+      for (int o = 0; o < objectives; o++) keep |= in.top[o * TILE + lane] <= limits[o];
+      if (!(in.top[lane] < 3e38f)) {
+        claim_slot(counters + 1);
+      } else if (keep) {
+        long long slot = claim_slot(counters);
+        kept_models[slot] = work.model + lane;
+        for (int o = 0; o < objectives; o++)
+          kept_scores[slot * objectives + o] = in.top[o * TILE + lane];
+      }
+    }
+  }
+}
+
+// Row `target` of `scores` becomes scale·Σ of `count` rows of `parts`, or its square root. The
+// order of the sum is fixed, so the result does not depend on how the parts were launched.
+KERNEL(sum_parts, const float* parts, int rows, int start, int stride, int count, float scale,
+       int take_root, float* scores, int objectives, int target) {
+  for (Work work(LAUNCH); work.next();) {
+    Input in(parts, rows, work.model);
+    Real sum = splat(0.f);
+    for (int part = 0; part < count; part++) sum += in[start + part * stride];
+    sum = take_root ? square_root(sum * scale) : sum * scale;
+    Output(scores, objectives, work.model).set(target, select(sum == sum, sum, infinity()));
+  }
+}
+
+// Row 0 of `scores` becomes row 1 + weight·row 2.
+KERNEL(weigh_objectives, float weight, float* scores) {
+  for (Work work(LAUNCH); work.next();) {
+    Output out(scores, 3, work.model);
+    Real sum = out[1] + weight * out[2];
+    out.set(0, select(sum == sum, sum, infinity()));
+  }
+}

@@ -1,0 +1,251 @@
+// Relocation of every event in every trial model (Lopes & Assumpção 2011, eq. 1):
+//
+//   misfit² = Σ_events min over (x, y, z, t0) of Σ w·(observed − t0 − T)²  /  Σ w.
+//
+// The origin time is eliminated exactly, and an S−P reading has none. The misfit has kinks in
+// depth, so each Gauss-Newton step keeps depth within a trust radius, solves for the epicentre
+// that goes with it, and is taken only if it descends. Positions are in km from the event's
+// reference point, and times in s from its reference time.
+
+struct Ray {
+  float east, north, depth, p_time, p_weight, s_time, s_weight, lag, lag_weight;
+};
+
+struct Hypocentre {
+  Real east, north, depth, time;
+};
+
+// Normal equations in (east, north, depth), and the sum of squares.
+struct Fit {
+  Real xx, xy, xz, yy, yz, zz, x, y, z, squares;
+};
+
+struct Sums {
+  Fit fit = {};
+  Real x = {}, y = {}, z = {}, residual = {};
+
+  // One or more readings whose gradients are multiples a_j of (gx, gy, gz): curvature is Σw·a²,
+  // pull is Σw·a·r, and timed is Σw·a over those that depend on the origin time.
+  INLINE void add(Real gx, Real gy, Real gz, Real curvature, Real pull, Real timed) {
+    Real wx = curvature * gx, wy = curvature * gy;
+    fit.xx += wx * gx, fit.xy += wx * gy, fit.xz += wx * gz;
+    fit.yy += wy * gy, fit.yz += wy * gz, fit.zz += curvature * gz * gz;
+    fit.x += pull * gx, fit.y += pull * gy, fit.z += pull * gz;
+    x += timed * gx, y += timed * gy, z += timed * gz;
+  }
+};
+
+// S takes Vp/Vs times as long as P on the same path, so one ray serves both.
+template <int N>
+struct UniformRatio {
+  Layers<N> p;
+  Real ratio;
+
+  template <class Visit>
+  INLINE void trace(Real depth, Mask wanted, Sums& sums, Visit each_ray) const {
+    Source<N> source(p, depth);
+    each_ray([&](const Ray& ray, Real distance, Real east, Real north, auto residuals) {
+      Arrival a = first_arrival(p, source, ray.depth, distance, wanted);
+      Real rp, rs, rd, excess = ratio - 1.f;
+      residuals(a.time, ratio * a.time, rp, rs, rd);
+      Real timed = ray.p_weight + ray.s_weight * ratio;
+      sums.add(a.by_distance * east, a.by_distance * north, a.by_depth,
+               ray.p_weight + ray.s_weight * (ratio * ratio) + ray.lag_weight * (excess * excess),
+               rp + ratio * rs + excess * rd, timed);
+    });
+  }
+};
+
+struct SeparatePhases {
+  Layers<0> p, s;
+
+  template <class Visit>
+  INLINE void trace(Real depth, Mask wanted, Sums& sums, Visit each_ray) const {
+    Source<0> p_source(p, depth), s_source(s, depth);
+    each_ray([&](const Ray& ray, Real distance, Real east, Real north, auto residuals) {
+      Arrival a = first_arrival(p, p_source, ray.depth, distance, wanted);
+      Arrival b = first_arrival(s, s_source, ray.depth, distance, wanted);
+      Real rp, rs, rd;
+      residuals(a.time, b.time, rp, rs, rd);
+      auto add = [&](Real by_distance, Real by_depth, float weight, Real pull, float timed) {
+        sums.add(by_distance * east, by_distance * north, by_depth, splat(weight), pull,
+                 splat(timed));
+      };
+      add(a.by_distance, a.by_depth, ray.p_weight, rp, ray.p_weight);
+      add(b.by_distance, b.by_depth, ray.s_weight, rs, ray.s_weight);
+      add(b.by_distance - a.by_distance, b.by_depth - a.by_depth, ray.lag_weight, rd, 0.f);
+    });
+  }
+};
+
+struct Event {
+  const Ray *first, *last;
+  float shallowest, deepest;
+};
+
+// The fit at `at`, whose origin time is moved to the best one.
+template <class Crust>
+INLINE Fit linearise(const Crust& crust, Event event, Hypocentre& at, Mask wanted) {
+  Sums sums;
+  float timed_weight = 0.f;
+  crust.trace(at.depth, wanted, sums, [&](auto add_ray) {
+    for (const Ray* ray = event.first; ray < event.last; ray++) {
+      Real east = at.east - ray->east, north = at.north - ray->north;
+      Real square = east * east + north * north + 1e-8f, inverse = inverse_root(square);
+      timed_weight += ray->p_weight + ray->s_weight;
+      add_ray(*ray, square * inverse, east * inverse, north * inverse,
+              [&](Real p_time, Real s_time, Real& rp, Real& rs, Real& rd) {
+                Real p = ray->p_time - at.time - p_time, s = ray->s_time - at.time - s_time;
+                Real lag = ray->lag - (s_time - p_time);
+                rp = ray->p_weight * p, rs = ray->s_weight * s, rd = ray->lag_weight * lag;
+                sums.residual += rp + rs;
+                sums.fit.squares += rp * p + rs * s + rd * lag;
+              });
+    }
+  });
+  float share = timed_weight > 0.f ? 1.f / timed_weight : 0.f;
+  Real x = sums.x * share, y = sums.y * share, z = sums.z * share, shift = sums.residual * share;
+  const Fit& f = sums.fit;
+  at.time += shift;
+  return {f.xx - x * sums.x,       f.xy - x * sums.y,
+          f.xz - x * sums.z,       f.yy - y * sums.y,
+          f.yz - y * sums.z,       f.zz - z * sums.z,
+          f.x - x * sums.residual, f.y - y * sums.residual,
+          f.z - z * sums.residual, larger(f.squares - shift * sums.residual, 0.f)};
+}
+
+// Descends from `at`, and returns the sum of squares where it ends.
+template <class Crust>
+INLINE Real descend(const Crust& crust, Event event, Hypocentre& at, Mask active) {
+  Fit fit = {};
+  fit.squares = infinity();
+  Hypocentre trial = at;
+  Real radius = splat(5.f), damping = splat(1e-4f), promised = splat(0.f), dz = splat(0.f);
+  for (int iteration = 0; iteration < 60 && any(active); iteration++) {
+    Fit found = linearise(crust, event, trial, active);
+    Real gained = fit.squares - found.squares;
+    Mask better = active & (gained > 0.f), poor = !(gained > 0.25f * promised);
+    auto take = [&](Real& kept, Real offered) { kept = select(better, offered, kept); };
+    take(at.east, trial.east), take(at.north, trial.north);
+    take(at.depth, trial.depth), take(at.time, trial.time);
+    take(fit.xx, found.xx), take(fit.xy, found.xy), take(fit.xz, found.xz), take(fit.yy, found.yy);
+    take(fit.yz, found.yz), take(fit.zz, found.zz), take(fit.x, found.x), take(fit.y, found.y);
+    take(fit.z, found.z), take(fit.squares, found.squares);
+    radius = select(poor, larger(0.35f * magnitude(dz), 0.1f * radius), larger(radius, 2.f * magnitude(dz)));
+    damping = select(poor, larger(6.f * damping, 2e-3f), larger(0.2f * damping, 1e-5f));
+
+    Real ridge = damping * 0.5f * (fit.xx + fit.yy) + 1e-9f;
+    Real xx = fit.xx + ridge, yy = fit.yy + ridge, inverse = 1.f / (xx * yy - fit.xy * fit.xy);
+    Real level_x = (yy * fit.x - fit.xy * fit.y) * inverse;
+    Real level_y = (xx * fit.y - fit.xy * fit.x) * inverse;
+    Real drift_x = (yy * fit.xz - fit.xy * fit.yz) * inverse;
+    Real drift_y = (xx * fit.yz - fit.xy * fit.xz) * inverse;
+    Real curvature = larger(fit.zz - fit.xz * drift_x - fit.yz * drift_y, 0.f) + 1e-6f;
+    dz = clamp((fit.z - fit.xz * level_x - fit.yz * level_y) / curvature, -radius, radius);
+    dz = clamp(dz, event.shallowest - at.depth, event.deepest - at.depth);
+    Real dx = level_x - drift_x * dz, dy = level_y - drift_y * dz;
+    Real shorten = smaller(50.f * inverse_root(dx * dx + dy * dy + 1e-12f), 1.f);
+    dx *= shorten, dy *= shorten, dz *= shorten;
+    promised = dx * (2.f * fit.x - fit.xx * dx - 2.f * (fit.xy * dy + fit.xz * dz)) +
+               dy * (2.f * fit.y - fit.yy * dy - 2.f * fit.yz * dz) +
+               dz * (2.f * fit.z - fit.zz * dz);
+    active = active & (promised > 2e-4f * fit.squares + 2e-6f);
+    trial = {at.east + dx, at.north + dy, at.depth + dz, at.time};
+  }
+  return fit.squares;
+}
+
+INLINE Event read_event(const float* rays, const int* first_ray, const float* depth_range, int e) {
+  const Ray* all = reinterpret_cast<const Ray*>(rays);
+  return {all + first_ray[e], all + first_ray[e + 1], depth_range[2 * e], depth_range[2 * e + 1]};
+}
+
+INLINE Hypocentre read_start(const float* starts, int start) {
+  const float* s = starts + 4 * (long long)start;
+  return {splat(s[0]), splat(s[1]), splat(s[2]), splat(s[3])};
+}
+
+// Rows of `values`: Vp of each layer, the thickness of each but the last two, the Moho, Vp/Vs.
+// False where the layers cannot stack.
+template <int N>
+INLINE Mask read_parameters(UniformRatio<N>& crust, Input values, int count) {
+  Layers<N>& p = crust.p;
+  p.runtime_count = count;
+  crust.ratio = values[2 * count - 1];
+  Mask valid = crust.ratio > 1.f;
+  p.top[0] = splat(0.f);
+  for (int i = 0; i < p.count(); i++) {
+    p.slowness[i] = 1.f / values[i];
+    valid = valid & (values[i] > 0.f);
+    if (i == 0) continue;
+    p.top[i] = i + 1 < p.count() ? p.top[i - 1] + values[count + i - 1] : values[count + i - 1];
+    valid = valid & (p.top[i] > p.top[i - 1] + 1e-4f);
+  }
+  p.prepare();
+  return valid;
+}
+
+struct Catalogue {
+  const float *rays, *depth_range, *starts;
+  const int *first_ray, *first_start;
+};
+
+template <int N>
+INLINE Real sum_of_squares(Input values, int layers, Catalogue c, int begin, int end, int group,
+                           float limit) {
+  UniformRatio<N> crust;
+  Mask valid = read_parameters(crust, values, layers), alive = valid;
+  Real total = splat(0.f);
+  for (int first = begin; first < end && any(alive); first += group) {
+    Real subtotal = splat(0.f);
+    for (int e = first; e < first + group && e < end && any(alive); e++) {
+      Event event = read_event(c.rays, c.first_ray, c.depth_range, e);
+      Real least = infinity();
+      for (int start = c.first_start[e]; start < c.first_start[e + 1]; start++) {
+        Hypocentre at = read_start(c.starts, start);
+        least = smaller(descend(crust, event, at, alive), least);
+      }
+      subtotal += select(alive, least, 0.f);
+      alive = alive & (total + subtotal <= limit);
+    }
+    total += subtotal;
+  }
+  return select(valid, total, infinity());
+}
+
+// Part: `span` events, summed in groups of `group`. A model is abandoned once its sum passes
+// `limit`; what it returns is then above the limit but incomplete.
+KERNEL(traveltime_misfit, const float* values, int layers, const float* rays, const int* first_ray,
+       const float* depth_range, const float* starts, const int* first_start, int events, int span,
+       int group, float limit, float* parts, int rows) {
+  for (Work work(LAUNCH); work.next();) {
+    Input model(values, 2 * layers, work.model);
+    Catalogue c = {rays, depth_range, starts, first_ray, first_start};
+    int n = layer_count(layers), begin = work.part * span;
+    int end = begin + span < events ? begin + span : events;
+    Real total = n == 2   ? sum_of_squares<2>(model, n, c, begin, end, group, limit)
+                 : n == 3 ? sum_of_squares<3>(model, n, c, begin, end, group, limit)
+                 : n == 4 ? sum_of_squares<4>(model, n, c, begin, end, group, limit)
+                          : sum_of_squares<0>(model, n, c, begin, end, group, limit);
+    Output(parts, rows, work.model).set(work.part, total);
+  }
+}
+
+// Part: one starting point. Writes east, north, depth, origin time and the sum of squares.
+KERNEL(relocate, const float* models, int layers, const float* rays, const int* first_ray,
+       const float* depth_range, const float* starts, const int* event_of_start, int start_count,
+       float* hypocentres) {
+  for (Work work(LAUNCH); work.next();) {
+    SeparatePhases crust;
+    Input model(models, 3 * layers, work.model);
+    read_layers(crust.p, model, layer_count(layers), 0);
+    read_layers(crust.s, model, layer_count(layers), 1);
+    Hypocentre at = read_start(starts, work.part);
+    Event event = read_event(rays, first_ray, depth_range, event_of_start[work.part]);
+    Real squares = descend(crust, event, at, always());
+    Output out(hypocentres, 5 * start_count, work.model);
+    int row = 5 * work.part;
+    out.set(row, at.east), out.set(row + 1, at.north), out.set(row + 2, at.depth);
+    out.set(row + 3, at.time), out.set(row + 4, squares);
+  }
+}
