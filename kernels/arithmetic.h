@@ -49,13 +49,14 @@ INLINE Real power_of_two(Real integer) {
   return from_bits((truncate(clamp(integer, -126.f, 127.f)) + 127) << 23);
 }
 
-INLINE Real exponential(Real x) {
-  Real power = larger(x * 1.44269504f, -126.f);
+INLINE Real two_to_the(Real x) {
+  Real power = larger(x, -126.f);
   Real whole = nearest_integer(power), f = power - whole;
   Real series = 9.676036e-3f + f * 1.3400432e-3f;
   series = 2.4022107e-1f + f * (5.5503272e-2f + f * series);
   return (1.00000008f + f * (6.9314719e-1f + f * series)) * power_of_two(whole);
 }
+INLINE Real exponential(Real x) { return two_to_the(x * 1.44269504f); }
 
 // The angle is in turns, which makes the range reduction exact.
 INLINE void sine_cosine(Real turns, Real& sine, Real& cosine) {

@@ -45,7 +45,7 @@ INLINE Real find_root(const Medium& medium, int mode, float omega, float log_fre
     if (iteration == 0) first_exponent = f.exponent;
     // Beyond the neighbouring roots the value says nothing about this one.
     Real value = select(magnitude(f.count - (mode + 0.5f)) < 1.f,
-                        f.value * power_of_two(f.exponent - first_exponent), not_a_number());
+                        f.value * two_to_the(f.exponent - first_exponent), not_a_number());
     Mask rise = f.count <= float(mode), new_low = active & rise, new_high = active & !rise;
     low = select(new_low, speed, low), at_low = select(new_low, value, at_low);
     high = select(new_high, speed, high), at_high = select(new_high, value, at_high);

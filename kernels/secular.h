@@ -50,10 +50,9 @@ struct Material {
 // oscillating and the gently decaying wave. `excess` is cosh − 1, kept apart for thin layers.
 template <class Number>
 struct Crossing {
-  Number cosh, excess, sinh;
-  Real scale;
+  Number cosh, excess, sinh, scale;
 
-  INLINE Crossing(Number r_squared, Number x) : scale(splat(1.f)) {
+  INLINE Crossing(Number r_squared, Number x) {
     Number argument = r_squared * (x * x);
     Real q = value_of(argument);
     Real even = 2.755712378e-7f + q * (2.096049036e-9f + q * 1.150200904e-11f);
@@ -61,19 +60,21 @@ struct Crossing {
     Real odd = 2.755707293e-6f + q * (2.516695978e-8f + q * 1.610828839e-10f);
     odd = 1.666666906e-1f + q * (8.333333641e-3f + q * (1.984083897e-4f + q * odd));
     Real less_one = q * even, cardinal = 1.f + q * odd, cardinal_slope = 0.5f * (even - odd);
+    Real factor = splat(1.f), fading = splat(0.f);  // the scale, and −∂ ln(scale)/∂q
     Mask steep = q > 9.8696044f;
     if (any(steep)) {
       Real inverse = inverse_root(q), decay = exponential(PI - q * inverse);
       Real falling = decay * decay * 0.02160696f, rising = splat(11.5703463f);  // e^∓π / 2
       Real far = (rising - falling) * inverse;
-      scale = select(steep, decay, 1.f);
+      factor = select(steep, decay, 1.f), fading = select(steep, 0.5f * inverse, 0.f);
       less_one = select(steep, rising + falling - decay, less_one);
       cardinal = select(steep, far, cardinal);
       cardinal_slope = select(steep, 0.5f * (rising + falling - far) * inverse * inverse, cardinal_slope);
     }
-    excess = chain(argument, less_one, 0.5f * cardinal);
+    scale = chain(argument, factor, -fading * factor);
+    excess = chain(argument, less_one, 0.5f * cardinal - fading * less_one);
     cosh = excess + scale;
-    sinh = x * chain(argument, cardinal, cardinal_slope);
+    sinh = x * chain(argument, cardinal, cardinal_slope - fading * cardinal);
   }
 };
 
@@ -171,7 +172,7 @@ struct Rayleigh {
       Number excess = p.excess * s.cosh + s.excess * p.scale, sinh_sinh = p.sinh * s.sinh;
       Number cosh_sinh = p.cosh * s.sinh, sinh_cosh = p.sinh * s.cosh, both = r2 * s2 * sinh_sinh;
       Number r_sinh_cosh = r2 * sinh_cosh, s_cosh_sinh = s2 * cosh_sinh;
-      Real scale = p.scale * s.scale;
+      Number scale = p.scale * s.scale;
       // The stiffness of the part, clamped at its top, has corner/clamped in its first corner.
       Real corner = density * value_of(cosh_sinh - r_sinh_cosh);
       Real clamped = larger(value_of(sinh_sinh + both - excess - excess), 0.f);
@@ -201,6 +202,12 @@ struct Rayleigh {
       for (float done = 1.f; any(parts > done); done++) {
         z.update(parts > done, climb(z, added));
         count += select(parts > done, added, 0.f);
+      }
+      if (any(parts > 1.f)) {
+        // Scaled as if the layer were whole: the function must not jump where a cut is added.
+        Real growth = square_root(larger(value_of(r2), 0.f)) * value_of(x);
+        Real surplus = parts * larger(growth - PI, 0.f) - larger(parts * growth - PI, 0.f);
+        exponent += select(parts > 1.f, 1.44269504f * surplus, 0.f);
       }
       if (i > 1 && (bottom - i) % 2 == 0) z.rescale(exponent);
     }

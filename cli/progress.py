@@ -1,0 +1,33 @@
+"""The progress bar, which appears only on a terminal."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, float], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+    columns = (BarColumn(20), TextColumn("{task.description}"), TimeElapsedColumn(), TimeRemainingColumn())
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
+    task, began = bar.add_task("", total=None), time.monotonic()
+
+    def update(done: int, total: int | None, best: float) -> None:
+        # Started late, so that it does not tangle with what is printed before the search.
+        bar.start()
+        rate = done / max(time.monotonic() - began, 1e-3)
+        text = f"{done:,} {unit}, {rate:,.0f}/s" + (f", best {best:.4g}" if math.isfinite(best) else "")
+        bar.update(task, completed=done, total=total and max(total, done), description=text)
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
