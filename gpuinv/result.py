@@ -77,7 +77,7 @@ def conclude(ledger: Ledger, name: str, notes: dict[str, Any], random: np.random
     summary["at_edge"] = [
         lattice.names[axis]
         for axis in lattice.free
-        if ledger.best_point[axis] in (0, lattice.sizes[axis] - 1)
+        if min(ledger.best_point[axis], lattice.sizes[axis] - 1 - ledger.best_point[axis]) <= lattice.sizes[axis] // 200
         and lattice.names[axis] not in (*problem.bounded, *description.unconstrained)
     ]
     summary["warnings"] = description.warnings + _warnings(summary)
