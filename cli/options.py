@@ -31,7 +31,11 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def about(version: bool = Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version.")) -> None:
+def about(
+    version: bool = Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
     """Find the layered crust and upper mantle that fit seismic data, and all the models that fit
     almost as well. Start with `gpuinv demo`."""
 
@@ -53,7 +57,12 @@ def command(*groups: Command) -> Callable[[Command], Command]:
             except MemoryError:
                 _end(1, "error: out of memory. Use a smaller population, or fewer data at a time.")
             except KeyboardInterrupt as stop:
-                _end(1, f"Stopped. Continue with `gpuinv resume {stop.args[0]}`." if stop.args else "Stopped.")
+                _end(
+                    1,
+                    f"Stopped. Continue with `gpuinv resume {stop.args[0]}`."
+                    if stop.args
+                    else "Stopped.",
+                )
 
         parameters = [
             parameter.replace(kind=parameter.KEYWORD_ONLY)
@@ -81,7 +90,11 @@ def _end(status: int, message: str) -> NoReturn:
 def given(options: dict[str, Any], group: Command | None = None) -> dict[str, Any]:
     """The options that the user set; of one group, if it is named."""
     names = inspect.signature(group).parameters if group else options
-    return {name: options[name] for name in names if not any(options[name] is unset for unset in (None, False)) and options[name] != []}
+    return {
+        name: options[name]
+        for name in names
+        if not any(options[name] is unset for unset in (None, False)) and options[name] != []
+    }
 
 
 def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
@@ -94,29 +107,52 @@ def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
 
 
 def searching(
-    search: str | None = Option(None, metavar="NAME", help="auto (the default), de, ga, hga, boa, fpn, gps, gps-fpn or grid."),
+    search: str | None = Option(
+        None,
+        metavar="NAME",
+        help="auto (the default), de, ga, hga, boa, fpn, gps, gps-fpn or grid.",
+    ),
     population: int | None = Option(None, metavar="N", help="Models in a generation."),
     generations: int | None = Option(None, metavar="N", help="Generations in a run."),
     runs: int | None = Option(None, metavar="N", help="Independent runs."),
-    ranges: list[str] | None = Option(None, "--range", metavar="NAME=LOW:HIGH[:STEP]", help="A parameter's range; one value fixes it. Repeatable."),
-    start: list[str] | None = Option(None, metavar="NAME=VALUE", help="Where GPS starts. Repeatable."),
-    operators: list[str] | None = Option(None, "--set", metavar="NAME=VALUE", help="Any other search setting. Repeatable."),
-    max_hours: float | None = Option(None, metavar="H", help="Refuse a grid that would take longer. [168]"),
+    ranges: list[str] | None = Option(
+        None,
+        "--range",
+        metavar="NAME=LOW:HIGH[:STEP]",
+        help="A parameter's range; one value fixes it. Repeatable.",
+    ),
+    start: list[str] | None = Option(
+        None, metavar="NAME=VALUE", help="Where GPS starts. Repeatable."
+    ),
+    operators: list[str] | None = Option(
+        None, "--set", metavar="NAME=VALUE", help="Any other search setting. Repeatable."
+    ),
+    max_hours: float | None = Option(
+        None, metavar="H", help="Refuse a grid that would take longer. [168]"
+    ),
     seed: int | None = Option(None, metavar="N", help="Makes the run repeatable. [random]"),
 ) -> None: ...
 
 
 def computing(
-    backend: str | None = Option(None, metavar="NAME", help="auto (the default), cuda, cpu or numpy."),
+    backend: str | None = Option(
+        None, metavar="NAME", help="auto (the default), cuda, cpu or numpy."
+    ),
     threads: int | None = Option(None, metavar="N", help="CPU threads. [all cores]"),
 ) -> None: ...
 
 
-def sharing(cluster: str = Option("", metavar="local:N|ADDRESS", help="Score on a Dask cluster.", show_default=False)) -> None: ...
+def sharing(
+    cluster: str = Option(
+        "", metavar="local:N|ADDRESS", help="Score on a Dask cluster.", show_default=False
+    ),
+) -> None: ...
 
 
 def writing(
-    output: Path | None = Option(None, "-o", "--output", metavar="PATH", help="Where to write. [a new name]"),
+    output: Path | None = Option(
+        None, "-o", "--output", metavar="PATH", help="Where to write. [a new name]"
+    ),
     force: bool = Option(False, "--force", help="Replace what is there."),
 ) -> None: ...
 
@@ -125,7 +161,11 @@ def printing(as_json: bool = Option(False, "--json", help="Print one JSON docume
 
 
 def selecting(
-    rule: str | None = Option(None, metavar="RATIO,LEVEL", help="Select again, by RATIO·RF + dispersion ≤ LEVEL. For Ps−P runs: LEVEL,SECONDS."),
+    rule: str | None = Option(
+        None,
+        metavar="RATIO,LEVEL",
+        help="Select again, by RATIO·RF + dispersion ≤ LEVEL. For Ps−P runs: LEVEL,SECONDS.",
+    ),
 ) -> None: ...
 
 
@@ -135,7 +175,11 @@ INVERTING = (searching, computing, sharing, writing, printing)
 def study_options(options: dict[str, Any]) -> dict[str, Any]:
     """The shared options, as the parts of a study that they set."""
     chosen = given(options)
-    search: dict[str, Any] = {name: chosen[name] for name in ("population", "generations", "runs", "max_hours") if name in chosen}
+    search: dict[str, Any] = {
+        name: chosen[name]
+        for name in ("population", "generations", "runs", "max_hours")
+        if name in chosen
+    }
     search |= assignments(chosen.get("operators"), "--set")
     if "search" in chosen:
         search["method"] = chosen["search"]

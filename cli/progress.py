@@ -13,9 +13,20 @@ def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, fl
         yield None
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TextColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
 
-    columns = (BarColumn(20), TextColumn("{task.description}"), TimeElapsedColumn(), TimeRemainingColumn())
+    columns = (
+        BarColumn(20),
+        TextColumn("{task.description}"),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
     bar = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
     task, began = bar.add_task("", total=None), time.monotonic()
 
@@ -23,7 +34,9 @@ def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, fl
         # Started late, so that it does not tangle with what is printed before the search.
         bar.start()
         rate = done / max(time.monotonic() - began, 1e-3)
-        text = f"{done:,} {unit}, {rate:,.0f}/s" + (f", best {best:.4g}" if math.isfinite(best) else "")
+        text = f"{done:,} {unit}, {rate:,.0f}/s" + (
+            f", best {best:.4g}" if math.isfinite(best) else ""
+        )
         bar.update(task, completed=done, total=total and max(total, done), description=text)
 
     try:

@@ -4,11 +4,22 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from typer import Argument, Option
-
-from gpuinv.cli.options import INVERTING, RUN_FILE, assignments, command, computing, given, printing, selecting, sharing, study_options, writing
+from gpuinv.cli.options import (
+    INVERTING,
+    RUN_FILE,
+    assignments,
+    command,
+    computing,
+    given,
+    printing,
+    selecting,
+    sharing,
+    study_options,
+    writing,
+)
 from gpuinv.cli.progress import progress_bar
 from gpuinv.cli.summary import show_summary
+from typer import Argument, Option
 
 
 def carry_out(study: Any, stem: str, options: dict[str, Any]) -> Any:
@@ -16,7 +27,13 @@ def carry_out(study: Any, stem: str, options: dict[str, Any]) -> Any:
     from gpuinv.run import start
 
     with progress_bar() as progress:
-        file = start(study, options["output"] or free_name(stem, ".h5"), options["force"], options.get("cluster", ""), progress)
+        file = start(
+            study,
+            options["output"] or free_name(stem, ".h5"),
+            options["force"],
+            options.get("cluster", ""),
+            progress,
+        )
     show_summary(file.summary, options["as_json"])
     print(f"Wrote {file.path}", file=sys.stderr)
     return file
@@ -33,7 +50,10 @@ def opened(path: Path, rule: str | None) -> Any:
 
 
 @command(*INVERTING)
-def run(study: Path = Argument(metavar="STUDY.toml", help="A study file.", show_default=False), **options: Any) -> None:
+def run(
+    study: Path = Argument(metavar="STUDY.toml", help="A study file.", show_default=False),
+    **options: Any,
+) -> None:
     """Run a study. Options override its settings."""
     from gpuinv.study import read_study
 
@@ -51,7 +71,11 @@ def resume(path: Path = RUN_FILE, **options: Any) -> None:
 
 
 @command(selecting, printing)
-def show(path: Path = RUN_FILE, study: bool = Option(False, "--study", help="Print its study instead."), **options: Any) -> None:
+def show(
+    path: Path = RUN_FILE,
+    study: bool = Option(False, "--study", help="Print its study instead."),
+    **options: Any,
+) -> None:
     """Print a run's result."""
     file = opened(path, options["rule"])
     if study:
@@ -64,14 +88,18 @@ def show(path: Path = RUN_FILE, study: bool = Option(False, "--study", help="Pri
 def validate(
     path: Path = RUN_FILE,
     coarsen: int = Option(1, metavar="N", min=1, help="Take every Nth value of each parameter."),
-    max_hours: float | None = Option(None, metavar="H", help="Refuse a grid that would take longer. [168]"),
+    max_hours: float | None = Option(
+        None, metavar="H", help="Refuse a grid that would take longer. [168]"
+    ),
     **options: Any,
 ) -> None:
     """Check a run's search against its exhaustive grid."""
     from gpuinv.validate import validate
 
     with progress_bar() as progress:
-        file = validate(path, coarsen, max_hours, options["cluster"], progress, **given(options, computing))
+        file = validate(
+            path, coarsen, max_hours, options["cluster"], progress, **given(options, computing)
+        )
     show_summary(file.summary, options["as_json"])
 
 
@@ -79,10 +107,22 @@ def validate(
 def recover(
     path: Path = RUN_FILE,
     draws: int = Option(20, metavar="N", min=1, max=10**5, help="Noise draws."),
-    truth: list[str] | None = Option(None, metavar="NAME=VALUE", help="A true value. Repeatable. [the run's best model]"),
-    noise: float = Option(1.0, metavar="X", min=0, max=1000, help="Noise, as a multiple of the data's errors."),
-    two_block: str | None = Option(None, metavar="LAT,LON,STRIKE[,LEFT,ACROSS,RIGHT]", help="Traveltimes: two crusts, with these Mohos. [33,38,43]"),
-    other_half: list[str] | None = Option(None, metavar="NAME=VALUE", help="Dispersion: how the path's other half differs. Repeatable."),
+    truth: list[str] | None = Option(
+        None, metavar="NAME=VALUE", help="A true value. Repeatable. [the run's best model]"
+    ),
+    noise: float = Option(
+        1.0, metavar="X", min=0, max=1000, help="Noise, as a multiple of the data's errors."
+    ),
+    two_block: str | None = Option(
+        None,
+        metavar="LAT,LON,STRIKE[,LEFT,ACROSS,RIGHT]",
+        help="Traveltimes: two crusts, with these Mohos. [33,38,43]",
+    ),
+    other_half: list[str] | None = Option(
+        None,
+        metavar="NAME=VALUE",
+        help="Dispersion: how the path's other half differs. Repeatable.",
+    ),
     seed: int = Option(0, metavar="N", min=0, help="Of the noise."),
     **options: Any,
 ) -> None:
@@ -91,7 +131,9 @@ def recover(
 
     known, other = assignments(truth, "--truth"), assignments(other_half, "--other-half")
     with progress_bar("draws") as progress:
-        file = recover(path, draws, known, noise, two_block, other, seed, progress, **given(options, computing))
+        file = recover(
+            path, draws, known, noise, two_block, other, seed, progress, **given(options, computing)
+        )
     show_summary(file.summary, options["as_json"])
 
 
@@ -100,7 +142,9 @@ def report(
     path: Path = RUN_FILE,
     figures: Path | None = Option(None, metavar="FOLDER", help="Also save each figure there."),
     figure_format: str = Option("png", "--format", metavar="png|pdf|svg", help="Of those figures."),
-    landscape: str | None = Option(None, metavar="X,Y", help="The two parameters of the misfit landscape."),
+    landscape: str | None = Option(
+        None, metavar="X,Y", help="The two parameters of the misfit landscape."
+    ),
     **options: Any,
 ) -> None:
     """Write a self-contained HTML report, and figures."""
@@ -108,14 +152,21 @@ def report(
 
     target = options["output"] or path.with_suffix(".html")
     pair = tuple(landscape.split(",")) if landscape else None
-    write_report(opened(path, options["rule"]), target, options["force"], figures, figure_format, pair)
+    write_report(
+        opened(path, options["rule"]), target, options["force"], figures, figure_format, pair
+    )
     print(f"Wrote {target}")
 
 
 @command(selecting, writing)
 def export(
     path: Path = RUN_FILE,
-    formats: list[str] | None = Option(None, "--format", metavar="NAME", help="ensemble, stations, events, picks, profile, model, model96, velest, hypo71, nonlinloc or quakeml. Repeatable. [all that apply]"),
+    formats: list[str] | None = Option(
+        None,
+        "--format",
+        metavar="NAME",
+        help="ensemble, stations, events, picks, profile, model, model96, velest, hypo71, nonlinloc or quakeml. Repeatable. [all that apply]",
+    ),
     mean: bool = Option(False, "--mean", help="Write the ensemble's mean model, not the best."),
     **options: Any,
 ) -> None:
@@ -123,5 +174,7 @@ def export(
     from gpuinv.export import export
 
     target = options["output"] or path.with_name(f"{path.stem}-export")
-    for written in export(opened(path, options["rule"]), target, formats or (), options["force"], mean):
+    for written in export(
+        opened(path, options["rule"]), target, formats or (), options["force"], mean
+    ):
         print(f"Wrote {written}")

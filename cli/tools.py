@@ -5,10 +5,17 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from typer import Argument, Exit, Option
-
-from gpuinv.cli.options import INVERTING, command, given, printable, printing, study_options, writing
+from gpuinv.cli.options import (
+    INVERTING,
+    command,
+    given,
+    printable,
+    printing,
+    study_options,
+    writing,
+)
 from gpuinv.cli.runs import carry_out
+from typer import Argument, Exit, Option
 
 
 @command(*INVERTING)
@@ -39,7 +46,10 @@ def demo(
 
 
 @command(writing)
-def init(kind: str = Argument(help="traveltime, locate, hk, dispersion or joint.", show_default=False), **options: Any) -> None:
+def init(
+    kind: str = Argument(help="traveltime, locate, hk, dispersion or joint.", show_default=False),
+    **options: Any,
+) -> None:
     """Write a study file to edit, with every setting explained."""
     from gpuinv.files import write_file
     from gpuinv.template import template
@@ -51,24 +61,46 @@ def init(kind: str = Argument(help="traveltime, locate, hk, dispersion or joint.
 
 @command(printing)
 def deconvolve(
-    waveforms: list[Path] = Argument(metavar="WAVEFORMS...", help="Three-component records: files or folders.", show_default=False),
-    events: Path | None = Option(None, metavar="FILE", help="QuakeML or a table. [the SAC headers]"),
-    stations: Path | None = Option(None, metavar="FILE", help="StationXML, or a folder of it. [the SAC headers]"),
+    waveforms: list[Path] = Argument(
+        metavar="WAVEFORMS...",
+        help="Three-component records: files or folders.",
+        show_default=False,
+    ),
+    events: Path | None = Option(
+        None, metavar="FILE", help="QuakeML or a table. [the SAC headers]"
+    ),
+    stations: Path | None = Option(
+        None, metavar="FILE", help="StationXML, or a folder of it. [the SAC headers]"
+    ),
     output: Path = Option(..., "-o", "--output", metavar="FOLDER", help="Where the SAC files go."),
     method: str | None = Option(None, metavar="iterative|waterlevel", help="[iterative]"),
     gauss: float | None = Option(None, metavar="A", help="Gaussian width. [2.5]"),
-    water_level: float | None = Option(None, metavar="C", help="Share of the vertical's peak power. [0.01]"),
+    water_level: float | None = Option(
+        None, metavar="C", help="Share of the vertical's peak power. [0.01]"
+    ),
     iterations: int | None = Option(None, metavar="N", help="Most spikes. [400]"),
     distance: str | None = Option(None, metavar="FROM:TO", help="In degrees. [30:90]"),
-    window: str | None = Option(None, metavar="FROM:TO", help="Seconds about P that are deconvolved. [-20:80]"),
-    band: str | None = Option(None, metavar="LOW:HIGH", help="Band-pass in Hz; 0 leaves a side open. [0.03:0]"),
-    min_snr: float | None = Option(None, metavar="X", help="Least signal-to-noise ratio of the vertical. [1.5]"),
-    min_fit: float | None = Option(None, metavar="PERCENT", help="Least share of the radial explained. [70]"),
+    window: str | None = Option(
+        None, metavar="FROM:TO", help="Seconds about P that are deconvolved. [-20:80]"
+    ),
+    band: str | None = Option(
+        None, metavar="LOW:HIGH", help="Band-pass in Hz; 0 leaves a side open. [0.03:0]"
+    ),
+    min_snr: float | None = Option(
+        None, metavar="X", help="Least signal-to-noise ratio of the vertical. [1.2]"
+    ),
+    min_fit: float | None = Option(
+        None, metavar="PERCENT", help="Least share of the radial explained. [60]"
+    ),
     force: bool = Option(False, "--force", help="Replace files that are there."),
     **options: Any,
 ) -> None:
     """Make receiver functions from three-component records."""
-    chosen = {name: value for name, value in given(dict(locals())).items() if name not in ("output", "force", "options")}
+    chosen = {
+        name: value
+        for name, value in given(dict(locals())).items()
+        if name not in ("output", "force", "options")
+    }
     from gpuinv.deconvolve import DeconvolveSettings, deconvolve
     from gpuinv.settings import validated
     from gpuinv.store import plain
@@ -79,11 +111,18 @@ def deconvolve(
     if options["as_json"]:
         print(json.dumps(plain(outcome), indent=1))
     else:
-        print(f"Wrote {len(outcome['written'])} radial and transverse pairs to {output}; skipped {len(outcome['skipped'])}.")
+        print(
+            f"Wrote {len(outcome['written'])} radial and transverse pairs to {output}; skipped {len(outcome['skipped'])}."
+        )
 
 
 @command(printing)
-def doctor(require: str | None = Option(None, metavar="BACKEND", help="Exit with 1 unless this backend works."), **options: Any) -> None:
+def doctor(
+    require: str | None = Option(
+        None, metavar="BACKEND", help="Exit with 1 unless this backend works."
+    ),
+    **options: Any,
+) -> None:
     """Show what is installed, and check each backend."""
     from gpuinv.doctor import examine
 

@@ -20,5 +20,7 @@ def __getattr__(name: str) -> Any:
     if name == "forward":
         return import_module("gpuinv.forward")
     if name in __all__:
-        return getattr(import_module("gpuinv.errors" if name == "InputError" else "gpuinv.api"), name)
+        return getattr(
+            import_module("gpuinv.errors" if name == "InputError" else "gpuinv.api"), name
+        )
     raise AttributeError(f"module 'gpuinv' has no attribute {name!r}")

@@ -29,7 +29,9 @@ def connected(lattice: Lattice, records: Array) -> Array:
             found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
             linked = keys[found] == wanted
             ends = labels[sources[inside][linked]], labels[found[linked]]
-            count, merged = connected_components(coo_array((np.ones(len(ends[0]), bool), ends), (count, count)), directed=False)
+            count, merged = connected_components(
+                coo_array((np.ones(len(ends[0]), bool), ends), (count, count)), directed=False
+            )
             labels = merged[labels]
     return labels
 
@@ -41,7 +43,10 @@ def parted(lattice: Lattice, records: Array) -> Array:
         column = records["point"][:, axis]
         taken = np.unique(column)
         gaps = taken[1:][np.diff(taken) > max(3, 0.2 * np.ptp(taken))]
-        labels = np.unique(labels * (len(gaps) + 1) + np.searchsorted(gaps, column, side="right"), return_inverse=True)[1]
+        labels = np.unique(
+            labels * (len(gaps) + 1) + np.searchsorted(gaps, column, side="right"),
+            return_inverse=True,
+        )[1]
     return labels
 
 

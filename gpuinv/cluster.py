@@ -32,7 +32,9 @@ PIECES_PER_WORKER = 6
 
 
 class Divided:
-    def __init__(self, home: Engine, spread: Spreader, workers: Callable[[], int], worth: float) -> None:
+    def __init__(
+        self, home: Engine, spread: Spreader, workers: Callable[[], int], worth: float
+    ) -> None:
         self.home, self.spread, self.workers, self.worth = home, spread, workers, worth
         self.seconds_per_model = 0.0
 
@@ -45,20 +47,32 @@ class Divided:
         if len(points) * self.seconds_per_model < self.worth:
             return self.home.score_points(points, members)
         size = padded(-(-len(points) // self.workers()))
-        pieces = [(points[i : i + size], members[i // TILE : (i + size) // TILE]) for i in range(0, len(points), size)]
+        pieces = [
+            (points[i : i + size], members[i // TILE : (i + size) // TILE])
+            for i in range(0, len(points), size)
+        ]
         return np.concatenate(self.spread("score_points", pieces))
 
-    def sweep(self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True) -> Sifted:
+    def sweep(
+        self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True
+    ) -> Sifted:
         size = padded(-(-count // (PIECES_PER_WORKER * self.workers())))
-        pieces = [(start + i, min(size, count - i), limits, member, abandon) for i in range(0, count, size)]
+        pieces = [
+            (start + i, min(size, count - i), limits, member, abandon)
+            for i in range(0, count, size)
+        ]
         return Sifted.join(self.spread("sweep", pieces))
 
 
 @contextmanager
-def open_workers(problem: Problem, cluster: str = "", threads: int | None = None) -> Iterator[Workers]:
+def open_workers(
+    problem: Problem, cluster: str = "", threads: int | None = None
+) -> Iterator[Workers]:
     with ExitStack() as stack:
         if cluster:
-            yield _on_cluster(problem, stack.enter_context(connect(cluster)), cluster, threads, stack)
+            yield _on_cluster(
+                problem, stack.enter_context(connect(cluster)), cluster, threads, stack
+            )
         elif problem.backend == "cuda" and device_count() > 1:
             yield _on_devices(problem, stack.enter_context(ThreadPoolExecutor(device_count())))
         else:
@@ -102,25 +116,41 @@ def connect(cluster: str) -> Iterator[Any]:
     with ExitStack() as stack:
         address: Any = cluster
         if count := _local_workers(cluster):
-            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-            address = stack.enter_context(LocalCluster(n_workers=count, threads_per_worker=1, **options))
+            options = {
+                "host": "127.0.0.1",
+                "dashboard_address": None,
+                "silence_logs": logging.CRITICAL,
+            }
+            address = stack.enter_context(
+                LocalCluster(n_workers=count, threads_per_worker=1, **options)
+            )
         try:
             client = Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError):
-            raise InputError(f"no Dask scheduler answers at {cluster}. Check the address, or use local:N.") from None
+            raise InputError(
+                f"no Dask scheduler answers at {cluster}. Check the address, or use local:N."
+            ) from None
         yield stack.enter_context(client)
 
 
-def _on_cluster(problem: Problem, client: Any, cluster: str, threads: int | None, stack: ExitStack) -> Divided:
+def _on_cluster(
+    problem: Problem, client: Any, cluster: str, threads: int | None, stack: ExitStack
+) -> Divided:
     from gpuinv.cluster_worker import Resident, call
 
     if count := _local_workers(cluster):
         threads = threads or max(1, core_count() // count)
     name = f"gpuinv-{uuid.uuid4().hex}"
-    client.register_plugin(Resident(problem.engine.scorer, problem.lattice, problem.backend, threads), name=name)
+    client.register_plugin(
+        Resident(problem.engine.scorer, problem.lattice, problem.backend, threads), name=name
+    )
     stack.callback(client.unregister_worker_plugin, name)
 
     def spread(method: str, pieces: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return client.gather([client.submit(call, name, method, *piece, pure=False) for piece in pieces])
+        return client.gather(
+            [client.submit(call, name, method, *piece, pure=False) for piece in pieces]
+        )
 
-    return Divided(problem.engine, spread, lambda: max(1, len(client.nthreads())), WORTH_SENDING["cluster"])
+    return Divided(
+        problem.engine, spread, lambda: max(1, len(client.nthreads())), WORTH_SENDING["cluster"]
+    )

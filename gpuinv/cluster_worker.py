@@ -19,7 +19,9 @@ class Resident(WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         numbered = self.backend == "cuda" and isinstance(worker.name, int)
-        device = open_device(self.backend, self.threads, worker.name % device_count() if numbered else 0)
+        device = open_device(
+            self.backend, self.threads, worker.name % device_count() if numbered else 0
+        )
         self.engine, self.lock = Engine(self.scorer, device, self.lattice), threading.Lock()
 
 

@@ -26,7 +26,9 @@ def write_file(path: Path, content: str | bytes | Iterable[str], force: bool) ->
         path.parent.mkdir(parents=True, exist_ok=True)
         stream = scratch.open("wb")
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place with -o.") from None
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Choose another place with -o."
+        ) from None
     try:
         with stream:
             for piece in [content] if isinstance(content, str | bytes) else content:

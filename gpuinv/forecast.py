@@ -17,17 +17,29 @@ log = logging.getLogger("gpuinv")
 def duration(seconds: float) -> str:
     for unit, length in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
-            return f"{seconds / length:.2g} {unit}" if seconds > 1e4 * length else f"{seconds / length:,.0f} {unit}"
+            return (
+                f"{seconds / length:.2g} {unit}"
+                if seconds > 1e4 * length
+                else f"{seconds / length:,.0f} {unit}"
+            )
     return f"{math.ceil(seconds)} s"
 
 
 def expected_evaluations(problem: Problem, settings: SearchSettings) -> int | None:
     """Where that is known beforehand."""
     members = len(problem.members)
-    if settings.method == "grid" or (settings.method == "auto" and problem.lattice.size <= problem.small):
+    if settings.method == "grid" or (
+        settings.method == "auto" and problem.lattice.size <= problem.small
+    ):
         return problem.lattice.size * members
     if settings.method in ("ga", "fpn") and not settings.jump:
-        return settings.population * settings.generations * settings.runs * len(problem.weightings) * members
+        return (
+            settings.population
+            * settings.generations
+            * settings.runs
+            * len(problem.weightings)
+            * members
+        )
     return None
 
 
@@ -40,7 +52,9 @@ def announce_grid(problem: Problem, settings: SearchSettings, shared: bool) -> N
     if settings.method != "grid":
         return
     models = lattice.size * len(problem.members)
-    size = f"{models:,} models" if models < 10**15 else f"about 10^{round(math.log10(models))} models"
+    size = (
+        f"{models:,} models" if models < 10**15 else f"about 10^{round(math.log10(models))} models"
+    )
     remedy = "Use coarser steps or narrower ranges (--range), or another search"
     if not lattice.numbered:
         raise InputError(f"the grid has {size}, which no machine could score. {remedy}.")
@@ -64,4 +78,9 @@ def announce_grid(problem: Problem, settings: SearchSettings, shared: bool) -> N
             f"the grid has {size} and would take about {duration(seconds)} here, over the "
             f"{settings.max_hours:g} hours allowed. {remedy}, or raise --max-hours."
         )
-    log.info("The grid has %s; expect up to about %s on this machine's %s backend.", size, duration(seconds), problem.backend)
+    log.info(
+        "The grid has %s; expect up to about %s on this machine's %s backend.",
+        size,
+        duration(seconds),
+        problem.backend,
+    )

@@ -74,7 +74,9 @@ def dispersion(
     """
     device = open_device(choose_backend(backend), threads)
     _require(wave in ("rayleigh", "love"), f"wave must be 'rayleigh' or 'love', not {wave!r}")
-    _require(velocity in ("phase", "group"), f"velocity must be 'phase' or 'group', not {velocity!r}")
+    _require(
+        velocity in ("phase", "group"), f"velocity must be 'phase' or 'group', not {velocity!r}"
+    )
     _require(isinstance(mode, int | np.integer) and 0 <= mode <= 10**4, "mode must be 0 to 10,000")
     models = _elastic_layers(thickness, vp, vs, density, water=True)
     period = _vector("periods", periods)
@@ -88,7 +90,13 @@ def dispersion(
         models, parent = sphere.cut_up(models, period.max())
         check_limit("layers", len(parent))
         loss = None if loss is None else loss[parent]
-    arguments = (period, wave, velocity == "group", int(mode), surface_waves.Physics(spherical, loss))
+    arguments = (
+        period,
+        wave,
+        velocity == "group",
+        int(mode),
+        surface_waves.Physics(spherical, loss),
+    )
     wet = models[:, 0, 2] == 0
     if wet.all() or not wet.any():
         return surface_waves.curves(device, models, *arguments)
@@ -143,7 +151,10 @@ def hk_stack(
     """
     device = open_device(choose_backend(backend), threads)
     data, time = np.atleast_2d(_numbers("traces", traces)), _vector("times", times)
-    _require(data.ndim == 2 and data.shape[1] == len(time) > 1 and len(data) > 0, "traces must be (traces, len(times))")
+    _require(
+        data.ndim == 2 and data.shape[1] == len(time) > 1 and len(data) > 0,
+        "traces must be (traces, len(times))",
+    )
     check_limit("samples in a trace", len(time))
     check_limit("samples in all traces", data.size)
     even = np.linspace(time[0], time[-1], len(time))
@@ -156,7 +167,9 @@ def hk_stack(
     _require((p >= 0) & (p * speed < 1), "slowness must be from 0 to 1/vp (is it in s/km?)")
     _require(depth >= 0, "moho must not be negative")
     _require(ratio > 1, "vpvs must be above 1")
-    _require(len(w) == 3 and w.min() >= 0 and w.sum() > 0, "weights must be three numbers, none negative")
+    _require(
+        len(w) == 3 and w.min() >= 0 and w.sum() > 0, "weights must be three numbers, none negative"
+    )
     if _is_empty(len(depth), len(ratio)):
         return np.empty((len(depth), len(ratio)))
     # Depth runs fastest, so that neighbouring lanes read neighbouring samples.
@@ -180,11 +193,14 @@ def _is_empty(rows: int, columns: int) -> bool:
 def _numbers(name: str, given: ArrayLike, finite: bool = True) -> Array:
     try:
         _require(not np.iscomplexobj(given), "")
-        array = np.asarray(np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else given, float)  # type: ignore[union-attr]
+        array = np.asarray(
+            np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else given,
+            float,
+        )  # type: ignore[union-attr]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers.") from None
     if finite and array.size:
-        _require(-1e15 < array.min() and array.max() < 1e15, f"{name} must be finite")
+        _require(array.min() > -1e15 and array.max() < 1e15, f"{name} must be finite")
     return array
 
 
@@ -210,8 +226,13 @@ def _broadcast(**arrays: Array) -> tuple[Array, ...]:
 
 def _layers(**given: ArrayLike) -> Array:
     """(models, layers, properties), with thickness first."""
-    arrays = {name: np.atleast_2d(_numbers(name, a, name != "thickness")) for name, a in given.items()}
-    _require(all(a.ndim == 2 for a in arrays.values()), "layer arrays must be (models, layers) or (layers,)")
+    arrays = {
+        name: np.atleast_2d(_numbers(name, a, name != "thickness")) for name, a in given.items()
+    }
+    _require(
+        all(a.ndim == 2 for a in arrays.values()),
+        "layer arrays must be (models, layers) or (layers,)",
+    )
     counts = {name: array.shape[1] for name, array in arrays.items()}
     _require(
         len(set(counts.values())) == 1 and counts["thickness"] > 0,
@@ -221,18 +242,25 @@ def _layers(**given: ArrayLike) -> Array:
     # Each property stays contiguous, which makes the checks on it quick.
     layers = np.array(_broadcast(**arrays)).transpose(1, 2, 0)
     layers[:, -1, 0] = 0
-    _require((layers[:, :, 0] >= 0) & (layers[:, :, 0] < 1e15), "thickness must be finite and not negative")
+    _require(
+        (layers[:, :, 0] >= 0) & (layers[:, :, 0] < 1e15),
+        "thickness must be finite and not negative",
+    )
     return layers
 
 
-def _elastic_layers(thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, density: ArrayLike, water: bool) -> Array:
+def _elastic_layers(
+    thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, density: ArrayLike, water: bool
+) -> Array:
     models = _layers(thickness=thickness, vp=vp, vs=vs, density=density)
     wet = water and models.shape[1] > 1
     _require(
         (models[:, int(wet) :, 2] > 0).all() and (models[:, 0, 2] >= 0).all(),
         "vs must be positive" + (", but for water (0) as the top layer" if water else ""),
     )
-    _require(models[:, :, 1] > 1.1547 * models[:, :, 2], "vp must be above vs·√(4/3); are they swapped?")
+    _require(
+        models[:, :, 1] > 1.1547 * models[:, :, 2], "vp must be above vs·√(4/3); are they swapped?"
+    )
     _require(models[:, :, 3] > 0, "density must be positive")
     return models
 
@@ -243,7 +271,13 @@ def _loss(qp: ArrayLike | None, qs: ArrayLike | None, layers: int, longest: floa
         return None
     shear = _vector("qs", qs)
     quality = [2.25 * shear if qp is None else _vector("qp", qp), shear]
-    _require(all(len(q) in (1, layers) for q in quality), "qp and qs need one value, or one for each layer")
+    _require(
+        all(len(q) in (1, layers) for q in quality),
+        "qp and qs need one value, or one for each layer",
+    )
     table = np.column_stack([np.broadcast_to(q, layers) for q in quality])
-    _require((table == 0) | (table >= max(2, np.log(longest))), "qp and qs must be Q (0 for no loss), not 1/Q")
+    _require(
+        (table == 0) | (table >= max(2, np.log(longest))),
+        "qp and qs must be Q (0 for no loss), not 1/Q",
+    )
     return np.divide(1, np.pi * table, out=np.zeros(table.shape), where=table > 0)

@@ -36,7 +36,9 @@ class Journal:
         return None
 
     def append(self, question: int, answer: bytes) -> None:
-        record = memoryview(HEADER.pack(len(answer), question, zlib.crc32(answer, question)) + answer)
+        record = memoryview(
+            HEADER.pack(len(answer), question, zlib.crc32(answer, question)) + answer
+        )
         while record:
             record = record[self.file.write(record) :]
 

@@ -22,12 +22,17 @@ class Ledger:
         self.best_scores = np.full(objectives, np.inf)
         self.evaluations = self.failures = 0
         self.models = ModelSet(axes, objectives, folder, self.kept)
-        self.front_points, self.front_scores = np.empty((0, axes), np.int32), np.empty((0, objectives), np.float32)
+        self.front_points, self.front_scores = (
+            np.empty((0, axes), np.int32),
+            np.empty((0, objectives), np.float32),
+        )
         # Rows of evaluations, run and misfit, whenever a run improves. Run −1 is the whole search.
         self.history: list[tuple[int, int, float]] = []
         self.run_best = np.full(RUNS_FOLLOWED, np.inf, np.float32)
 
-    def add(self, points: Array, scores: Array, proposed: int, failures: int, runs: Array | None = None) -> None:
+    def add(
+        self, points: Array, scores: Array, proposed: int, failures: int, runs: Array | None = None
+    ) -> None:
         self.evaluations += proposed
         self.failures += failures
         if not len(points):
@@ -60,7 +65,9 @@ class Ledger:
         return within
 
     def selected(self, scores: Array) -> Array:
-        return (self.problem.select(scores, self.limits) | (scores[:, 0] <= self.minima[0])) & np.isfinite(scores[:, 0])
+        return (
+            self.problem.select(scores, self.limits) | (scores[:, 0] <= self.minima[0])
+        ) & np.isfinite(scores[:, 0])
 
     def selected_blocks(self) -> Iterator[Array]:
         for records in self.models.blocks():
@@ -80,7 +87,12 @@ class Ledger:
 
     def thin(self) -> None:
         old = self.models
-        self.models = ModelSet(len(self.lattice.axes), len(self.minima), old.folder.with_name(old.folder.name + "t"), self.kept)
+        self.models = ModelSet(
+            len(self.lattice.axes),
+            len(self.minima),
+            old.folder.with_name(old.folder.name + "t"),
+            self.kept,
+        )
         for records in old.blocks():
             scores = records["scores"]
             rest = records[~self.selected(scores) | (scores[:, 0] <= self.minima[0])]

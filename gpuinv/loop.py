@@ -31,7 +31,10 @@ def search_settings(problem: Problem, given: SearchSettings) -> SearchSettings:
     if given.method != "auto":
         return settings
     effort = effort_of(problem)
-    sized = {"runs": max(1, round(settings.runs * effort**0.7)), "population": max(24, round(settings.population * effort**0.25))}
+    sized = {
+        "runs": max(1, round(settings.runs * effort**0.7)),
+        "population": max(24, round(settings.population * effort**0.25)),
+    }
     return resolved(given, preferred | sized, weightings)
 
 
@@ -44,9 +47,18 @@ class Task:
 
 
 class Loop:
-    def __init__(self, problem: Problem, settings: SearchSettings, seed: int, name: str, folder: Path) -> None:
-        self.problem, self.settings, self.seed, self.name, self.folder = problem, settings, seed, name, folder
+    def __init__(
+        self, problem: Problem, settings: SearchSettings, seed: int, name: str, folder: Path
+    ) -> None:
+        self.problem, self.settings, self.seed, self.name, self.folder = (
+            problem,
+            settings,
+            seed,
+            name,
+            folder,
+        )
         self.finished: dict[int, Result] = {}
+        self.ledgers: dict[int, Ledger] = {}
         self.active: list[Task] = []
         self.evaluations_finished = 0
 
@@ -54,7 +66,9 @@ class Loop:
         try:
             members = range(len(self.problem.members))
             for first in members[::STATIONS_IN_STEP]:
-                self.active = [self._task(member) for member in members[first : first + STATIONS_IN_STEP]]
+                self.active = [
+                    self._task(member) for member in members[first : first + STATIONS_IN_STEP]
+                ]
                 while self.active:
                     self._step(scoring)
                     tick()
@@ -77,11 +91,18 @@ class Loop:
 
     def _task(self, member: int) -> Task:
         problem = self.problem
-        ledger = Ledger(problem, member, self.folder / f"models-{member}")
+        ledger = self.ledgers[member] = Ledger(problem, member, self.folder / f"models-{member}")
         # Every station has the same seed, so its result does not depend on its company.
         searching, describing = np.random.default_rng(self.seed).spawn(2)
         context = Context(
-            problem.lattice, self.settings, searching, ledger, len(problem.weightings), effort_of(problem), problem.shortlist, problem.small
+            problem.lattice,
+            self.settings,
+            searching,
+            ledger,
+            len(problem.weightings),
+            effort_of(problem),
+            problem.shortlist,
+            problem.small,
         )
         return Task(ledger, find_search(self.settings.method)(context), describing)
 
@@ -91,7 +112,9 @@ class Loop:
             try:
                 request = task.proposals.send(task.reply)
             except StopIteration as stop:
-                self.finished[task.ledger.member] = conclude(task.ledger, self.name, stop.value, task.random)
+                self.finished[task.ledger.member] = conclude(
+                    task.ledger, self.name, stop.value, task.random
+                )
                 self.evaluations_finished += task.ledger.evaluations
                 self.active.remove(task)
                 continue

@@ -23,7 +23,9 @@ class ModelSet:
     """Records have a `key`, a `point` and `scores`. `keep` tells, from scores, which still belong."""
 
     def __init__(self, axes: int, objectives: int, folder: Path, keep: Filter) -> None:
-        self.record = np.dtype([("key", "i8"), ("scores", "f4", (objectives,)), ("point", "u2", (axes,))])
+        self.record = np.dtype(
+            [("key", "i8"), ("scores", "f4", (objectives,)), ("point", "u2", (axes,))]
+        )
         self.folder, self.keep, self.spilled = folder, keep, False
         self.held: list[Array] = [np.empty(0, self.record)]
         self.fresh = 0
@@ -70,7 +72,9 @@ class ModelSet:
         buckets = (scrambled(records["key"]) >> np.uint64(64 - BUCKET_BITS)).astype(np.uint8)
         ends = np.cumsum(np.bincount(buckets, minlength=2**BUCKET_BITS))
         self.folder.mkdir(parents=True, exist_ok=True)
-        for bucket, own in enumerate(np.split(records.take(np.argsort(buckets, kind="stable")), ends[:-1])):
+        for bucket, own in enumerate(
+            np.split(records.take(np.argsort(buckets, kind="stable")), ends[:-1])
+        ):
             if len(own):
                 with (self.folder / f"{bucket:03}").open("ab") as file:
                     file.write(own.view(np.uint8))

@@ -33,8 +33,13 @@ class Result:
 
 def model_entry(problem: Problem, member: int, point: Array, scores: Array) -> dict[str, Any]:
     parameters = problem.parameters(problem.lattice.values(point[None]), member)
-    entry = {"misfit": scores[0], "parameters": {n: v[0] for n, v in parameters.items() if np.isfinite(v[0])}}
-    return entry | ({"objectives": dict(zip(problem.objectives[1:], scores[1:]))} if len(scores) > 1 else {})
+    entry = {
+        "misfit": scores[0],
+        "parameters": {n: v[0] for n, v in parameters.items() if np.isfinite(v[0])},
+    }
+    return entry | (
+        {"objectives": dict(zip(problem.objectives[1:], scores[1:]))} if len(scores) > 1 else {}
+    )
 
 
 def interim(ledger: Ledger, name: str) -> Result:
@@ -46,7 +51,9 @@ def interim(ledger: Ledger, name: str) -> Result:
     return Result(summary, {"history": np.reshape(ledger.history, (-1, 3))})
 
 
-def conclude(ledger: Ledger, name: str, notes: dict[str, Any], random: np.random.Generator) -> Result:
+def conclude(
+    ledger: Ledger, name: str, notes: dict[str, Any], random: np.random.Generator
+) -> Result:
     problem, member, lattice = ledger.problem, ledger.member, ledger.lattice
     if ledger.best_point is None:
         raise InputError(
@@ -65,8 +72,19 @@ def conclude(ledger: Ledger, name: str, notes: dict[str, Any], random: np.random
     exact = Engine(problem.engine.scorer, None).score(best[None], member)[0]
     if np.isfinite(exact[0]):
         summary["best"] = model_entry(problem, member, ledger.best_point, exact)
-    sample = records if len(records) <= DESCRIBED else records[random.choice(len(records), DESCRIBED, replace=False)]
-    findings = Findings(member, best, ledger.limits, lattice.values(sample["point"]), problem.model_weights(sample["scores"]), random)
+    sample = (
+        records
+        if len(records) <= DESCRIBED
+        else records[random.choice(len(records), DESCRIBED, replace=False)]
+    )
+    findings = Findings(
+        member,
+        best,
+        ledger.limits,
+        lattice.values(sample["point"]),
+        problem.model_weights(sample["scores"]),
+        random,
+    )
     description = problem.describe(findings)
 
     whole = summary["ensemble"]["complete"] and len(records) == moments.count
@@ -77,15 +95,21 @@ def conclude(ledger: Ledger, name: str, notes: dict[str, Any], random: np.random
     summary["at_edge"] = [
         lattice.names[axis]
         for axis in lattice.free
-        if min(ledger.best_point[axis], lattice.sizes[axis] - 1 - ledger.best_point[axis]) <= lattice.sizes[axis] // 200
+        if min(ledger.best_point[axis], lattice.sizes[axis] - 1 - ledger.best_point[axis])
+        <= lattice.sizes[axis] // 200
         and lattice.names[axis] not in (*problem.bounded, *description.unconstrained)
     ]
     summary["warnings"] = description.warnings + _warnings(summary)
     summary |= description.keys | {"search": notes, "facts": description.facts}
-    arrays = description.arrays | {"history": np.reshape(ledger.history, (-1, 3)), "best": ledger.best_point}
+    arrays = description.arrays | {
+        "history": np.reshape(ledger.history, (-1, 3)),
+        "best": ledger.best_point,
+    }
     if len(problem.objectives) > 1:
         arrays |= {"front_points": ledger.front_points, "front_scores": ledger.front_scores}
-    return Result(summary, arrays, lambda: ((r, ledger.selected(r["scores"])) for r in ledger.models.blocks()))
+    return Result(
+        summary, arrays, lambda: ((r, ledger.selected(r["scores"])) for r in ledger.models.blocks())
+    )
 
 
 def _outline(ledger: Ledger, name: str, moments: Moments, coverage: str) -> dict[str, Any]:
@@ -103,15 +127,25 @@ def _outline(ledger: Ledger, name: str, moments: Moments, coverage: str) -> dict
         "name": problem.members[ledger.member] or name,
         "evaluations": ledger.evaluations,
         "unscored": ledger.failures,
-        "best": nothing if point is None else model_entry(problem, ledger.member, point, ledger.best_scores),
+        "best": nothing
+        if point is None
+        else model_entry(problem, ledger.member, point, ledger.best_scores),
         "ensemble": ensemble,
     }
 
 
 def _basin(problem: Problem, member: int, group: Array, total: int) -> dict[str, Any]:
-    best, moments = group[group["scores"][:, 0].argmin()], Moments(problem, member).over([group]).summary()
+    best, moments = (
+        group[group["scores"][:, 0].argmin()],
+        Moments(problem, member).over([group]).summary(),
+    )
     entry = model_entry(problem, member, best["point"], best["scores"])
-    return {"share": len(group) / total, "best": entry, "mean": moments["mean"], "std": moments["std"]}
+    return {
+        "share": len(group) / total,
+        "best": entry,
+        "mean": moments["mean"],
+        "std": moments["std"],
+    }
 
 
 def _unresolved(problem: Problem, summary: dict[str, Any]) -> list[str]:
@@ -120,7 +154,8 @@ def _unresolved(problem: Problem, summary: dict[str, Any]) -> list[str]:
     return [
         axis.name
         for axis in problem.lattice.axes
-        if axis.size > 4 and axis.name not in (*problem.bounded, *summary["unconstrained"])
+        if axis.size > 4
+        and axis.name not in (*problem.bounded, *summary["unconstrained"])
         and spread[axis.name] > 0.8 * axis.size * axis.step / 12**0.5
     ]
 
@@ -129,9 +164,13 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
     warnings, best = [], summary["best"]["parameters"]
     if summary["at_edge"]:
         listed = ", ".join(f"{name} = {best[name]:g}" for name in summary["at_edge"])
-        warnings.append(f"the best model is at the edge of its range: {listed}. Widen it with --range, or do not trust that value.")
+        warnings.append(
+            f"the best model is at the edge of its range: {listed}. Widen it with --range, or do not trust that value."
+        )
     if loose := [name for name in summary["unresolved"] if name not in summary["unconstrained"]]:
-        warnings.append(f"not resolved, since acceptable models fill the range: {', '.join(loose)}.")
+        warnings.append(
+            f"not resolved, since acceptable models fill the range: {', '.join(loose)}."
+        )
     if len(summary["basins"]) > 1:
         warnings.append(
             f"the acceptable models lie in {len(summary['basins'])} separate basins, so their overall "

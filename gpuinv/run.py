@@ -41,12 +41,17 @@ def working_folder(path: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"{path}: another process is writing this run. Wait for it, or stop it.") from None
+        raise InputError(
+            f"{path}: another process is writing this run. Wait for it, or stop it."
+        ) from None
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place with -o.") from None
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Choose another place with -o."
+        ) from None
     try:
         for stale in folder.glob("models-*"):
             shutil.rmtree(stale)
+        (folder / "next.h5").unlink(missing_ok=True)
         yield folder
     finally:
         if not (folder / "journal").exists():
@@ -54,30 +59,53 @@ def working_folder(path: Path) -> Iterator[Path]:
         lock.release()
 
 
-def start(study: Study, path: Path, force: bool = False, cluster: str = "", progress: Progress | None = None) -> RunFile:
+def journalled(folder: Path) -> closing[Journal]:
+    return closing(Journal(folder / "journal"))
+
+
+def start(
+    study: Study,
+    path: Path,
+    force: bool = False,
+    cluster: str = "",
+    progress: Progress | None = None,
+) -> RunFile:
     check_output(path, force)
     with working_folder(path) as folder:
         check_output(path, force)
         problem = build_problem(study)
-        Writer(settled(study, problem), problem, path, folder, secrets.randbits(32)).run(cluster, progress)
+        Writer(settled(study, problem), problem, path, folder, secrets.randbits(32)).run(
+            cluster, progress
+        )
     return RunFile(path)
 
 
-def resume(path: Path, cluster: str = "", progress: Progress | None = None, **changes: Any) -> RunFile:
+def resume(
+    path: Path, cluster: str = "", progress: Progress | None = None, **changes: Any
+) -> RunFile:
     RunFile(path)
     with working_folder(path) as folder:
         file = RunFile(path)
         if file.finished:
             (folder / "journal").unlink(missing_ok=True)
             return file
-        Writer(*reopen(file, **changes), path, folder, file.identity).run(cluster, progress, resuming=True)
+        Writer(*reopen(file, **changes), path, folder, file.identity).run(
+            cluster, progress, resuming=True
+        )
     return RunFile(path)
 
 
 def summarise(study: Study, problem: Problem, results: list[Result], status: str) -> dict[str, Any]:
     """The document that --json prints."""
     shared = problem.observations.warnings.tolist()
-    truth = {"truth": study.truth} if study.truth else {}
+
+    def truth(name: str) -> dict[str, Any]:
+        """A value named STATION.PARAMETER holds for that station alone."""
+        own = {key.removeprefix(f"{name}."): value for key, value in study.truth.items()}
+        return (
+            {"truth": {key: value for key, value in own.items() if "." not in key}} if own else {}
+        )
+
     return {
         "kind": study.kind,
         "name": study.name,
@@ -89,15 +117,26 @@ def summarise(study: Study, problem: Problem, results: list[Result], status: str
         "ranges": study.ranges,
         "units": {axis.name: axis.unit for axis in problem.lattice.axes},
         "notes": problem.observations.notes.tolist(),
-        "results": [r.summary | truth | {"warnings": shared + r.summary["warnings"]} for r in results],
+        "results": [
+            r.summary | truth(r.summary["name"]) | {"warnings": shared + r.summary["warnings"]}
+            for r in results
+        ],
     }
 
 
 class Writer:
     """Runs the loop, and keeps the run file up to date."""
 
-    def __init__(self, study: Study, problem: Problem, path: Path, folder: Path, identity: int) -> None:
-        self.study, self.problem, self.path, self.folder, self.identity = study, problem, path, folder, identity
+    def __init__(
+        self, study: Study, problem: Problem, path: Path, folder: Path, identity: int
+    ) -> None:
+        self.study, self.problem, self.path, self.folder, self.identity = (
+            study,
+            problem,
+            path,
+            folder,
+            identity,
+        )
         self.loop = Loop(problem, study.search, study.seed, study.name, folder)
         self.next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
 
@@ -107,7 +146,7 @@ class Writer:
         total, log = expected_evaluations(self.problem, self.study.search), self.folder / "journal"
         with open_workers(self.problem, cluster, self.study.threads) as workers:
             try:
-                with closing(Journal(log)) as journal:
+                with journalled(self.folder) as journal:
 
                     def tick() -> None:
                         if progress:
@@ -131,18 +170,32 @@ class Writer:
                 raise Interrupted(self.path) from None
             except OSError as error:
                 again = f"run `gpuinv resume {self.path}`" if self.path.exists() else "run it again"
-                raise RunError(f"{self.path} cannot be written: {error.strerror or error}. Make room, then {again}.") from None
+                raise RunError(
+                    f"{self.path} cannot be written: {error.strerror or error}. Make room, then {again}."
+                ) from None
         log.unlink()
 
     def write(self, status: str) -> None:
         began, results = time.monotonic(), self.loop.results()
         with store.replacing(self.path, self.folder / "next.h5") as file:
-            store.write_header(file, self.study.to_toml(), summarise(self.study, self.problem, results, status), self.identity)
-            store.write_arrays(file.create_group("observations"), self.problem.observations.arrays())
-            store.write_arrays(file.create_group("axes", track_order=True), {a.name: a.values for a in self.problem.lattice.axes})
+            store.write_header(
+                file,
+                self.study.to_toml(),
+                summarise(self.study, self.problem, results, status),
+                self.identity,
+            )
+            store.write_arrays(
+                file.create_group("observations"), self.problem.observations.arrays()
+            )
+            store.write_arrays(
+                file.create_group("axes", track_order=True),
+                {a.name: a.values for a in self.problem.lattice.axes},
+            )
             for member, result in enumerate(results):
                 group = file.create_group(f"results/{member}")
                 store.write_arrays(group, result.arrays)
                 store.write_ensemble(group.create_group("ensemble"), result.ensemble())
         # Checkpoints take at most a twentieth of the time.
-        self.next_checkpoint = time.monotonic() + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))
+        self.next_checkpoint = time.monotonic() + max(
+            CHECKPOINT_SECONDS, 20 * (time.monotonic() - began)
+        )

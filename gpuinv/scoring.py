@@ -23,7 +23,9 @@ class Workers(Protocol):
 
     def score_points(self, points: Array, members: Array | int = 0) -> Array: ...
 
-    def sweep(self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True) -> Sifted: ...
+    def sweep(
+        self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True
+    ) -> Sifted: ...
 
 
 @dataclass
@@ -51,8 +53,13 @@ class Scoring:
             points = np.ascontiguousarray(requests[0][1].points, np.int32)
         else:
             # Each station's models start a new tile.
-            points = np.concatenate([np.resize(b.points, (n, b.points.shape[1])) for (_, b), n in zip(requests, sizes)], dtype=np.int32)
-        question = zlib.crc32(points.data, zlib.crc32(members.data, self.identity)) if self.journal else 0
+            points = np.concatenate(
+                [np.resize(b.points, (n, b.points.shape[1])) for (_, b), n in zip(requests, sizes)],
+                dtype=np.int32,
+            )
+        question = (
+            zlib.crc32(points.data, zlib.crc32(members.data, self.identity)) if self.journal else 0
+        )
         answer = self.journal.recall(question) if self.journal else None
 
         def scores() -> Array:
@@ -72,18 +79,29 @@ class Scoring:
         return ticket.replies[number]
 
     def sweep(self, ledger: Ledger, sweep: Sweep, abandon: bool) -> None:
-        asked = struct.pack("<3q", ledger.member, sweep.start, sweep.count) + ledger.limits.tobytes()
+        asked = (
+            struct.pack("<3q", ledger.member, sweep.start, sweep.count) + ledger.limits.tobytes()
+        )
         question = zlib.crc32(asked, self.identity)
         answer = self.journal.recall(question) if self.journal else None
         if answer is None:
-            found = self.workers.sweep(sweep.start, sweep.count, ledger.limits, ledger.member, abandon)
+            found = self.workers.sweep(
+                sweep.start, sweep.count, ledger.limits, ledger.member, abandon
+            )
             if self.journal:
                 offsets = (found.numbers - sweep.start).astype(np.int32)
-                self.journal.append(question, struct.pack("<2q", len(offsets), found.failures) + offsets.tobytes() + found.scores.tobytes())
+                self.journal.append(
+                    question,
+                    struct.pack("<2q", len(offsets), found.failures)
+                    + offsets.tobytes()
+                    + found.scores.tobytes(),
+                )
         else:
             count, failures = struct.unpack_from("<2q", answer)
             numbers = np.frombuffer(answer, np.int32, count, 16).astype(np.int64) + sweep.start
-            scores = np.frombuffer(answer[16 + 4 * count :], np.float32).reshape(count, len(ledger.limits))
+            scores = np.frombuffer(answer[16 + 4 * count :], np.float32).reshape(
+                count, len(ledger.limits)
+            )
             found = Sifted(numbers, scores, failures)
         ledger.add(ledger.lattice.points(found.numbers), found.scores, sweep.count, found.failures)
 
@@ -104,6 +122,10 @@ class Scoring:
             elif batch.runs is None or own.shape[1] == 1:
                 misfits = own[:, 0].copy()
             else:
-                weighted = np.einsum("ij,ij->i", np.where(scored[:, None], own, 0), weightings[batch.runs % len(weightings)])
+                weighted = np.einsum(
+                    "ij,ij->i",
+                    np.where(scored[:, None], own, 0),
+                    weightings[batch.runs % len(weightings)],
+                )
                 misfits = np.where(scored, weighted, np.inf)
             ticket.replies.append(misfits)

@@ -45,14 +45,18 @@ def _split(given: Any) -> Any:
 Source = Annotated[
     Any,
     AfterValidator(_located),
-    PlainSerializer(lambda source: str(source.absolute()) if isinstance(source, Path) else "(in memory)"),
+    PlainSerializer(
+        lambda source: str(source.absolute()) if isinstance(source, Path) else "(in memory)"
+    ),
 ]
 Sources = Annotated[list[Source], BeforeValidator(_listed)]
 # Lets "1,2,3" or "1:2" stand for a list.
 Separated = BeforeValidator(_split)
 
 
-def validated(model: type[Model], given: Mapping[str, Any], section: str = "", folder: Path | None = None) -> Model:
+def validated(
+    model: type[Model], given: Mapping[str, Any], section: str = "", folder: Path | None = None
+) -> Model:
     try:
         return model.model_validate(given, context=folder)
     except ValidationError as errors:
@@ -75,5 +79,7 @@ def validated(model: type[Model], given: Mapping[str, Any], section: str = "", f
 def _field_names(model: Any, path: list[str]) -> list[str]:
     for name in path:
         kind = model.model_fields[name].annotation
-        model = next((k for k in (kind, *getattr(kind, "__args__", ())) if hasattr(k, "model_fields")), model)
+        model = next(
+            (k for k in (kind, *getattr(kind, "__args__", ())) if hasattr(k, "model_fields")), model
+        )
     return list(model.model_fields)

@@ -48,7 +48,9 @@ class Moments:
         """All the records or, past `most_sampled`, an even sample; by rising key."""
         records = np.concatenate(self.sampled)
         if len(records) > self.most_sampled:
-            records = records[np.argpartition(scrambled(records["key"]), self.most_sampled)[: self.most_sampled]]
+            records = records[
+                np.argpartition(scrambled(records["key"]), self.most_sampled)[: self.most_sampled]
+            ]
         return records[np.argsort(records["key"])]
 
     def summary(self) -> dict[str, Any]:
@@ -56,7 +58,13 @@ class Moments:
         for name, (weight, first, second) in self.sums.items():
             mean[name] = self.origin[name] + first / weight
             deviation[name] = np.sqrt(max(second / weight - (first / weight) ** 2, 0))
-        return {"count": self.count, "mean": mean, "std": deviation, "min": self.lowest, "max": self.highest}
+        return {
+            "count": self.count,
+            "mean": mean,
+            "std": deviation,
+            "min": self.lowest,
+            "max": self.highest,
+        }
 
     def _accumulate(self, name: str, column: Array, weights: Array) -> None:
         if not (present := np.isfinite(column)).all():
@@ -65,6 +73,8 @@ class Moments:
             return
         offsets = column - self.origin.setdefault(name, column[0])
         pulls = weights * offsets
-        self.sums[name] = self.sums.get(name, 0) + np.array([weights.sum(), pulls.sum(), (pulls * offsets).sum()])
+        self.sums[name] = self.sums.get(name, 0) + np.array(
+            [weights.sum(), pulls.sum(), (pulls * offsets).sum()]
+        )
         self.lowest[name] = min(self.lowest.get(name, np.inf), column.min())
         self.highest[name] = max(self.highest.get(name, -np.inf), column.max())

@@ -34,11 +34,12 @@ def plain(value: Any) -> Any:
 
 @contextmanager
 def replacing(path: Path, scratch: Path) -> Iterator[h5py.File]:
-    """A new file that takes the place of `path` only once it is complete and on disk."""
+    """`scratch`, new or a copy, takes the place of `path` only once it is complete and on disk."""
     try:
         # Through a Python file, so that a full disk is an OSError and not a crash in HDF5.
-        with scratch.open("w+b") as stream:
-            with h5py.File(stream, "w") as file:
+        copied = scratch.exists()
+        with scratch.open("r+b" if copied else "w+b") as stream:
+            with h5py.File(stream, "r+" if copied else "w") as file:
                 yield file
             stream.flush()
             os.fsync(stream.fileno())
@@ -48,8 +49,14 @@ def replacing(path: Path, scratch: Path) -> Iterator[h5py.File]:
 
 
 def write_header(file: h5py.File, study: str, summary: Mapping[str, Any], identity: int) -> None:
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpuinv_version=__version__, identity=identity)
+    file.attrs.update(
+        format=FORMAT, format_version=FORMAT_VERSION, gpuinv_version=__version__, identity=identity
+    )
     write_text(file, "study", study)
+    write_summary(file, summary)
+
+
+def write_summary(file: h5py.File, summary: Mapping[str, Any]) -> None:
     write_text(file, "summary", json.dumps(plain(summary), allow_nan=False))
 
 
@@ -60,17 +67,27 @@ def write_text(group: h5py.Group, name: str, text: str) -> None:
 def write_arrays(group: h5py.Group, arrays: Mapping[str, Array]) -> None:
     for name, array in arrays.items():
         array = np.asarray(array)
-        group[name] = np.char.encode(array, "utf-8", "replace").astype("S") if array.dtype.kind == "U" else array
+        group[name] = (
+            np.char.encode(array, "utf-8", "replace").astype("S")
+            if array.dtype.kind == "U"
+            else array
+        )
 
 
 def write_ensemble(group: h5py.Group, blocks: Iterable[tuple[Array, Array]]) -> None:
     for records, acceptable in blocks:
-        columns = {"points": records["point"], "scores": records["scores"], "acceptable": acceptable}
+        columns = {
+            "points": records["point"],
+            "scores": records["scores"],
+            "acceptable": acceptable,
+        }
         for name, rows in columns.items():
             if name not in group:
                 shape = rows.shape[1:]
                 chunks = (min(max(len(rows), 64), 2**15), *shape)
-                group.create_dataset(name, (0, *shape), rows.dtype, maxshape=(None, *shape), chunks=chunks)
+                group.create_dataset(
+                    name, (0, *shape), rows.dtype, maxshape=(None, *shape), chunks=chunks
+                )
             group[name].resize(len(group[name]) + len(rows), axis=0)
             if len(rows):
                 group[name][-len(rows) :] = np.ascontiguousarray(rows)
@@ -85,9 +102,13 @@ class RunFile:
             raise InputError(f"{self.path}: no such file. Give the .h5 file that a run wrote.")
         with self.reading() as file:
             if file.attrs.get("format") != FORMAT:
-                raise InputError(f"{self.path}: not a gpuinv run file. Give the .h5 file that a run wrote.")
+                raise InputError(
+                    f"{self.path}: not a gpuinv run file. Give the .h5 file that a run wrote."
+                )
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(f"{self.path}: format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv.")
+                raise InputError(
+                    f"{self.path}: format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv."
+                )
             self.identity = int(file.attrs["identity"])
             self.study = self._read(file, "study").item()
             self.summary: dict[str, Any] = json.loads(self._read(file, "summary").item())
@@ -100,51 +121,73 @@ class RunFile:
                 yield file
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError):
-            raise InputError(f"{self.path}: damaged, or not a gpuinv run file. Restore it, or run the study again.") from None
+        except (
+            OSError,
+            KeyError,
+            ValueError,
+            TypeError,
+            RuntimeError,
+            AttributeError,
+            MemoryError,
+        ):
+            raise InputError(
+                f"{self.path}: damaged, or not a gpuinv run file. Restore it, or run the study again."
+            ) from None
 
     def require_finished(self) -> "RunFile":
         if not self.finished:
-            raise InputError(f"{self.path}: the run is not finished. Run `gpuinv resume {self.path}` first.")
+            raise InputError(
+                f"{self.path}: the run is not finished. Run `gpuinv resume {self.path}` first."
+            )
         return self
 
     def arrays(self, name: str) -> dict[str, Array]:
         """The datasets directly in a group; none if it is absent."""
         with self.reading() as file:
-            group = self._find(file, name)
+            group = self.find(file, name)
             if group is None:
                 return {}
-            return {key: self._read(group, key) for key in group if isinstance(self._find(group, key), h5py.Dataset)}
+            return {
+                key: self._read(group, key)
+                for key in group
+                if isinstance(self.find(group, key), h5py.Dataset)
+            }
 
-    def ensemble(self, member: int, most: int | None = None) -> Iterator[dict[str, Array]]:
-        """Blocks of `points`, `scores` and `acceptable`; an even sample if there are over `most`."""
+    def ensemble(self, member: int) -> Iterator[dict[str, Array]]:
+        """Blocks of the kept models' `points` and `scores`, and which are `acceptable`."""
         with self.reading() as file:
             names = ("points", "scores", "acceptable")
-            columns = {name: self._find(file, f"results/{member}/ensemble/{name}") for name in names}
-            count = len(columns["points"])
-            for first in range(0, count, BLOCK):
-                block = {name: column[first : first + BLOCK] for name, column in columns.items()}
-                if most and count > most:
-                    chosen = np.random.default_rng(first).random(len(block["points"])) < most / count
-                    block = {name: rows[chosen] for name, rows in block.items()}
-                yield block
+            columns = {name: self.find(file, f"results/{member}/ensemble/{name}") for name in names}
+            if columns["points"].nbytes > 2 * self.path.stat().st_size:
+                raise ValueError("a dataset is larger than its file")
+            for first in range(0, len(columns["points"]), BLOCK):
+                yield {name: column[first : first + BLOCK] for name, column in columns.items()}
 
-    def _find(self, group: h5py.Group, name: str) -> Any:
+    def find(self, group: h5py.Group, name: str) -> Any:
         item = group
         for part in name.split("/"):
             link = item.get(part, getlink=True)
             if link is None:
                 return None
             if not isinstance(link, h5py.HardLink) or not self_contained(item := item[part]):
-                raise InputError(f"{self.path}: '{name}' points outside the file or needs a plug-in, which no run file does. Do not trust it.")
+                raise InputError(
+                    f"{self.path}: '{name}' points outside the file or needs a plug-in, which no run file does. Do not trust it."
+                )
         return item
 
     def _read(self, group: h5py.Group, name: str) -> Array:
-        dataset = self._find(group, name)
-        if dataset.nbytes > max(self.path.stat().st_size, 2**20) or dataset.size > LIMITS["values in one array"]:
+        dataset = self.find(group, name)
+        if (
+            dataset.nbytes > max(self.path.stat().st_size, 2**20)
+            or dataset.size > LIMITS["values in one array"]
+        ):
             raise ValueError("a dataset is larger than its file")
         array = np.asarray(dataset[()])
-        return np.char.decode(array, "utf-8", "replace").astype(str) if array.dtype.kind == "S" else array
+        return (
+            np.char.decode(array, "utf-8", "replace").astype(str)
+            if array.dtype.kind == "S"
+            else array
+        )
 
 
 def self_contained(item: Any) -> bool:

@@ -28,18 +28,36 @@ class Study(Settings):
     format_version: int = Field(FORMAT_VERSION, ge=1, description="of the study file")
     kind: str = Field(description="traveltime, locate, hk, dispersion or joint")
     name: str = Field("", description="of the result")
-    seed: int = Field(default_factory=lambda: secrets.randbits(31), ge=0, lt=2**63, description="random if not given")
+    seed: int = Field(
+        default_factory=lambda: secrets.randbits(31),
+        ge=0,
+        lt=2**63,
+        description="random if not given",
+    )
     backend: str = Field("auto", description="auto, cuda, cpu or numpy")
     threads: int | None = Field(None, ge=1, le=4096, description="all cores if not given")
     data: Any = Field({}, description="the kind's own settings")
     search: SearchSettings = Field(default_factory=SearchSettings)
-    ranges: dict[str, str | float | list[float]] = Field({}, description="LOW:HIGH[:STEP], or one value")
+    ranges: dict[str, str | float | list[float]] = Field(
+        {}, description="LOW:HIGH[:STEP], or one value"
+    )
     truth: dict[str, float] = Field({}, description="the true model of synthetic data")
 
     def to_toml(self) -> str:
         content = self.model_dump(mode="json", exclude={"data"}, exclude_none=True)
         content["data"] = self.data.model_dump(mode="json", exclude_none=True)
-        order = ("format_version", "kind", "name", "seed", "backend", "threads", "data", "ranges", "search", "truth")
+        order = (
+            "format_version",
+            "kind",
+            "name",
+            "seed",
+            "backend",
+            "threads",
+            "data",
+            "ranges",
+            "search",
+            "truth",
+        )
         return tomli_w.dumps({key: content[key] for key in order if content.get(key, {}) != {}})
 
 
@@ -47,7 +65,9 @@ def make_study(given: Mapping[str, Any], folder: Path | None = None) -> Study:
     """Paths in the settings are relative to `folder`."""
     version = given.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"study format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv.")
+        raise InputError(
+            f"study format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv."
+        )
     study = validated(Study, given)
     resolved(study.search)
     data = validated(find_kind(study.kind).settings_type, study.data, "data", folder)
@@ -62,7 +82,9 @@ def read_study(path: Path, overrides: Mapping[str, Any] = {}) -> Study:
             given[key] = given[key] | value if isinstance(given.get(key), dict) else value
         return make_study(given, path.parent)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. `gpuinv init KIND` writes an example.") from None
+        raise InputError(
+            f"{path}: not valid TOML: {error}. `gpuinv init KIND` writes an example."
+        ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -71,7 +93,13 @@ def build_problem(study: Study, observations: Mapping[str, Array] | None = None)
     """From the study's files, or from observations that are already prepared."""
     kind, backend = find_kind(study.kind), choose_backend(study.backend)
     if observations is not None:
-        return kind(study.data, study.ranges, kind.observations_type.from_arrays(observations), backend, study.threads)
+        return kind(
+            study.data,
+            study.ranges,
+            kind.observations_type.from_arrays(observations),
+            backend,
+            study.threads,
+        )
     problem = kind(study.data, study.ranges, kind.read(study.data), backend, study.threads)
     problem.prepare()
     return problem
@@ -98,4 +126,6 @@ def reopen(file: RunFile, **changes: Any) -> tuple[Study, Problem]:
     except InputError:
         raise
     except (tomllib.TOMLDecodeError, TypeError, ValueError, IndexError, KeyError):
-        raise InputError(f"{file.path}: its study or observations are damaged. Restore it, or run the study again.") from None
+        raise InputError(
+            f"{file.path}: its study or observations are damaged. Restore it, or run the study again."
+        ) from None

@@ -27,33 +27,66 @@ def unit_of(summary: Entry, name: str) -> str:
 
 def parameter_table(summary: Entry, result: Entry) -> Table:
     ensemble, truth, basins = result["ensemble"], result.get("truth", {}), result.get("basins", [])
-    groups = {f"basin {n} ({b['share']:.0%})": b for n, b in enumerate(basins[:4], 1)} if len(basins) > 1 else {"mean ± deviation": ensemble}
+    groups = (
+        {f"basin {n} ({b['share']:.0%})": b for n, b in enumerate(basins[:4], 1)}
+        if len(basins) > 1
+        else {"mean ± deviation": ensemble}
+    )
     table = [["parameter", "unit", *["true"] * bool(truth), "best", *groups, "range", "remark"]]
     for name, best in result["best"]["parameters"].items():
-        values = [number(best), *(spread(g["mean"].get(name), g["std"].get(name)) for g in groups.values())]
-        remarks = [text for key, text in (("at_edge", "at the edge"), ("unresolved", "not resolved")) if name in result.get(key, ())]
+        values = [
+            number(best),
+            *(spread(g["mean"].get(name), g["std"].get(name)) for g in groups.values()),
+        ]
+        remarks = [
+            text
+            for key, text in (("at_edge", "at the edge"), ("unresolved", "not resolved"))
+            if name in result.get(key, ())
+        ]
         if name in result.get("unconstrained", ()):
             values, remarks = ["–"] * len(values), ["not constrained by the data"]
         span = summary["ranges"].get(name, "derived")
         if name in summary["ranges"] and ":" not in span:
             values[1:], span = [""] * len(groups), "fixed"
-        table.append([name, unit_of(summary, name), *[number(truth.get(name))] * bool(truth), *values, span, ", ".join(remarks)])
+        table.append(
+            [
+                name,
+                unit_of(summary, name),
+                *[number(truth.get(name))] * bool(truth),
+                *values,
+                span,
+                ", ".join(remarks),
+            ]
+        )
     return table
 
 
 def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
     best, ensemble = result["best"], result["ensemble"]
-    parts = "".join(f"; {name} {number(value)}" for name, value in best.get("objectives", {}).items())
+    parts = "".join(
+        f"; {name} {number(value)}" for name, value in best.get("objectives", {}).items()
+    )
     lines = {summary["misfit"]: number(best["misfit"]) + parts}
     if ensemble["rule"]:
-        lines["acceptable"] = f"{ensemble['count']:,} models, up to {number(ensemble['threshold'])} ({ensemble['coverage']})"
+        lines["acceptable"] = (
+            f"{ensemble['count']:,} models, up to {number(ensemble['threshold'])} ({ensemble['coverage']})"
+        )
         lines["rule"] = ensemble["rule"]
     search = result.get("search", {})
     if "run_misfits" in search and summary["search"] != "auto":
-        means = ", ".join(f"{name} {spread(mean, search['run_std'][name])}" for name, mean in search["run_mean"].items() if search["run_std"][name] > 1e-9)
-        lines["runs"] = f"{search['runs_at_best']} of {len(search['run_misfits'])} ended within a step of the best" + (f"; mean {means}" if means else "")
+        means = ", ".join(
+            f"{name} {spread(mean, search['run_std'][name])}"
+            for name, mean in search["run_mean"].items()
+            if search["run_std"][name] > 1e-9
+        )
+        lines["runs"] = (
+            f"{search['runs_at_best']} of {len(search['run_misfits'])} ended within a step of the best"
+            + (f"; mean {means}" if means else "")
+        )
     if "stopped_by" in search:
-        lines["GPS stopped by"] = ", ".join(f"{rule} ({count})" for rule, count in search["stopped_by"].items() if count)
+        lines["GPS stopped by"] = ", ".join(
+            f"{rule} ({count})" for rule, count in search["stopped_by"].items() if count
+        )
     if "niches" in search:
         lines["niches"] = ", ".join(number(niche["misfit"]) for niche in search["niches"][:6])
     if result["unscored"]:
@@ -62,13 +95,43 @@ def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
 
 
 def event_table(result: Entry) -> Table:
-    forms = {"latitude": ".4f", "longitude": ".4f", "depth_km": ".1f", "rms": ".3f", "horizontal_error_km": ".1f", "depth_error_km": ".1f", "gap": ".0f", "picks": "d"}
+    forms = {
+        "latitude": ".4f",
+        "longitude": ".4f",
+        "depth_km": ".1f",
+        "rms": ".3f",
+        "horizontal_error_km": ".1f",
+        "depth_error_km": ".1f",
+        "gap": ".0f",
+        "picks": "d",
+    }
     header = ["event", "time", "latitude", "longitude", "depth", "rms", "±xy", "±z", "gap", "picks"]
-    return [header] + [[e["event"], (e["time"] or "–")[:22], *(number(e[key], form) for key, form in forms.items())] for e in result["events"]]
+    return [header] + [
+        [
+            e["event"],
+            (e["time"] or "–")[:22],
+            *(number(e[key], form) for key, form in forms.items()),
+        ]
+        for e in result["events"]
+    ]
 
 
 def station_table(summary: Entry) -> Table:
-    table = [["station", "latitude", "longitude", "traces", "Moho (km)", "Vp/Vs", "stack", "Ps−P (s)", "warnings"]]
+    known = any("truth" in result for result in summary["results"])
+    table = [
+        [
+            "station",
+            "latitude",
+            "longitude",
+            "traces",
+            *["true"] * known,
+            "Moho (km)",
+            "Vp/Vs",
+            "stack",
+            "Ps−P (s)",
+            "warnings",
+        ]
+    ]
     for result in summary["results"]:
         station, best = result.get("station", {}), result["best"]
         errors, delay = result.get("bootstrap", result["ensemble"])["std"], result.get("ps_p", {})
@@ -77,7 +140,11 @@ def station_table(summary: Entry) -> Table:
                 result["name"],
                 *(number(station.get(key), ".4f") for key in ("latitude", "longitude")),
                 number(station.get("traces"), "d"),
-                *(spread(best["parameters"].get(name), errors.get(name)) for name in ("moho", "vpvs")),
+                *[", ".join(map(number, result.get("truth", {}).values()))] * known,
+                *(
+                    spread(best["parameters"].get(name), errors.get(name))
+                    for name in ("moho", "vpvs")
+                ),
                 number(best["misfit"] and -best["misfit"]),
                 spread(delay.get("delay"), delay.get("error")),
                 str(len(result["warnings"]) or ""),
@@ -86,25 +153,54 @@ def station_table(summary: Entry) -> Table:
     return table
 
 
-def test_tables(result: Entry) -> Iterator[tuple[str, dict[str, str], Table]]:
+def check_tables(result: Entry) -> Iterator[tuple[str, dict[str, str], Table]]:
     """The title, facts and table of a validation and of a recovery test, where there is one."""
     if check := result.get("validation"):
         lines = {
-            "grid": f"{check['models']:,} models" + (f", coarser than the run's by {check['coarsen']}" if check["coarsen"] > 1 else ""),
+            "grid": f"{check['models']:,} models"
+            + (f", coarser than the run's by {check['coarsen']}" if check["coarsen"] > 1 else ""),
             "optimum": f"{number(check['best_misfit'], '.5g')}; the search {'found' if check['optimum_found'] else 'missed'} it",
             "acceptable": f"{check['acceptable']:,}, of which the run holds {check['found']:,} ({check['share']:.1%})",
-            "missed basins": "; ".join(f"{b['share']:.0%} of the models, best {number(b['best']['misfit'])}" for b in check["missed_basins"]) or "none",
+            "missed basins": "; ".join(
+                f"{b['share']:.0%} of the models, best {number(b['best']['misfit'])}"
+                for b in check["missed_basins"]
+            )
+            or "none",
         }
         ensemble = result["ensemble"]
         rows = [
-            [name, spread(ensemble["mean"][name], ensemble["std"][name]), spread(check["mean"][name], check["std"][name]), number(bias, "+.2g"), number(check["std_ratio"][name], ".2f")]
+            [
+                name,
+                spread(ensemble["mean"][name], ensemble["std"][name]),
+                spread(check["mean"][name], check["std"][name]),
+                number(bias, "+.2g"),
+                number(check["std_ratio"][name], ".2f"),
+            ]
             for name, bias in check["mean_bias"].items()
         ]
-        yield "Validation", lines, [["parameter", "search", "grid", "bias of mean", "ratio of deviations"], *rows]
+        yield (
+            "Validation",
+            lines,
+            [["parameter", "search", "grid", "bias of mean", "ratio of deviations"], *rows],
+        )
     if test := result.get("recovery"):
         rows = [
-            [name, number(test["truth"][name]), number(bias, "+.2g"), number(test["stated_std"][name], ".2g"), number(test["scatter"][name], ".2g"), f"{test['held'][name]} of {test['draws']}"]
+            [
+                name,
+                number(test["truth"][name]),
+                number(bias, "+.2g"),
+                number(test["stated_std"][name], ".2g"),
+                number(test["scatter"][name], ".2g"),
+                f"{test['held'][name]} of {test['draws']}",
+            ]
             for name, bias in test["bias"].items()
         ]
-        header = ["parameter", "true", "bias of mean", "stated deviation", "scatter of means", "within two deviations"]
+        header = [
+            "parameter",
+            "true",
+            "bias of mean",
+            "stated deviation",
+            "scatter of means",
+            "within two deviations",
+        ]
         yield "Recovery", {"experiment": test["experiment"]}, [header, *rows]

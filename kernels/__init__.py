@@ -4,7 +4,6 @@ import re
 from functools import cache
 
 
-
 @cache
 def signatures() -> dict[str, list[tuple[str, str]]]:
     """The (C type, name) of each argument of each kernel, with `const` left out."""

@@ -16,7 +16,13 @@ BLOCK = 128
 LAUNCH_SECONDS = 0.25
 FIRST_LAUNCH = 2**14
 # These keep per-layer arrays, so they are compiled for each number of layers.
-LAYERED = {"first_arrivals", "traveltime_misfit", "relocate", "dispersion_curves", "dispersion_misfit"}
+LAYERED = {
+    "first_arrivals",
+    "traveltime_misfit",
+    "relocate",
+    "dispersion_curves",
+    "dispersion_misfit",
+}
 SCALARS = {"int": np.int32, "float": np.float32}
 
 
@@ -93,5 +99,7 @@ class Cuda:
                 if timed:
                     self.device.synchronize()
                     rate = (last - first) / (time.perf_counter() - began)
-                    self.items_per_launch[key] = int(np.clip(rate * LAUNCH_SECONDS, BLOCK, 8 * allowed))
+                    self.items_per_launch[key] = int(
+                        np.clip(rate * LAUNCH_SECONDS, BLOCK, 8 * allowed)
+                    )
                 first = last

@@ -22,7 +22,12 @@ class Physics:
     loss: Array | None = None
 
     def arguments(self, layers: int, water: bool) -> dict[str, Any]:
-        return {"layers": layers, "water": water, "flatten": self.spherical, "attenuated": self.loss is not None}
+        return {
+            "layers": layers,
+            "water": water,
+            "flatten": self.spherical,
+            "attenuated": self.loss is not None,
+        }
 
     @property
     def resident_loss(self) -> Array:
@@ -39,7 +44,13 @@ def _segments(love: bool, mode: int, first: int, count: int) -> list[list[int]]:
 
 
 def curves(
-    device: Device | None, models: Array, periods: Array, wave: str, group: bool, mode: int, physics: Physics = Physics()
+    device: Device | None,
+    models: Array,
+    periods: Array,
+    wave: str,
+    group: bool,
+    mode: int,
+    physics: Physics = Physics(),
 ) -> Array:
     """(models, periods) from (models, layers, 4). Either every model has water on top, or none."""
     love, layers = wave == "love", models.shape[1]
@@ -56,11 +67,26 @@ def curves(
     def launch(batch: Launch) -> Buffer:
         out = batch.rows(len(rising))
         medium = physics.arguments(layers, water=models[0, 0, 2] == 0)
-        batch.run("dispersion_curves", len(segments), models=batch.values, rows=len(rising), velocities=out, **medium)
+        batch.run(
+            "dispersion_curves",
+            len(segments),
+            models=batch.values,
+            rows=len(rising),
+            velocities=out,
+            **medium,
+        )
         return out
 
     rows = _period_rows(rising, np.full(len(rising), group))
-    found = map_models(device, models, 16 * layers + 4 * len(rising), launch, segments=segments, periods=rows, loss=physics.resident_loss)
+    found = map_models(
+        device,
+        models,
+        16 * layers + 4 * len(rising),
+        launch,
+        segments=segments,
+        periods=rows,
+        loss=physics.resident_loss,
+    )
     return found if np.array_equal(rising, periods) else found[:, order]
 
 
@@ -82,7 +108,9 @@ class DispersionMisfit:
         for love, group, mode in sorted(set(zip(self.love, self.group, self.mode))):
             own = (self.love == love) & (self.group == group) & (self.mode == mode)
             wave = "love" if love else "rayleigh"
-            predicted[:, own] = curves(device, models, self.period[own], wave, group, mode, self.physics)
+            predicted[:, own] = curves(
+                device, models, self.period[own], wave, group, mode, self.physics
+            )
         return predicted
 
     def of_predictions(self, predicted: Array) -> Array:
@@ -101,7 +129,9 @@ class DispersionMisfit:
         keys = np.column_stack([self.love, self.mode, self.period])
         roots, root_of, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
         wants_group = np.bincount(root_of.ravel(), self.group) > 0
-        branches, firsts, sizes = np.unique(roots[:, :2], axis=0, return_index=True, return_counts=True)
+        branches, firsts, sizes = np.unique(
+            roots[:, :2], axis=0, return_index=True, return_counts=True
+        )
         segments = [
             segment
             for (love, mode), first, size in zip(branches, firsts, sizes)
@@ -116,7 +146,16 @@ class DispersionMisfit:
             "loss": self.physics.resident_loss,
         }
 
-    def launch(self, batch: Launch, models: Buffer, layers: int, water: bool, limit: float, scores: Buffer, target: int) -> None:
+    def launch(
+        self,
+        batch: Launch,
+        models: Buffer,
+        layers: int,
+        water: bool,
+        limit: float,
+        scores: Buffer,
+        target: int,
+    ) -> None:
         segments = len(self.resident["segments"])
         apart = np.isinf(limit) and batch.models < batch.device.filled_by
         count = segments if apart else 1

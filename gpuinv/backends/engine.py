@@ -33,7 +33,13 @@ class Launch:
         self.device.launch(kernel, self.models, parts, **(self.resident | arguments))
 
     def sum_parts(
-        self, parts: Buffer, rows: range, scale: float, scores: Buffer, target: int, root: bool = False
+        self,
+        parts: Buffer,
+        rows: range,
+        scale: float,
+        scores: Buffer,
+        target: int,
+        root: bool = False,
     ) -> None:
         self.run(
             "sum_parts",
@@ -111,13 +117,18 @@ def chunk_size(device: Device | None, bytes_per_model: int, reference: int) -> i
 
 
 class Engine:
-    def __init__(self, scorer: Scorer, device: Device | None, lattice: Lattice | None = None) -> None:
+    def __init__(
+        self, scorer: Scorer, device: Device | None, lattice: Lattice | None = None
+    ) -> None:
         self.scorer, self.device, self.lattice = scorer, device, lattice
         self.chunk = chunk_size(device, scorer.bytes_per_model, scorer.reference_batch)
         self.unlimited = np.full(scorer.objectives, np.inf)
         arrays = scorer.resident() if device else {}
         if lattice is not None:
-            arrays |= {"axes": np.concatenate([a.values for a in lattice.axes]), "sizes": lattice.sizes}
+            arrays |= {
+                "axes": np.concatenate([a.values for a in lattice.axes]),
+                "sizes": lattice.sizes,
+            }
         self.resident = {name: device.upload(a) for name, a in arrays.items()} if device else {}
 
     def score(self, values: Array, member: int = 0) -> Array:
@@ -136,14 +147,22 @@ class Engine:
         lattice = self.lattice
         assert lattice is not None
         # The kernel reads the axes at these indices unchecked.
-        if len(points) and (points.astype(np.int32, copy=False).view(np.uint32) >= lattice.sizes.view(np.uint32)).any():
+        if (
+            len(points)
+            and (
+                points.astype(np.int32, copy=False).view(np.uint32) >= lattice.sizes.view(np.uint32)
+            ).any()
+        ):
             raise IndexError("a search proposed a point off the lattice")
         stations = np.broadcast_to(members, padded(len(points)) // TILE)
 
         def work(first: int, last: int) -> Array:
             own = stations[first // TILE : padded(last) // TILE]
             if self.device is None:
-                values, each = lattice.values(points[first:last]), np.repeat(own, TILE)[: last - first]
+                values, each = (
+                    lattice.values(points[first:last]),
+                    np.repeat(own, TILE)[: last - first],
+                )
                 scores = np.empty((last - first, self.scorer.objectives), np.float32)
                 for member in np.unique(own):
                     scores[each == member] = self._reference(values[each == member], member)
@@ -151,12 +170,20 @@ class Engine:
             tiles = self.device.empty(padded(last - first) * len(lattice.axes))
             batch = self._batch(tiles, last - first, own)
             chosen = self.device.upload(points[first:last])
-            batch.run("lattice_points", dimensions=len(lattice.axes), points=chosen, count=last - first, values=tiles)
+            batch.run(
+                "lattice_points",
+                dimensions=len(lattice.axes),
+                points=chosen,
+                count=last - first,
+                values=tiles,
+            )
             return self._download(batch)
 
         return self._joined(len(points), work)
 
-    def sweep(self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True) -> Sifted:
+    def sweep(
+        self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True
+    ) -> Sifted:
         """Scores `count` models of the grid, and keeps those with a score within its limit."""
         lattice = self.lattice
         assert lattice is not None
@@ -181,7 +208,9 @@ class Engine:
         assert device is not None and lattice is not None
         tiles = device.empty(padded(count) * len(lattice.axes))
         # The margin keeps rounding from abandoning a model that the sieve would keep.
-        generous = np.where(np.isfinite(limits), limits + 1e-4 * np.abs(np.nan_to_num(limits)), limits)
+        generous = np.where(
+            np.isfinite(limits), limits + 1e-4 * np.abs(np.nan_to_num(limits)), limits
+        )
         batch = self._batch(tiles, count, member, generous if abandon else None)
         batch.run(
             "lattice_models",
@@ -208,10 +237,19 @@ class Engine:
         rows = device.download(scores[: kept * objectives]).reshape(kept, objectives)
         return Sifted(start + numbers[order], rows[order], failures)
 
-    def _batch(self, tiles: Buffer, count: int, members: Array | int, limits: Array | None = None) -> Launch:
+    def _batch(
+        self, tiles: Buffer, count: int, members: Array | int, limits: Array | None = None
+    ) -> Launch:
         assert self.device is not None
         stations = np.broadcast_to(members, padded(count) // TILE)
-        return Launch(self.device, self.resident, tiles, count, stations, self.unlimited if limits is None else limits)
+        return Launch(
+            self.device,
+            self.resident,
+            tiles,
+            count,
+            stations,
+            self.unlimited if limits is None else limits,
+        )
 
     def _download(self, batch: Launch) -> Array:
         return from_tiles(batch.device.download(self.scorer.launch(batch)), batch.models)
@@ -223,11 +261,17 @@ class Engine:
 
     def _joined(self, count: int, work: Callable[[int, int], Array]) -> Array:
         pieces = in_chunks(count, self.chunk, work)
-        return np.concatenate(pieces) if pieces else np.empty((0, self.scorer.objectives), np.float32)
+        return (
+            np.concatenate(pieces) if pieces else np.empty((0, self.scorer.objectives), np.float32)
+        )
 
 
 def map_models(
-    device: Device, models: Array, bytes_per_model: int, launch: Callable[[Launch], Buffer], **resident: Array
+    device: Device,
+    models: Array,
+    bytes_per_model: int,
+    launch: Callable[[Launch], Buffer],
+    **resident: Array,
 ) -> Array:
     """Runs a forward model over rows of `models`, and returns its rows for each."""
     uploaded = {name: device.upload(array) for name, array in resident.items()}
@@ -237,4 +281,6 @@ def map_models(
         batch = Launch(device, uploaded, tiles, last - first, np.zeros(0), np.zeros(0))
         return from_tiles(device.download(launch(batch)), last - first)
 
-    return np.concatenate(in_chunks(len(models), chunk_size(device, bytes_per_model, 0), work), dtype=float)
+    return np.concatenate(
+        in_chunks(len(models), chunk_size(device, bytes_per_model, 0), work), dtype=float
+    )

@@ -27,7 +27,14 @@ class Traces:
         count, length = traces.shape
         interval = (times[-1] - times[0]) / (length - 1)
         starts, intervals = np.full(count, times[0]), np.full(count, interval)
-        return cls(traces.ravel(), length * np.arange(count + 1), starts, intervals, slowness, np.array([0, count]))
+        return cls(
+            traces.ravel(),
+            length * np.arange(count + 1),
+            starts,
+            intervals,
+            slowness,
+            np.array([0, count]),
+        )
 
     def of_station(self, member: int) -> range:
         return range(self.first_trace[member], self.first_trace[member + 1])
@@ -78,7 +85,9 @@ class HkScorer(Scorer):
         """One trace at the three delays, as (planes, 3, models)."""
         times = self.arrival_times(values, member, self.traces.slowness[number])
         start, interval = self.traces.start[number], self.traces.interval[number]
-        return np.array([amplitudes(plane, start, interval, times) for plane in self.planes(number)])
+        return np.array(
+            [amplitudes(plane, start, interval, times) for plane in self.planes(number)]
+        )
 
     def reference(self, values: Array, member: int) -> Array:
         numbers = self.traces.of_station(member)
@@ -96,19 +105,29 @@ class HkScorer(Scorer):
     def resident(self) -> dict[str, Array]:
         t = self.traces
         stations = range(len(t.first_trace) - 1)
-        cover = np.repeat([self.cover(member) for member in stations], np.diff(t.first_trace), axis=0)
+        cover = np.repeat(
+            [self.cover(member) for member in stations], np.diff(t.first_trace), axis=0
+        )
         zero = (cover[:, 1:] - t.start[:, None]) / t.interval[:, None]
         p_vertical, last = np.sqrt(1 / self.vp**2 - t.slowness**2), np.diff(t.first_sample) - 1
         inverse_vp = np.full(len(last), 1 / self.vp)
-        table = np.column_stack([t.slowness**2, p_vertical, 1 / t.interval, zero, last, cover[:, 0], inverse_vp])
+        table = np.column_stack(
+            [t.slowness**2, p_vertical, 1 / t.interval, zero, last, cover[:, 0], inverse_vp]
+        )
         # The sample after a trace's last is read, with no weight; so each plane ends with a spare.
         samples = np.zeros((3 if self.phase_weighted else 1, len(t.samples) + 1), np.float32)
         samples[0, :-1] = t.samples
         for number in range(len(last) if self.phase_weighted else 0):
             samples[:, t.first_sample[number] : t.first_sample[number + 1]] = self.planes(number)
-        early = np.where(cover[:, 0] > 0, 0, np.clip((self.earliest - t.start) / t.interval - 1, 0, last))
-        edges = np.column_stack([t.first_sample[:-1] + early.astype(int), t.first_sample[1:]]).ravel()
-        largest = np.maximum(np.maximum.reduceat(samples[0], edges), -np.minimum.reduceat(samples[0], edges))
+        early = np.where(
+            cover[:, 0] > 0, 0, np.clip((self.earliest - t.start) / t.interval - 1, 0, last)
+        )
+        edges = np.column_stack(
+            [t.first_sample[:-1] + early.astype(int), t.first_sample[1:]]
+        ).ravel()
+        largest = np.maximum(
+            np.maximum.reduceat(samples[0], edges), -np.minimum.reduceat(samples[0], edges)
+        )
         before = np.append(0, np.cumsum(largest[::2], dtype=float))
         headroom = np.repeat(before[t.first_trace[1:]], np.diff(t.first_trace)) - before[:-1]
         return {

@@ -50,7 +50,9 @@ class LayeredScorer(Scorer):
         if self.dispersion:
             columns.append(self.dispersion.of_predictions(self.dispersion.predict(None, models)))
         if self.waveforms:
-            columns.append(np.sum([w.of_predictions(w.predict(None, models)) for w in self.waveforms], 0))
+            columns.append(
+                np.sum([w.of_predictions(w.predict(None, models)) for w in self.waveforms], 0)
+            )
         elif self.delay:
             predicted = np.nan_to_num(self.layering.moho_and_delay(models)[1])
             columns.append(self.delay_misfit(np.abs(predicted - self.delay[0])))
@@ -87,7 +89,9 @@ class LayeredScorer(Scorer):
         )
         if self.dispersion:
             limit = batch.limits[:2].max()
-            self.dispersion.launch(batch, models, layers, layering.water, limit, scores, self.objectives // 2)
+            self.dispersion.launch(
+                batch, models, layers, layering.water, limit, scores, self.objectives // 2
+            )
         if self.waveforms:
             count = len(self.waveforms)
             parts = batch.rows(count)

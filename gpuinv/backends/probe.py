@@ -20,7 +20,9 @@ def parity(device: Device) -> dict[str, float]:
     traces = hk.Traces.regular(random.normal(size=(5, len(times))), times, np.full(5, 0.06))
     nodes = np.column_stack([random.uniform(20, 40, 40), np.tile([1.75, 0.7, 0.2], (40, 1))])
     cases = {
-        "traveltime": lambda on: traveltime.first_arrivals(on, tops, models[:, :, 1], distance, depth),
+        "traveltime": lambda on: traveltime.first_arrivals(
+            on, tops, models[:, :, 1], distance, depth
+        ),
         "hk": lambda on: Engine(hk.HkScorer(traces, 6.3), on).score(nodes),
         "dispersion": lambda on: dispersion.curves(on, models, periods, "rayleigh", True, 0),
         "receiver function": lambda on: receiver_function.traces(on, models, times, 0.06, 2.0),

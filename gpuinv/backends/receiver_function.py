@@ -64,7 +64,10 @@ class Transform:
     def table(self) -> Array:
         """The matrix in real numbers, as [part][row of the spectrum][time]."""
         rows = np.zeros((2 * len(self.omega), self.parts * TIMES_PER_PART), np.float32)
-        rows[0::2, : len(self.times)], rows[1::2, : len(self.times)] = self.matrix.real, -self.matrix.imag
+        rows[0::2, : len(self.times)], rows[1::2, : len(self.times)] = (
+            self.matrix.real,
+            -self.matrix.imag,
+        )
         return rows.reshape(len(rows), self.parts, TIMES_PER_PART).transpose(1, 0, 2)
 
     def spectra(self, batch: Launch, models: Buffer, layers: int, slowness: float) -> Buffer:
@@ -84,7 +87,9 @@ class Transform:
         return spectra
 
 
-def traces(device: Device | None, models: Array, times: Array, slowness: float, gauss: float) -> Array:
+def traces(
+    device: Device | None, models: Array, times: Array, slowness: float, gauss: float
+) -> Array:
     """(models, times) from (models, layers, 4). NaN where P cannot travel in every layer."""
     if device is None:
         precise = Transform.precise(times, gauss)
@@ -93,7 +98,9 @@ def traces(device: Device | None, models: Array, times: Array, slowness: float, 
 
         def work(first: int, last: int) -> None:
             own = valid[first:last]
-            found[own] = (spectral_ratio(models[own], slowness, precise.omega) @ precise.matrix).real
+            found[own] = (
+                spectral_ratio(models[own], slowness, precise.omega) @ precise.matrix
+            ).real
 
         in_chunks(len(valid), 128, work)
         return found
@@ -101,11 +108,23 @@ def traces(device: Device | None, models: Array, times: Array, slowness: float, 
     rows, frequencies = transform.parts * TIMES_PER_PART, len(transform.omega)
 
     def launch(batch: Launch) -> Buffer:
-        spectra, out = transform.spectra(batch, batch.values, models.shape[1], slowness), batch.rows(rows)
-        batch.run("receiver_traces", transform.parts, spectra=spectra, frequencies=frequencies, rows=rows, traces=out)
+        spectra, out = (
+            transform.spectra(batch, batch.values, models.shape[1], slowness),
+            batch.rows(rows),
+        )
+        batch.run(
+            "receiver_traces",
+            transform.parts,
+            spectra=spectra,
+            frequencies=frequencies,
+            rows=rows,
+            traces=out,
+        )
         return out
 
-    return map_models(device, models, 4 * rows + 8 * frequencies, launch, transform=transform.table)[:, : len(times)]
+    return map_models(
+        device, models, 4 * rows + 8 * frequencies, launch, transform=transform.table
+    )[:, : len(times)]
 
 
 @dataclass(frozen=True)
@@ -127,7 +146,9 @@ class Waveform:
         """A for each model: 1, or the best that is not negative."""
         if not self.fit_amplitude:
             return np.ones(len(predicted))
-        return np.maximum(predicted @ (self.weight * self.observed) / (predicted**2 @ self.weight), 0)
+        return np.maximum(
+            predicted @ (self.weight * self.observed) / (predicted**2 @ self.weight), 0
+        )
 
     def predict(self, device: Device | None, models: Array) -> Array:
         predicted = traces(device, models, self.times, self.slowness, self.gauss)
@@ -141,7 +162,9 @@ class Waveform:
         data[: len(self.times)] = np.column_stack([self.observed, self.weight])
         return {f"transform{number}": self.transform.table, f"waveform{number}": data}
 
-    def launch(self, batch: Launch, models: Buffer, layers: int, parts: Buffer, rows: int, number: int) -> None:
+    def launch(
+        self, batch: Launch, models: Buffer, layers: int, parts: Buffer, rows: int, number: int
+    ) -> None:
         batch.run(
             "receiver_misfit",
             spectra=self.transform.spectra(batch, models, layers, self.slowness),

@@ -14,7 +14,9 @@ from gpuinv.backends.reference.relocation import Geometry
 REFERENCE_RAYS = 2**16
 
 
-def first_arrivals(device: Device | None, tops: Array, velocity: Array, distance: Array, depth: Array) -> Array:
+def first_arrivals(
+    device: Device | None, tops: Array, velocity: Array, distance: Array, depth: Array
+) -> Array:
     """(models, rays) times to receivers at depth 0."""
     rays, layers = len(distance), tops.shape[1]
 
@@ -25,29 +27,54 @@ def first_arrivals(device: Device | None, tops: Array, velocity: Array, distance
 
     def launch(batch: Launch) -> Buffer:
         times = batch.rows(rays)
-        batch.run("first_arrivals", rays, models=batch.values, layers=layers, rays=rays, times=times)
+        batch.run(
+            "first_arrivals", rays, models=batch.values, layers=layers, rays=rays, times=times
+        )
         return times
 
     if device is None:
         return np.concatenate(in_chunks(len(tops), REFERENCE_RAYS // rays, reference))
-    return map_models(device, np.hstack([tops, velocity]), 4 * rays, launch, distance=distance, depth=depth)
+    return map_models(
+        device, np.hstack([tops, velocity]), 4 * rays, launch, distance=distance, depth=depth
+    )
 
 
-def relocate(device: Device | None, models: Array, geometry: Geometry, starts: Array, event_of_start: Array) -> Array:
+def relocate(
+    device: Device | None, models: Array, geometry: Geometry, starts: Array, event_of_start: Array
+) -> Array:
     """East, north, depth, origin time and Σw·r² from each start, as (models, starts, 5)."""
     if device is None:
         rays = np.cumsum(np.diff(geometry.first_ray)[event_of_start]) * len(models)
-        groups = np.split(np.arange(len(starts)), np.flatnonzero(np.diff(rays // REFERENCE_RAYS)) + 1)
+        groups = np.split(
+            np.arange(len(starts)), np.flatnonzero(np.diff(rays // REFERENCE_RAYS)) + 1
+        )
         with np.errstate(all="ignore"):
-            found = [relocation.relocate(models, geometry, starts[i], event_of_start[i]) for i in groups]
+            found = [
+                relocation.relocate(models, geometry, starts[i], event_of_start[i]) for i in groups
+            ]
         return np.concatenate(found, axis=1)
 
     def launch(batch: Launch) -> Buffer:
         found = batch.rows(5 * len(starts))
-        batch.run("relocate", len(starts), models=batch.values, layers=models.shape[2], start_count=len(starts), hypocentres=found)
+        batch.run(
+            "relocate",
+            len(starts),
+            models=batch.values,
+            layers=models.shape[2],
+            start_count=len(starts),
+            hypocentres=found,
+        )
         return found
 
-    rows = map_models(device, models, 20 * len(starts), launch, starts=starts, event_of_start=event_of_start, **vars(geometry))
+    rows = map_models(
+        device,
+        models,
+        20 * len(starts),
+        launch,
+        starts=starts,
+        event_of_start=event_of_start,
+        **vars(geometry),
+    )
     return rows.reshape(len(models), len(starts), 5)
 
 

@@ -60,28 +60,44 @@ class Catalogue:
         return name
 
 
-def quality_pick(line: Line, event: str, station: str, phase: str, time: float, quality: float) -> Pick:
+def quality_pick(
+    line: Line, event: str, station: str, phase: str, time: float, quality: float
+) -> Pick:
     """Quality q weighs (4 − q)/4."""
     if quality not in range(10):
         line.fail(f"the quality is {quality:g}. Give 0 (best) to 4 (unused), or 9 for S−P only.")
-    return Pick(event, station, phase, time, 1.0 if quality == 9 else max(4 - quality, 0) / 4, quality == 9)
+    return Pick(
+        event, station, phase, time, 1.0 if quality == 9 else max(4 - quality, 0) / 4, quality == 9
+    )
 
 
 def position(line: Line, latitude: float, longitude: float) -> tuple[float, float]:
     if abs(latitude) > 90 or not -360 <= longitude <= 360:
-        line.fail(f"latitude {latitude:g}, longitude {longitude:g} is not on Earth. Give degrees, and check their order.")
-    return latitude, longitude if -180 <= longitude <= 180 else round((longitude + 180) % 360 - 180, 10)
+        line.fail(
+            f"latitude {latitude:g}, longitude {longitude:g} is not on Earth. Give degrees, and check their order."
+        )
+    return latitude, longitude if -180 <= longitude <= 180 else round(
+        (longitude + 180) % 360 - 180, 10
+    )
 
 
-def checked_layers(path: Path, lines: list[int], rows: list[tuple[float, float, float]] | Array) -> Array:
+def checked_layers(
+    path: Path, lines: list[int], rows: list[tuple[float, float, float]] | Array
+) -> Array:
     layers = np.array(rows, float).reshape(-1, 3)
     if not len(layers):
         raise InputError(f"{path} holds no layers. Give a model with depth_km, vp and vs.")
     check_limit("traveltime layers", len(layers), path)
     faults = {
-        "the layer tops must rise down the file. Sort them, and remove repeats": np.diff(layers[:, 0], prepend=-np.inf) <= 0,
-        "Vp must be from 0.05 to 15 km/s. Correct it, or its unit": ~((layers[:, 1] >= 0.05) & (layers[:, 1] <= 15)),
-        "Vs must be positive and below Vp. Correct it": (layers[:, 2] <= 0) | (layers[:, 2] >= layers[:, 1]),
+        "the layer tops must rise down the file. Sort them, and remove repeats": np.diff(
+            layers[:, 0], prepend=-np.inf
+        )
+        <= 0,
+        "Vp must be from 0.05 to 15 km/s. Correct it, or its unit": ~(
+            (layers[:, 1] >= 0.05) & (layers[:, 1] <= 15)
+        ),
+        "Vs must be positive and below Vp. Correct it": (layers[:, 2] <= 0)
+        | (layers[:, 2] >= layers[:, 1]),
     }
     for message, wrong in faults.items():
         if wrong.any():

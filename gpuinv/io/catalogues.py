@@ -33,20 +33,30 @@ def read_catalogue(source: Any, role: Role, date_order: DateOrder = None) -> Cat
         catalogue = fdsn.from_obspy(source)
     elif source.is_dir() and role == "stations":
         files = xml_files(source)
-        catalogue = Catalogue("StationXML", stations=[s for file in files for s in fdsn.read(file, "").stations])
+        catalogue = Catalogue(
+            "StationXML", stations=[s for file in files for s in fdsn.read(file, "").stations]
+        )
     else:
         text = read_text(source)
         reader = next((read for recognises, read in FORMATS if recognises(text)), None)
-        catalogue = reader(source, text) if reader else getattr(pick_tables, role)(source, text, date_order)
+        catalogue = (
+            reader(source, text) if reader else getattr(pick_tables, role)(source, text, date_order)
+        )
     held = getattr(catalogue, role)
     if held is None or not len(held):
-        raise InputError(f"{name_of(source)} was read as {catalogue.format}, and holds no {role}. Give a file of {role}.")
+        raise InputError(
+            f"{name_of(source)} was read as {catalogue.format}, and holds no {role}. Give a file of {role}."
+        )
     check_limit("picks", len(catalogue.picks), name_of(source))
     return catalogue
 
 
 def xml_files(folder: Path) -> list[Path]:
-    return [file for file in sorted(folder.rglob("*")) if file.is_file() and b"FDSNStationXML" in read_bytes(file, 2000)]
+    return [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file() and b"FDSNStationXML" in read_bytes(file, 2000)
+    ]
 
 
 def name_of(source: Any) -> str:

@@ -30,9 +30,16 @@ def read_picks(path: Path, text: str) -> Catalogue:
 
 
 def _pick(line: Line, event: str) -> Pick:
-    words = line.words(11, "station, instrument, component, onset, phase, motion, date, hhmm, seconds, GAU, error")
-    date, clock, seconds, error = (line.value(words[i], "date, time or error") for i in (6, 7, 8, 10))
-    time = minute_on(line, date // 10**4, date // 100 % 100, date % 100, clock // 100, clock % 100) + seconds
+    words = line.words(
+        11, "station, instrument, component, onset, phase, motion, date, hhmm, seconds, GAU, error"
+    )
+    date, clock, seconds, error = (
+        line.value(words[i], "date, time or error") for i in (6, 7, 8, 10)
+    )
+    time = (
+        minute_on(line, date // 10**4, date // 100 % 100, date % 100, clock // 100, clock % 100)
+        + seconds
+    )
     prior = line.value(words[14], "prior weight") if len(words) > 14 and words[14] != ">" else 1.0
     # An error of 0 is NonLinLoc's "not given", and one of 99 s or more its "unused".
     weight = 0.0 if error >= 99 else (0.1 / max(error, 1e-4)) ** 2 if error > 0 else 1.0
@@ -64,11 +71,22 @@ def _station(line: Line) -> Station:
     _, name, kind, *words = line.words(7, "GTSRCE name LATLON latitude longitude depth elevation")
     parts = {"LATLON": 1, "LATLONDM": 3, "LATLONDS": 4}.get(kind, 0)
     if not parts or len(words) < 2 * parts + 2:
-        line.fail("the station needs its latitude, longitude, depth and elevation, as LATLON, LATLONDM or LATLONDS.")
+        line.fail(
+            "the station needs its latitude, longitude, depth and elevation, as LATLON, LATLONDM or LATLONDS."
+        )
 
     def angle(own: list[str]) -> float:
-        size = sum(line.value(word, "coordinate") / 60**i for i, word in enumerate(own[: max(parts - 1, 1)]))
+        size = sum(
+            line.value(word, "coordinate") / 60**i
+            for i, word in enumerate(own[: max(parts - 1, 1)])
+        )
         return -size if own[-1] in ("S", "W") else size
 
-    depth, elevation = (line.value(word, "depth or elevation") for word in words[2 * parts : 2 * parts + 2])
-    return Station(name, *position(line, angle(words[:parts]), angle(words[parts : 2 * parts])), 1000 * (elevation - depth))
+    depth, elevation = (
+        line.value(word, "depth or elevation") for word in words[2 * parts : 2 * parts + 2]
+    )
+    return Station(
+        name,
+        *position(line, angle(words[:parts]), angle(words[parts : 2 * parts])),
+        1000 * (elevation - depth),
+    )

@@ -25,23 +25,45 @@ def read(path: Path, text: str) -> Catalogue:
             event = ""
         elif not event:
             if not HEADER.match(line.text):
-                line.fail("an event must start with a line of type 1. Check the blank line above it.")
-            day = minute_on(line, line.field(2, 5, "year"), line.field(7, 8, "month"), line.field(9, 10, "day"), 0, 0)
-            start = day + 3600 * line.field(12, 13, "hour", 0) + 60 * line.field(14, 15, "minute", 0)
+                line.fail(
+                    "an event must start with a line of type 1. Check the blank line above it."
+                )
+            day = minute_on(
+                line,
+                line.field(2, 5, "year"),
+                line.field(7, 8, "month"),
+                line.field(9, 10, "day"),
+                0,
+                0,
+            )
+            start = (
+                day + 3600 * line.field(12, 13, "hour", 0) + 60 * line.field(14, 15, "minute", 0)
+            )
             event = catalogue.add_event(_origin(line, start))
-        elif kind in ("", "4") and not HEADER.match(line.text) and not line.text.startswith(" STAT "):
+        elif (
+            kind in ("", "4") and not HEADER.match(line.text) and not line.text.startswith(" STAT ")
+        ):
             pick = _pick(line, event, day)
             # A pick after midnight may restart its hours.
-            catalogue.picks.append(pick._replace(time=pick.time + 86400) if pick.time < start - 43200 else pick)
+            catalogue.picks.append(
+                pick._replace(time=pick.time + 86400) if pick.time < start - 43200 else pick
+            )
     return catalogue
 
 
 def _origin(line: Line, start: float) -> Origin:
     if not line.columns(24, 30) or not line.columns(31, 38):
         return Origin()
-    place = position(line, line.field(24, 30, "latitude", None, 3), line.field(31, 38, "longitude", None, 3))
+    place = position(
+        line, line.field(24, 30, "latitude", None, 3), line.field(31, 38, "longitude", None, 3)
+    )
     depth = line.field(39, 43, "depth", math.nan, 1)
-    return Origin(start + line.field(17, 20, "seconds", 0), *place, depth, line.columns(44) == "F" and depth >= -10)
+    return Origin(
+        start + line.field(17, 20, "seconds", 0),
+        *place,
+        depth,
+        line.columns(44) == "F" and depth >= -10,
+    )
 
 
 def _pick(line: Line, event: str, day: float) -> Pick:
@@ -54,5 +76,16 @@ def _pick(line: Line, event: str, day: float) -> Pick:
     station = line.columns(2, 6)
     if phase[:1] not in ("P", "S", "p", "s"):
         return Pick(event, station, phase or "(blank)", math.nan)
-    time = day + 3600 * line.field(clock, clock + 1, "hour", 0) + 60 * line.field(clock + 2, clock + 3, "minute", 0)
-    return quality_pick(line, event, station, phase, time + line.field(*seconds, "seconds"), line.field(quality, quality, "weight", 0))
+    time = (
+        day
+        + 3600 * line.field(clock, clock + 1, "hour", 0)
+        + 60 * line.field(clock + 2, clock + 3, "minute", 0)
+    )
+    return quality_pick(
+        line,
+        event,
+        station,
+        phase,
+        time + line.field(*seconds, "seconds"),
+        line.field(quality, quality, "weight", 0),
+    )

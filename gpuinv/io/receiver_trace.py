@@ -58,7 +58,9 @@ def first_p(distance: float, depth: float) -> tuple[float, float]:
     """The travel time and the ray parameter in s/km, in iasp91. A depth over 800 is in metres."""
     depth = depth / 1000 if depth > 800 else max(depth, 0)
     if not (0 < distance <= 180 and depth <= 800):
-        raise Unusable("no ray parameter, nor a distance and depth to compute it from (give --slowness)")
+        raise Unusable(
+            "no ray parameter, nor a distance and depth to compute it from (give --slowness)"
+        )
     arrivals = _earth().get_travel_times(depth, distance, ["P", "Pdiff", "PKIKP"])
     if not arrivals:
         raise Unusable("no teleseismic P at its distance")

@@ -17,16 +17,31 @@ from gpuinv.store import self_contained
 
 # A trace's name, its rf attributes and its samples.
 Entry = tuple[str, Mapping[str, Any], Array]
-Q_HEADERS = {"SLOWNESS": "slowness", "P-ONSET": "onset", "AZIMUTH": "back_azimuth", "DISTANCE": "distance", "LAT": "event_latitude", "LON": "event_longitude", "ORIGIN": "event_time"}
+Q_HEADERS = {
+    "SLOWNESS": "slowness",
+    "P-ONSET": "onset",
+    "AZIMUTH": "back_azimuth",
+    "DISTANCE": "distance",
+    "LAT": "event_latitude",
+    "LON": "event_longitude",
+    "ORIGIN": "event_time",
+}
 
 
 def hdf5_entries(path: Path) -> list[Entry]:
     entries: list[Entry] = []
 
     def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and "starttime" in item.attrs and item.ndim == 1 and (self_contained(item) or item.compression):
+        if (
+            isinstance(item, h5py.Dataset)
+            and "starttime" in item.attrs
+            and item.ndim == 1
+            and (self_contained(item) or item.compression)
+        ):
             check_limit("samples in a trace", item.size, path)
-            attributes = {key: v.decode() if isinstance(v, bytes) else v for key, v in item.attrs.items()}
+            attributes = {
+                key: v.decode() if isinstance(v, bytes) else v for key, v in item.attrs.items()
+            }
             entries.append((f"{path.name}#{len(entries) + 1}", attributes, item[()]))
 
     try:
@@ -47,7 +62,9 @@ def q_entries(path: Path) -> list[Entry]:
             stream = read_q(str(path))
         for trace in stream:
             header = trace.stats.sh
-            trace.stats.update({name: header[key] for key, name in Q_HEADERS.items() if key in header})
+            trace.stats.update(
+                {name: header[key] for key, name in Q_HEADERS.items() if key in header}
+            )
             trace.stats.update(json.loads(header.get("COMMENT", "{}")))
             if trace.stats.station.count(".") == 3:
                 trace.id = trace.stats.station
@@ -82,7 +99,9 @@ def receiver_function(entry: Entry, overrides: Overrides) -> ReceiverTrace:
             start = -interval * (len(samples) // 2)
         else:
             start = UTCDateTime(stats["starttime"]) - UTCDateTime(stats["onset"])
-        event_time = UTCDateTime(stats["event_time"]).timestamp if "event_time" in stats else math.nan
+        event_time = (
+            UTCDateTime(stats["event_time"]).timestamp if "event_time" in stats else math.nan
+        )
         return ReceiverTrace(
             name,
             "rf package",

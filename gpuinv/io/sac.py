@@ -44,7 +44,9 @@ UNMARKED = Dialect("unmarked", "")
 
 
 def recognises(start: bytes) -> bool:
-    return len(start) >= 320 and any(struct.unpack_from(order + "i", start, 304)[0] in (6, 7) for order in "<>")
+    return len(start) >= 320 and any(
+        struct.unpack_from(order + "i", start, 304)[0] in (6, 7) for order in "<>"
+    )
 
 
 def read_sac(path: Path) -> tuple[Header, Array]:
@@ -56,8 +58,14 @@ def read_sac(path: Path) -> tuple[Header, Array]:
     order = "<" if struct.unpack_from("<i", raw, 304)[0] in (6, 7) else ">"
     if not 0 < struct.unpack_from(order + "i", raw, 316)[0] <= (len(raw) - HEADER_BYTES) // 4:
         raise Unusable("a SAC file that is cut short or damaged")
-    floats, integers, texts, samples = arrayio.read_sac(io.BytesIO(raw), byteorder="little" if order == "<" else "big")
-    found: Header = {name: v for name, v in zip(header.FLOATHDRS + header.INTHDRS, floats.tolist() + integers.tolist()) if v != UNSET}
+    floats, integers, texts, samples = arrayio.read_sac(
+        io.BytesIO(raw), byteorder="little" if order == "<" else "big"
+    )
+    found: Header = {
+        name: v
+        for name, v in zip(header.FLOATHDRS + header.INTHDRS, floats.tolist() + integers.tolist())
+        if v != UNSET
+    }
     for name, word in zip(header.STRHDRS, texts.tolist()):
         if (text := word.split(b"\0")[0].decode("latin-1").strip()) not in ("", str(UNSET)):
             found[name] = text
@@ -114,7 +122,9 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
         onset = begin + interval * (len(samples) // 2)
     elif isinstance(onset, str):
         onset = _named(header, onset, "--onset")
-    station = ".".join(filter(None, (header.get("knetwk"), header.get("kstnm")))) or path.parent.name
+    station = (
+        ".".join(filter(None, (header.get("knetwk"), header.get("kstnm")))) or path.parent.name
+    )
     get = header.get
     return ReceiverTrace(
         path.name,
@@ -138,7 +148,13 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
 def reference_time(header: Header) -> float:
     try:
         new_year = datetime(header["nzyear"], 1, 1, tzinfo=UTC).timestamp()
-        return new_year + 86400 * (header["nzjday"] - 1) + 3600 * header["nzhour"] + 60 * header["nzmin"] + header["nzsec"]
+        return (
+            new_year
+            + 86400 * (header["nzjday"] - 1)
+            + 3600 * header["nzhour"]
+            + 60 * header["nzmin"]
+            + header["nzsec"]
+        )
     except (KeyError, ValueError):
         return math.nan
 
@@ -147,7 +163,9 @@ def _named(header: Header, name: str, option: str) -> float:
     from obspy.io.sac.header import FLOATHDRS
 
     if name.lower() not in FLOATHDRS:
-        raise InputError(f"{option}: '{name}' is not a SAC header. {suggestion(name, ['a', 't0', 't1', *(f'user{n}' for n in range(10))])}")
+        raise InputError(
+            f"{option}: '{name}' is not a SAC header. {suggestion(name, ['a', 't0', 't1', *(f'user{n}' for n in range(10))])}"
+        )
     value = header.get(name.lower(), math.nan)
     # FuncLab scales the mark of a missing value too.
     if not abs(value) < 1e7:
@@ -160,22 +178,37 @@ def _slowness(header: Header, dialect: Dialect, overrides: Overrides) -> float:
         return math.nan
     source = overrides.slowness_header or dialect.slowness
     if not source:
-        raise Unusable("no mark of where its ray parameter is (give --slowness-header or --slowness)")
+        raise Unusable(
+            "no mark of where its ray parameter is (give --slowness-header or --slowness)"
+        )
     if source == "taup":
         return first_p(header.get("gcarc", math.nan), header.get("evdp", math.nan))[1]
     unit = overrides.slowness_unit or (dialect.unit if source == dialect.slowness else "s/km")
     try:
         return _named(header, source, "--slowness-header") * PER_KM[unit]
     except Unusable:
-        raise Unusable(f"no ray parameter in {source} (--slowness-header taup computes one)") from None
+        raise Unusable(
+            f"no ray parameter in {source} (--slowness-header taup computes one)"
+        ) from None
 
 
-def sac_bytes(samples: Array, start: float, interval: float, slowness: float, gauss: float, **header: Any) -> bytes:
+def sac_bytes(
+    samples: Array, start: float, interval: float, slowness: float, gauss: float, **header: Any
+) -> bytes:
     """With the direct P at time 0, and the ray parameter where seispy, Zhu's hk and CPS look."""
     from obspy.io.sac import SACTrace
 
     marks = {"kuser0": "Ray Para", "kuser1": "G factor", "kuser2": "gpuinv", "ka": "P", "a": 0.0}
-    trace = SACTrace(data=samples.astype(np.float32), b=start, delta=interval, user0=slowness, user1=gauss, user4=slowness, **marks, **header)
+    trace = SACTrace(
+        data=samples.astype(np.float32),
+        b=start,
+        delta=interval,
+        user0=slowness,
+        user1=gauss,
+        user4=slowness,
+        **marks,
+        **header,
+    )
     stream = io.BytesIO()
     trace.write(stream)
     return stream.getvalue()

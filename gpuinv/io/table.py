@@ -18,7 +18,24 @@ from gpuinv.io.times import DateOrder, parse_times
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
-UNITS = ("km_s", "m_s", "s_m", "s_km", "km", "m", "ft", "s", "sec", "ms", "hz", "deg", "degrees", "utc", "gmt", "masl")
+UNITS = (
+    "km_s",
+    "m_s",
+    "s_m",
+    "s_km",
+    "km",
+    "m",
+    "ft",
+    "s",
+    "sec",
+    "ms",
+    "hz",
+    "deg",
+    "degrees",
+    "utc",
+    "gmt",
+    "masl",
+)
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 # For each column, its other names.
@@ -69,29 +86,44 @@ class Table:
         if required and "" in cells:
             self.fail(cells.index(""), f"the {name} is missing. Fill it in, or remove the row.")
         # Spreadsheets keep a code as text with ="007" or a leading apostrophe.
-        return [cell.lstrip("='").strip('"') if cell.startswith(('="', "'")) else cell for cell in cells]
+        return [
+            cell.lstrip("='").strip('"') if cell.startswith(('="', "'")) else cell for cell in cells
+        ]
 
     def numbers(self, name: str, required: bool = True) -> Array:
         """NaN where an optional value is missing."""
         cells = self.text(name, required)
         values = np.array([self.number(row, name, cell) for row, cell in enumerate(cells)])
         if required:
-            self.require(~np.isnan(values), f"the {name} is missing. Fill it in, or remove the row.")
+            self.require(
+                ~np.isnan(values), f"the {name} is missing. Fill it in, or remove the row."
+            )
         return values
 
     def number(self, row: int, name: str, cell: str) -> float:
         if cell.lower() in MISSING:
             return math.nan
         text, sign = cell, 1
-        if name in ("latitude", "longitude") and (marked := re.fullmatch(r"([\d.,]+) ?°? ?([NSEW])|(.+?) ?°", cell)):
+        if name in ("latitude", "longitude") and (
+            marked := re.fullmatch(r"([\d.,]+) ?°? ?([NSEW])|(.+?) ?°", cell)
+        ):
             text, sign = marked[1] or marked[3], -1 if marked[2] in ("S", "W") else 1
         if grouped := GROUPED.fullmatch(text):
             if grouped[1] == "," and not self._decimal_marks:
-                self.fail(row, f"the {name} '{cell}' may have a decimal or a thousands comma. Save it without grouping, with a decimal point.")
+                self.fail(
+                    row,
+                    f"the {name} '{cell}' may have a decimal or a thousands comma. Save it without grouping, with a decimal point.",
+                )
             if self._decimal_marks - {grouped[1]} and grouped[1] not in self._decimal_marks:
                 text = text.replace(grouped[1], "")
-        elif thousands := re.fullmatch(r"[+-]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?", text):
-            text = text.replace(thousands[1], "") if thousands[2] or thousands[3] or thousands[1] in "' " else text
+        elif thousands := re.fullmatch(
+            r"[+-]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?", text
+        ):
+            text = (
+                text.replace(thousands[1], "")
+                if thousands[2] or thousands[3] or thousands[1] in "' "
+                else text
+            )
         try:
             value = float(text.replace(",", "."))
         except ValueError:
@@ -102,13 +134,19 @@ class Table:
 
     def times(self, cells: Sequence[str], order: DateOrder) -> Array:
         dates = self.text("date", required=False)
-        return parse_times([f"{d} {c}" if d and c else c for d, c in zip(dates, cells)], order, self.fail)
+        return parse_times(
+            [f"{d} {c}" if d and c else c for d, c in zip(dates, cells)], order, self.fail
+        )
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those that some number in the table can only be using as a decimal mark."""
         cells = (cell.strip() for row in self.rows[:5000] for cell in row)
-        marked = (re.search(r"([.,])\d*([eE][+-]?\d+)?$", cell) for cell in cells if NUMBER.fullmatch(cell) and not GROUPED.fullmatch(cell))
+        marked = (
+            re.search(r"([.,])\d*([eE][+-]?\d+)?$", cell)
+            for cell in cells
+            if NUMBER.fullmatch(cell) and not GROUPED.fullmatch(cell)
+        )
         return {match[1] for match in marked if match and match.string.count(match[1]) == 1}
 
 
@@ -122,7 +160,9 @@ def _headings(line: str, separator: str) -> list[str]:
     line = line.lstrip("#%! ")
     try:
         # A unit in brackets belongs to the heading before it.
-        return next(_split([re.sub(r" +(?=[(\[])", "", line) if separator == " " else line], separator), [])
+        return next(
+            _split([re.sub(r" +(?=[(\[])", "", line) if separator == " " else line], separator), []
+        )
     except csv.Error:
         return []
 
@@ -139,16 +179,29 @@ def _match(headings: Sequence[str], columns: Columns) -> dict[str, list[tuple[in
     return found
 
 
-def read_table(path: Path, columns: Columns, required: Sequence[str], text: str | None = None) -> Table:
+def read_table(
+    path: Path, columns: Columns, required: Sequence[str], text: str | None = None
+) -> Table:
     """A table with a header, which may have a title above it."""
     lines = (read_text(path) if text is None else text).split("\n")
-    candidates = [(n, s, _headings(line, s)) for n, line in enumerate(lines[:200]) for s in SEPARATORS]
+    candidates = [
+        (n, s, _headings(line, s)) for n, line in enumerate(lines[:200]) for s in SEPARATORS
+    ]
     matches = [_match(headings, columns) for _, _, headings in candidates]
-    best = max(range(len(matches)), key=lambda i: (sum(name in matches[i] for name in required), len(matches[i]), -i))
+    best = max(
+        range(len(matches)),
+        key=lambda i: (sum(name in matches[i] for name in required), len(matches[i]), -i),
+    )
     (header, separator, headings), found = candidates[best], matches[best]
     if missing := [name for name in required if name not in found]:
-        where = f"{path}, line {header + 1}: the header has no" if found else f"{path}: not a format that gpuinv knows, nor a table with a"
-        raise InputError(f"{where} '{missing[0]}' column. A table here needs: {', '.join(required)}.")
+        where = (
+            f"{path}, line {header + 1}: the header has no"
+            if found
+            else f"{path}: not a format that gpuinv knows, nor a table with a"
+        )
+        raise InputError(
+            f"{where} '{missing[0]}' column. A table here needs: {', '.join(required)}."
+        )
     for name, places in found.items():
         if len(places) > 1:
             raise InputError(f"{path}, line {header + 1}: two columns give the {name}. Remove one.")
@@ -162,22 +215,51 @@ def read_numbers(path: Path, text: str | None = None) -> Table:
     lines = (read_text(path) if text is None else text).split("\n")
     for first, line in enumerate(lines[:1000]):
         for separator in ("\t", ";", "|", " ", ","):
-            cells = [cell.strip() for cell in _headings(line, separator)] if line.lstrip()[:1] not in "#%!" else []
-            numeric = [bool(NUMBER.fullmatch(cell)) and cell[-1] != "," and " " not in cell for cell in cells]
+            cells = (
+                [cell.strip() for cell in _headings(line, separator)]
+                if line.lstrip()[:1] not in "#%!"
+                else []
+            )
+            numeric = [
+                bool(NUMBER.fullmatch(cell)) and cell[-1] != "," and " " not in cell
+                for cell in cells
+            ]
             if len(cells) > 1 and numeric[0] and numeric[1]:
                 above = [text for text in lines[:first] if text.strip(" \t;,|")]
                 headings = _headings(above[-1], separator) if above else []
                 if above and len(headings) < 2:
                     headings = _headings(above[-1], " ")
-                table = Table(path, [], [], {str(i + 1): (i, "") for i in range(len(cells))}, headings, "\n".join(above))
+                table = Table(
+                    path,
+                    [],
+                    [],
+                    {str(i + 1): (i, "") for i in range(len(cells))},
+                    headings,
+                    "\n".join(above),
+                )
                 _fill(table, lines, first, separator, len(cells), above[-1] if above else None)
                 return table
-    raise InputError(f"{path}: not a format that gpuinv knows, nor columns of numbers. Check the name.")
+    raise InputError(
+        f"{path}: not a format that gpuinv knows, nor columns of numbers. Check the name."
+    )
 
 
-def _fill(table: Table, lines: list[str], first: int, separator: str, width: int, header: str | None = None) -> None:
+def _fill(
+    table: Table,
+    lines: list[str],
+    first: int,
+    separator: str,
+    width: int,
+    header: str | None = None,
+) -> None:
     header = lines[first - 1] if header is None and first else header
-    kept = [n for n in range(first, len(lines)) if lines[n].strip(' \t;,|"') and not lines[n].lstrip().startswith(("#", "%")) and lines[n] != header]
+    kept = [
+        n
+        for n in range(first, len(lines))
+        if lines[n].strip(' \t;,|"')
+        and not lines[n].lstrip().startswith(("#", "%"))
+        and lines[n] != header
+    ]
     reader = _split([lines[n] + "\n" for n in kept], separator)
     try:
         start = 0
@@ -186,14 +268,22 @@ def _fill(table: Table, lines: list[str], first: int, separator: str, width: int
             table.lines.append(kept[start] + 1)
             start = reader.line_num  # type: ignore[attr-defined]
             if any(cell.strip() for cell in row[width:]):
-                table.fail(-1, f"it has {len(row)} fields where {width} are expected. Check its separators and decimal marks.")
+                table.fail(
+                    -1,
+                    f"it has {len(row)} fields where {width} are expected. Check its separators and decimal marks.",
+                )
             if row[-1].endswith("\n") and start == len(kept):
                 table.fail(-1, "a quotation mark is never closed. Close or remove it.")
     except csv.Error as error:
-        raise InputError(f"{table.path}, line {kept[start] + 1}: {error}. Check its quotation marks.") from None
+        raise InputError(
+            f"{table.path}, line {kept[start] + 1}: {error}. Check its quotation marks."
+        ) from None
     if not table.rows:
         raise InputError(f"{table.path} has a header but no rows. Give a file with data.")
     complete = [len(row) >= width for row in table.rows]
     # Between blanks, an empty cell would shift the rest into the wrong columns.
     if separator == " " or (lines[-1].strip() and all(complete[:-1])):
-        table.require(np.array(complete), f"it has fewer than {width} fields. Is the file cut short? Complete the row.")
+        table.require(
+            np.array(complete),
+            f"it has fewer than {width} fields. Is the file cut short? Complete the row.",
+        )

@@ -17,7 +17,17 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None})
+TYPOGRAPHY = str.maketrans(
+    {
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\u2212": "-",
+        "\u2013": "-",
+        "\ufeff": None,
+        "\u200b": None,
+    }
+)
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -78,7 +88,9 @@ class Line:
         """Counted from 1, both ends included, without blanks at the ends."""
         return self.text[first - 1 : last or first].strip()
 
-    def field(self, first: int, last: int, what: str, blank: float | None = None, decimals: int = 0) -> float:
+    def field(
+        self, first: int, last: int, what: str, blank: float | None = None, decimals: int = 0
+    ) -> float:
         """A Fortran number. Without a point, its last `decimals` digits are decimals."""
         word = self.columns(first, last)
         if not word and blank is not None:

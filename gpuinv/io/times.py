@@ -21,7 +21,9 @@ def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 60 else 2000)
 
 
-def minute_on(line: Line, year: float, month: float, day: float, hour: float, minute: float) -> float:
+def minute_on(
+    line: Line, year: float, month: float, day: float, hour: float, minute: float
+) -> float:
     """Hours and minutes may run past the end of the day."""
     try:
         date = datetime(full_year(int(year)), int(month), int(day), tzinfo=UTC)
@@ -33,10 +35,14 @@ def minute_on(line: Line, year: float, month: float, day: float, hour: float, mi
 def iso(seconds: float) -> str | None:
     if not -6e10 < seconds < 2.5e11:
         return None
-    return (EPOCH + timedelta(seconds=round(seconds, 4))).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-2] + "Z"
+    return (EPOCH + timedelta(seconds=round(seconds, 4))).strftime("%Y-%m-%dT%H:%M:%S.%f")[
+        :-2
+    ] + "Z"
 
 
-def parse_times(cells: Sequence[str], order: DateOrder, fail: Callable[[int, str], NoReturn]) -> Array:
+def parse_times(
+    cells: Sequence[str], order: DateOrder, fail: Callable[[int, str], NoReturn]
+) -> Array:
     """NaN for a blank. A time with no zone is UTC."""
     if all(map(PLAIN.fullmatch, cells)):
         try:
@@ -49,7 +55,10 @@ def parse_times(cells: Sequence[str], order: DateOrder, fail: Callable[[int, str
         try:
             times[row] = _parse(cell, order) if cell else np.nan
         except (ValueError, OverflowError):
-            fail(row, f"'{cell[:50]}' is not a date and a time with seconds, in UTC or with an offset. Write it like 2014-07-01T01:29:15.68.")
+            fail(
+                row,
+                f"'{cell[:50]}' is not a date and a time with seconds, in UTC or with an offset. Write it like 2014-07-01T01:29:15.68.",
+            )
     return times
 
 
@@ -61,10 +70,15 @@ def _date_order(cells: Sequence[str], fail: Callable[[int, str], NoReturn]) -> D
         day_first, month_first = (any(int(match[i]) > 12 for _, match in dates) for i in (1, 3))
         if day_first != month_first:
             return "dmy" if day_first else "mdy"
-        if not day_first and all(match[2] == "." or int(match[1]) == int(match[3]) for _, match in dates):
+        if not day_first and all(
+            match[2] == "." or int(match[1]) == int(match[3]) for _, match in dates
+        ):
             return "dmy"
     row, match = dates[0]
-    fail(row, f"the order of day, month and year in '{match[0]}' is ambiguous. Give --date-order dmy, mdy or ymd.")
+    fail(
+        row,
+        f"the order of day, month and year in '{match[0]}' is ambiguous. Give --date-order dmy, mdy or ymd.",
+    )
 
 
 def _parse(cell: str, order: DateOrder) -> float:
@@ -82,7 +96,9 @@ def _parse(cell: str, order: DateOrder) -> float:
         moment = datetime.fromisoformat(rest)
     except ValueError:
         moment = _parse_freely(rest)
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH).total_seconds() + float(f"{found[2]}.{found[3] or 0}")
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH).total_seconds() + float(
+        f"{found[2]}.{found[3] or 0}"
+    )
 
 
 def _parse_freely(text: str) -> datetime:

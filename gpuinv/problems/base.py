@@ -70,6 +70,9 @@ def chi_square_quantile(freedom: float) -> float:
 class Problem(ABC):
     settings_type: ClassVar[type[Settings]]
     observations_type: ClassVar[type[Observations]]
+    # What `gpuinv init` writes.
+    example: ClassVar[dict[str, Any]] = {}
+    example_range = 'moho = "25:50"'
     # The names of the scores; the first is the misfit.
     objectives: tuple[str, ...] = ("misfit",)
     misfit_name = "misfit"
@@ -84,7 +87,12 @@ class Problem(ABC):
     lattice: Lattice
 
     def __init__(
-        self, settings: Any, ranges: Mapping[str, Range], observations: Any, backend: str, threads: int | None = None
+        self,
+        settings: Any,
+        ranges: Mapping[str, Range],
+        observations: Any,
+        backend: str,
+        threads: int | None = None,
     ) -> None:
         self.settings, self.observations, self.backend = settings, observations, backend
         self.device = open_device(backend, threads)
@@ -161,7 +169,9 @@ class Problem(ABC):
         except (TypeError, ValueError):
             raise InputError("the population must be an array of numbers.") from None
         if values.ndim != 2 or values.shape[1] != len(self.names):
-            raise InputError(f"the population is {values.shape}; it needs a column for each of {self.names}.")
+            raise InputError(
+                f"the population is {values.shape}; it needs a column for each of {self.names}."
+            )
         if not 0 <= station < len(self.members):
             raise InputError(f"station must be from 0 to {len(self.members) - 1}.")
         misfits, usable = np.full(len(values), np.inf), (np.abs(values) < 1e15).all(axis=1)

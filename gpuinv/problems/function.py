@@ -23,7 +23,9 @@ class UserFunction(Scorer):
     def reference(self, values: Array, member: int) -> Array:
         misfits = np.asarray(self.function(values), float)
         if misfits.shape != (len(values),):
-            raise InputError(f"the function must return one misfit for each row, not {misfits.shape}.")
+            raise InputError(
+                f"the function must return one misfit for each row, not {misfits.shape}."
+            )
         return misfits[:, None]
 
 
@@ -31,6 +33,8 @@ class FunctionProblem(Problem):
     """Its settings are a UserFunction."""
 
     rule = "misfit within the tolerance of the best"
+    # Unlike the reference physics, such a function is presumed quick.
+    effort = 32.0
 
     @classmethod
     def read(cls, settings: UserFunction) -> Observations:

@@ -46,7 +46,9 @@ class Surface:
         """Nodes of the highest local maxima that lie apart from `first` and from each other."""
         rows, columns = self.stack.shape
         around = np.pad(self.stack, 1, constant_values=-np.inf)
-        highest = np.max([around[i : i + rows, j : j + columns] for i in range(3) for j in range(3)], axis=0)
+        highest = np.max(
+            [around[i : i + rows, j : j + columns] for i in range(3) for j in range(3)], axis=0
+        )
         maxima = np.flatnonzero((self.stack >= highest) & (self.stack > 0))
         maxima = maxima[np.argsort(-self.stack.ravel()[maxima], kind="stable")][:500]
         places = np.vstack([first[:2], self.nodes[maxima, :2]])
@@ -58,11 +60,20 @@ class Surface:
         scorer = self.engine.scorer
         assert isinstance(scorer, HkScorer)
         traces = len(scorer.traces.of_station(self.member))
-        drawn = random.integers(0, traces, (resamples, traces)) + traces * np.arange(resamples)[:, None]
-        shares = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(np.float32) / traces
+        drawn = (
+            random.integers(0, traces, (resamples, traces)) + traces * np.arange(resamples)[:, None]
+        )
+        shares = (
+            np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(np.float32)
+            / traces
+        )
         best, height = np.zeros(resamples, int), np.full(resamples, -np.inf)
-        candidates = np.arange(len(self.nodes)) if scorer.phase_weighted else self._contenders(shares)
-        for own in np.array_split(candidates, -(-len(candidates) * max(resamples, 9 * traces) // 2**21)):
+        candidates = (
+            np.arange(len(self.nodes)) if scorer.phase_weighted else self._contenders(shares)
+        )
+        for own in np.array_split(
+            candidates, -(-len(candidates) * max(resamples, 9 * traces) // 2**21)
+        ):
             if scorer.phase_weighted:
                 stacks = self._phase_weighted(self.nodes[own], shares)
             else:
@@ -78,22 +89,37 @@ class Surface:
         No node of a block can beat the weighted sum of each trace's largest term in that block.
         """
         rows, columns = self.stack.shape
-        i, j = (np.minimum(np.arange(-(-n // BLOCK) * BLOCK), n - 1).reshape(-1, BLOCK).T for n in (rows, columns))
+        i, j = (
+            np.minimum(np.arange(-(-n // BLOCK) * BLOCK), n - 1).reshape(-1, BLOCK).T
+            for n in (rows, columns)
+        )
         blocks = (i[:, None, :, None] * columns + j[None, :, None, :]).reshape(BLOCK**2, -1)
         leading = np.argsort(-self.stack.ravel()[blocks].max(axis=0))[:64]
         leaders = blocks[self.stack.ravel()[blocks[:, leading]].argmax(axis=0), leading]
-        floor = (shares @ trace_terms(self.engine, self.nodes[leaders], self.member)).max(axis=1, keepdims=True)
+        floor = (shares @ trace_terms(self.engine, self.nodes[leaders], self.member)).max(
+            axis=1, keepdims=True
+        )
         alive = []
-        for own in np.array_split(blocks, -(-blocks.shape[1] * max(len(shares), 16 * shares.shape[1]) // 2**21), axis=1):
-            ceilings = trace_terms(self.engine, self.nodes[own.ravel()], self.member).reshape(-1, *own.shape).max(axis=1)
-            alive.append(own[:, (shares @ ceilings >= floor - 1e-5 * np.abs(floor)).any(axis=0)].ravel())
+        for own in np.array_split(
+            blocks, -(-blocks.shape[1] * max(len(shares), 16 * shares.shape[1]) // 2**21), axis=1
+        ):
+            ceilings = (
+                trace_terms(self.engine, self.nodes[own.ravel()], self.member)
+                .reshape(-1, *own.shape)
+                .max(axis=1)
+            )
+            alive.append(
+                own[:, (shares @ ceilings >= floor - 1e-5 * np.abs(floor)).any(axis=0)].ravel()
+            )
         return np.unique(np.concatenate(alive))
 
     def _phase_weighted(self, nodes: Array, shares: Array) -> Array:
         stacks = np.zeros((len(shares), len(nodes)), np.float32)
         for weight, alone in zip((*self.weights, 1 - self.weights.sum()), ((1, 0), (0, 1), (0, 0))):
             nodes[:, 2:] = alone
-            mean, cosine, sine = (shares @ trace_terms(self.engine, nodes, self.member, plane) for plane in range(3))
+            mean, cosine, sine = (
+                shares @ trace_terms(self.engine, nodes, self.member, plane) for plane in range(3)
+            )
             stacks += weight * mean * (cosine**2 + sine**2)
         return stacks
 

@@ -21,7 +21,9 @@ from gpuinv.settings import Source
 
 
 class LocateSettings(PickSettings):
-    model: Source | None = Field(None, description="file of layers; by default the one in a HYPO71 deck")
+    model: Source | None = Field(
+        None, description="file of layers; by default the one in a HYPO71 deck"
+    )
     vpvs: float | None = Field(None, gt=1, le=10, description="Vp/Vs, for a model that has no Vs")
 
 
@@ -41,16 +43,21 @@ class Located(Scorer):
 
 class LocateProblem(Problem):
     settings_type, observations_type = LocateSettings, PicksAndModel
+    example = {"picks": "picks.csv", "stations": "stations.csv", "model": "model.csv"}
     misfit_name = "rms (s)"
 
     @classmethod
     def read(cls, settings: LocateSettings) -> PicksAndModel:
         picks = read_picks(settings)
         try:
-            source = read_catalogue(settings.picks if settings.model is None else settings.model, "layers")
+            source = read_catalogue(
+                settings.picks if settings.model is None else settings.model, "layers"
+            )
         except InputError:
             if settings.model is None:
-                raise InputError(f"{name_of(settings.picks)} holds no model. Give one with --model.") from None
+                raise InputError(
+                    f"{name_of(settings.picks)} holds no model. Give one with --model."
+                ) from None
             raise
         assert source.layers is not None
         model = source.layers.T.copy()
@@ -58,14 +65,24 @@ class LocateProblem(Problem):
             model[2] = model[1] / settings.vpvs
         if np.isnan(model[2]).any():
             if picks.pick_phase[picks.used].any():
-                raise InputError(f"{name_of(settings.model or settings.picks)} has no Vs, and there are S picks. Give --vpvs.")
+                raise InputError(
+                    f"{name_of(settings.model or settings.picks)} has no Vs, and there are S picks. Give --vpvs."
+                )
             model[2] = model[1] / 3**0.5
         note = f"the model was read as {source.format}, {counted(model.shape[1], 'layer')}"
-        return PicksAndModel.from_arrays(replace(picks, notes=np.append(picks.notes, note)).arrays() | {"model": model})
+        return PicksAndModel.from_arrays(
+            replace(picks, notes=np.append(picks.notes, note)).arrays() | {"model": model}
+        )
 
     def build_lattice(self, ranges: Mapping[str, Range]) -> Lattice:
         rows = zip(("top", "vp", "vs"), ("km", "km/s", "km/s"), self.observations.model[:, :128])
-        return Lattice(tuple(Axis(f"{name}{i}", v, v, 1, unit) for name, unit, row in rows for i, v in enumerate(row, 1)))
+        return Lattice(
+            tuple(
+                Axis(f"{name}{i}", v, v, 1, unit)
+                for name, unit, row in rows
+                for i, v in enumerate(row, 1)
+            )
+        )
 
     def prepare(self) -> None:
         model = self.observations.model
@@ -77,7 +94,9 @@ class LocateProblem(Problem):
     def location(self) -> Location:
         """Found on the device, and finished in float64."""
         network, model = Network.of(self.observations, self.settings), self.observations.model
-        return network.locate(None, model, network.locate(self.device, model).hypocentres[:, None, :4])
+        return network.locate(
+            None, model, network.locate(self.device, model).hypocentres[:, None, :4]
+        )
 
     @cached_property
     def engine(self) -> Engine:
@@ -91,4 +110,6 @@ class LocateProblem(Problem):
 
     def describe(self, findings: Findings) -> Description:
         picks = self.observations
-        return describe_location(self.location, int(picks.used.sum() - picks.unknowns.sum()), list_events=True)
+        return describe_location(
+            self.location, int(picks.used.sum() - picks.unknowns.sum()), list_events=True
+        )

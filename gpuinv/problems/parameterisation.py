@@ -22,20 +22,40 @@ Span = tuple[float, float]
 
 
 class LayerSettings(Settings):
-    layers: int | None = Field(None, ge=1, le=170, description="number of layers, the half-space included")
-    thicknesses: Annotated[list[Annotated[float, Field(gt=0)]], Separated] | None = Field(None, description="fixed thicknesses (mode 2), km")
-    gradients: Annotated[list[int], Separated] = Field([], description="layers, from 1, whose Vs has a gradient")
-    preset: Literal["an2004", "an2006"] | None = Field(None, description="the layers and ranges of a paper")
-    model: Source | None = Field(None, description="a model96 file: its thicknesses are kept, and Vs is searched within 20 %")
-    vpvs: Literal["fixed", "free", "shared"] | None = Field(None, description="fixed, free in each layer, or shared")
-    shared_layers: list[int] | None = Field(None, description="the layers that share one Vp/Vs; by default those above the mantle")
-    density: Literal["nafe-drake", "berteussen", "gardner"] = Field("nafe-drake", description="the law that gives density from Vp")
+    layers: int | None = Field(
+        None, ge=1, le=170, description="number of layers, the half-space included"
+    )
+    thicknesses: Annotated[list[Annotated[float, Field(gt=0)]], Separated] | None = Field(
+        None, description="fixed thicknesses (mode 2), km"
+    )
+    gradients: Annotated[list[int], Separated] = Field(
+        [], description="layers, from 1, whose Vs has a gradient"
+    )
+    preset: Literal["an2004", "an2006"] | None = Field(
+        None, description="the layers and ranges of a paper"
+    )
+    model: Source | None = Field(
+        None, description="a model96 file: its thicknesses are kept, and Vs is searched within 20 %"
+    )
+    vpvs: Literal["fixed", "free", "shared"] | None = Field(
+        None, description="fixed, free in each layer, or shared"
+    )
+    shared_layers: list[int] | None = Field(
+        None, description="the layers that share one Vp/Vs; by default those above the mantle"
+    )
+    density: Literal["nafe-drake", "berteussen", "gardner"] = Field(
+        "nafe-drake", description="the law that gives density from Vp"
+    )
     water: float = Field(0, ge=0, le=12, description="depth of water on top, km")
     max_depth: float | None = Field(None, gt=0, description="deepest top of the half-space, km")
-    max_decrease: float | None = Field(None, ge=0, description="largest fall of Vs from a layer to the next, km/s")
+    max_decrease: float | None = Field(
+        None, ge=0, description="largest fall of Vs from a layer to the next, km/s"
+    )
     mantle_vs: float = Field(4.2, gt=0, description="the Moho is where Vs first reaches this, km/s")
     spherical: bool = Field(False, description="apply Earth flattening to the dispersion")
-    qs: float | None = Field(None, ge=10, description="correct the dispersion for attenuation, with this shear Q")
+    qs: float | None = Field(
+        None, ge=10, description="correct the dispersion for attenuation, with this shear Q"
+    )
 
 
 @dataclass(frozen=True)
@@ -79,48 +99,91 @@ def step_for(span: Span) -> float:
 
 def rounded(low: float, high: float) -> Span:
     step = step_for((low, high))
-    return round(max(math.floor(low / step), 1) * step, 12), round(math.ceil(high / step) * step, 12)
+    return round(max(math.floor(low / step), 1) * step, 12), round(
+        math.ceil(high / step) * step, 12
+    )
 
 
 def is_site(wavelengths: Array) -> bool:
     return bool(len(wavelengths)) and wavelengths.max() < 3
 
 
-def from_wavelengths(wavelengths: Array, speeds: Array, count: int | None, fixed: list[float] | None) -> list[Layer]:
+def from_wavelengths(
+    wavelengths: Array, speeds: Array, count: int | None, fixed: list[float] | None
+) -> list[Layer]:
     """Interfaces in geometric series, from a third of the shortest wavelength to 0.4 of the longest."""
-    site, shallow, deep = is_site(wavelengths), wavelengths.min() / 3, max(0.4 * wavelengths.max(), wavelengths.min())
+    site, shallow, deep = (
+        is_site(wavelengths),
+        wavelengths.min() / 3,
+        max(0.4 * wavelengths.max(), wavelengths.min()),
+    )
     if count is None:
         affordable = (len(wavelengths) - 2) // (3 if site else 2)
-        count = max(2, min(int(np.clip(round(math.log(deep / shallow, 2.2)) + 2, 5, 5 if site else 7)), affordable))
-    bottoms = np.cumsum(fixed) if fixed else np.geomspace(shallow, deep, count - 1) if count > 2 else np.sqrt([shallow * deep] * (count - 1))
+        count = max(
+            2,
+            min(
+                int(np.clip(round(math.log(deep / shallow, 2.2)) + 2, 5, 5 if site else 7)),
+                affordable,
+            ),
+        )
+    bottoms = (
+        np.cumsum(fixed)
+        if fixed
+        else np.geomspace(shallow, deep, count - 1)
+        if count > 2
+        else np.sqrt([shallow * deep] * (count - 1))
+    )
     tops, layers = np.append(0, bottoms), []
     for top, bottom in zip(tops, [*bottoms, 2 * max(tops[-1], deep)]):
-        near = speeds[np.argsort(np.abs(np.log(wavelengths / (1.25 * (top + bottom)))))[: max(1, len(speeds) // 10)]]
-        low, high = (0.45 if site else 0.6) * np.median(near), (2.0 if site else 1.45) * np.median(near)
+        near = speeds[
+            np.argsort(np.abs(np.log(wavelengths / (1.25 * (top + bottom)))))[
+                : max(1, len(speeds) // 10)
+            ]
+        ]
+        low, high = (
+            (0.45 if site else 0.6) * np.median(near),
+            (2.0 if site else 1.45) * np.median(near),
+        )
         if top == tops[-1]:
             # Only waves slower than the half-space are guided.
             low, high = max(low, speeds.max() * 0.98), max(high, 1.3 * speeds.max())
         if not site:
-            high = min(high, 4.15 if bottom < 12 else 5.0 if top < 150 else max(6.0, 1.2 * speeds.max()))
+            high = min(
+                high, 4.15 if bottom < 12 else 5.0 if top < 150 else max(6.0, 1.2 * speeds.max())
+            )
             low = min(max(low, 3.6) if top > 60 else low, 0.9 * high)
         mantle = not site and top > 35
         soft = site or low < 1.2
         thickness = rounded(0.2 * (bottom - top), min(2.0 * (bottom - top) + top / 2, 1000))
-        layers.append(Layer(thickness, rounded(low, high), 2.0 if soft else 1.8 if mantle else 1.75, (1.6, 8.0 if site else 3.0 if soft else 1.9), free=site, mantle=mantle))
+        layers.append(
+            Layer(
+                thickness,
+                rounded(low, high),
+                2.0 if soft else 1.8 if mantle else 1.75,
+                (1.6, 8.0 if site else 3.0 if soft else 1.9),
+                free=site,
+                mantle=mantle,
+            )
+        )
     return layers
 
 
 def crust_and_mantle(wavelengths: Array, count: int | None) -> list[Layer]:
     """For receiver functions: thin crustal layers, and as many in the mantle as the waves reach."""
     longest = wavelengths.max(initial=0)
-    mantle = [Layer((20, 140), (4.2, 4.9), 1.8, mantle=True)] * int(longest > 150) + [Layer((50, 300), (4.0, 5.0), 1.8, mantle=True)] * int(longest > 500)
+    mantle = [Layer((20, 140), (4.2, 4.9), 1.8, mantle=True)] * int(longest > 150) + [
+        Layer((50, 300), (4.0, 5.0), 1.8, mantle=True)
+    ] * int(longest > 500)
     mantle += [Layer(NONE, (4.2, 5.0 if longest < 500 else 6.0), 1.8, mantle=True)]
     count = count or 4 + len(mantle)
     mantle = mantle[: max(count - 3, 0)][: len(mantle) - 1] + mantle[-1:]
     deeper = count - len(mantle) - 1
     if deeper < 1:
         return [Layer((10, 75), (2.8, 4.15))] * (count - 1) + mantle
-    crust = [Layer(rounded(3 / deeper, 66 / deeper), (round(2.6 + 0.6 * i / deeper, 1), 4.15)) for i in range(deeper)]
+    crust = [
+        Layer(rounded(3 / deeper, 66 / deeper), (round(2.6 + 0.6 * i / deeper, 1), 4.15))
+        for i in range(deeper)
+    ]
     return [Layer((0.1, 6), (1.0, 3.8), vpvs_range=(1.6, 3.0), free=True), *crust, *mantle]
 
 
@@ -133,26 +196,49 @@ def from_model(path: Path) -> Array:
     return model
 
 
-def choose_layers(settings: LayerSettings, wavelengths: Array, speeds: Array, model: Array, receivers: bool) -> list[Layer]:
+def choose_layers(
+    settings: LayerSettings, wavelengths: Array, speeds: Array, model: Array, receivers: bool
+) -> list[Layer]:
     fixed = settings.thicknesses
     count = len(fixed) + 1 if fixed else settings.layers
     if settings.preset:
         layers = PRESETS[settings.preset]
     elif len(model):
-        layers = [Layer((h, h), rounded(0.8 * vs, 1.2 * vs), round(vp / vs, 4), mantle=vs >= settings.mantle_vs) for h, vp, vs, _ in model]
+        layers = [
+            Layer(
+                (h, h),
+                rounded(0.8 * vs, 1.2 * vs),
+                round(vp / vs, 4),
+                mantle=vs >= settings.mantle_vs,
+            )
+            for h, vp, vs, _ in model
+        ]
     elif receivers and not (fixed and len(wavelengths)):
         layers = crust_and_mantle(wavelengths, count)
         if fixed:
-            layers = [replace(layer, vs=(min(layer.vs[0], 3.2), 4.9)) for layer in layers[:-1]] + layers[-1:]
+            layers = [
+                replace(layer, vs=(min(layer.vs[0], 3.2), 4.9)) for layer in layers[:-1]
+            ] + layers[-1:]
     else:
         layers = from_wavelengths(wavelengths, speeds, count, fixed)
     if any(wanted not in (None, len(layers)) for wanted in (count, settings.layers)):
-        raise InputError(f"the settings disagree on the number of layers ({len(layers)} with the half-space). Leave out --layers or --thicknesses.")
+        raise InputError(
+            f"the settings disagree on the number of layers ({len(layers)} with the half-space). Leave out --layers or --thicknesses."
+        )
     for number in (*settings.gradients, *(settings.shared_layers or ())):
         if not 1 <= number <= len(layers) - (number in settings.gradients):
-            raise InputError(f"there is no layer {number} to give a gradient or a shared Vp/Vs: there are {len(layers) - 1} and a half-space.")
-    layers = [replace(layer, vs_bottom=layer.vs_bottom or layer.vs) if n in settings.gradients else layer for n, layer in enumerate(layers, 1)]
-    return [replace(layer, thickness=(h, h)) for layer, h in zip(layers, fixed)] + layers[-1:] if fixed else layers
+            raise InputError(
+                f"there is no layer {number} to give a gradient or a shared Vp/Vs: there are {len(layers) - 1} and a half-space."
+            )
+    layers = [
+        replace(layer, vs_bottom=layer.vs_bottom or layer.vs) if n in settings.gradients else layer
+        for n, layer in enumerate(layers, 1)
+    ]
+    return (
+        [replace(layer, thickness=(h, h)) for layer, h in zip(layers, fixed)] + layers[-1:]
+        if fixed
+        else layers
+    )
 
 
 @dataclass(frozen=True)
@@ -164,9 +250,19 @@ class Parameterisation:
     first_sublayer: list[int]
 
 
-def parameterise(layers: list[Layer], settings: LayerSettings, ranges: Mapping[str, Range], longest_period: float, share_by_default: bool) -> Parameterisation:
+def parameterise(
+    layers: list[Layer],
+    settings: LayerSettings,
+    ranges: Mapping[str, Range],
+    longest_period: float,
+    share_by_default: bool,
+) -> Parameterisation:
     mode = settings.vpvs or ("shared" if settings.shared_layers or share_by_default else None)
-    default_shared = [n for n, layer in enumerate(layers, 1) if not layer.mantle and (settings.vpvs or not layer.free)]
+    default_shared = [
+        n
+        for n, layer in enumerate(layers, 1)
+        if not layer.mantle and (settings.vpvs or not layer.free)
+    ]
     shared = sorted(settings.shared_layers or default_shared) if mode == "shared" else []
     axes: list[Axis] = []
 
@@ -183,12 +279,23 @@ def parameterise(layers: list[Layer], settings: LayerSettings, ranges: Mapping[s
             ratio_of.append(ratio_of[shared[0] - 1])
         else:
             free = mode == "free" or n in shared or (layer.free and mode != "fixed")
-            ratio_of.append(add(f"vpvs{n}", layer.vpvs_range if free else (layer.vpvs,) * 2, "", 0.01 if layer.vpvs_range[1] < 4 else 0.05))
+            ratio_of.append(
+                add(
+                    f"vpvs{n}",
+                    layer.vpvs_range if free else (layer.vpvs,) * 2,
+                    "",
+                    0.01 if layer.vpvs_range[1] < 4 else 0.05,
+                )
+            )
         parts.append((length, upper, lower, ratio_of[-1]))
     lattice = Lattice.from_ranges(axes, ranges)
     _check_ranges(lattice, settings)
 
-    sources, shares, firsts = [(-1, *parts[0][1:])] * bool(settings.water), [(settings.water, 0.0)] * bool(settings.water), []
+    sources, shares, firsts = (
+        [(-1, *parts[0][1:])] * bool(settings.water),
+        [(settings.water, 0.0)] * bool(settings.water),
+        [],
+    )
     for part in parts[:-1]:
         cuts = math.ceil(lattice.axes[part[0]].high / sphere.THICKEST) if settings.spherical else 1
         cuts = max(cuts, SUBLAYERS if part[1] != part[2] else 1)
@@ -201,7 +308,15 @@ def parameterise(layers: list[Layer], settings: LayerSettings, ranges: Mapping[s
     shares += [(thickness, 0.0) for thickness in below]
     check_limit("layers", len(sources))
     most_decrease = np.inf if settings.max_decrease is None else settings.max_decrease
-    layering = Layering(np.array(sources), np.array(shares, float), bool(settings.water), settings.density, settings.max_depth or np.inf, most_decrease, settings.mantle_vs)
+    layering = Layering(
+        np.array(sources),
+        np.array(shares, float),
+        bool(settings.water),
+        settings.density,
+        settings.max_depth or np.inf,
+        most_decrease,
+        settings.mantle_vs,
+    )
     return Parameterisation(lattice, layering, ratio_of, firsts)
 
 
@@ -209,6 +324,11 @@ def _check_ranges(lattice: Lattice, settings: LayerSettings) -> None:
     for axis in lattice.axes:
         least, most = {"km": (0, 3000), "km/s": (0.005, 10), "": (1.16, 100)}[axis.unit]
         if axis.low < least or axis.high > most:
-            raise InputError(f"range {axis.name}={axis.text} is not physical. Keep it from {least} to {most} {axis.unit}".strip() + ".")
+            raise InputError(
+                f"range {axis.name}={axis.text} is not physical. Keep it from {least} to {most} {axis.unit}".strip()
+                + "."
+            )
     if sum(axis.low for axis in lattice.axes if axis.unit == "km") > (settings.max_depth or np.inf):
-        raise InputError("the layers cannot stack: even the thinnest pass --max-depth. Raise it, or lower the thickness ranges.")
+        raise InputError(
+            "the layers cannot stack: even the thinnest pass --max-depth. Raise it, or lower the thickness ranges."
+        )

@@ -57,7 +57,11 @@ class Picks(Observations):
         if not (which & self.used).any():
             return self
         reasons = list(dict.fromkeys([*self.reasons, reason]))
-        return replace(self, reasons=np.array(reasons), pick_reason=np.where(which & self.used, reasons.index(reason), self.pick_reason))
+        return replace(
+            self,
+            reasons=np.array(reasons),
+            pick_reason=np.where(which & self.used, reasons.index(reason), self.pick_reason),
+        )
 
     def per_event(self, which: Array) -> Array:
         return np.bincount(self.pick_event[which], minlength=len(self.event_name))
@@ -68,25 +72,39 @@ class Picks(Observations):
         timed = self.per_event(self.used & (self.pick_phase != LAG)) > 0
         return (self.per_event(self.used) > 0) * (3 + timed - self.event_fixed)
 
-    def bearings(self, latitude: Array | None = None, longitude: Array | None = None) -> tuple[Array, Array]:
+    def bearings(
+        self, latitude: Array | None = None, longitude: Array | None = None
+    ) -> tuple[Array, Array]:
         """The azimuth and the distance in km from each pick's event to its station."""
         north = self.event_latitude if latitude is None else latitude
         east = self.event_longitude if longitude is None else longitude
         event, station = self.pick_event, self.pick_station
         azimuth, _, metres = geodesic().inv(
-            east[event].tolist(), north[event].tolist(), self.station_longitude[station].tolist(), self.station_latitude[station].tolist()
+            east[event].tolist(),
+            north[event].tolist(),
+            self.station_longitude[station].tolist(),
+            self.station_latitude[station].tolist(),
         )
         return np.array(azimuth), np.array(metres) / 1000
 
     def without_sparse_events(self, least: int) -> Self:
-        pairs = np.unique(self.pick_event[self.used] * len(self.station_name) + self.pick_station[self.used])
+        pairs = np.unique(
+            self.pick_event[self.used] * len(self.station_name) + self.pick_station[self.used]
+        )
         stations = np.bincount(pairs // len(self.station_name), minlength=len(self.event_name))
         sparse = (self.per_event(self.used) < np.maximum(least, self.unknowns)) | (stations < 2)
-        return self.set_aside(sparse[self.pick_event], f"the event has too few picks (it needs {least}, at two stations or more)")
+        return self.set_aside(
+            sparse[self.pick_event],
+            f"the event has too few picks (it needs {least}, at two stations or more)",
+        )
 
     def accounts(self) -> dict[str, Any]:
         counts = Counter(self.reasons[self.pick_reason[~self.used]].tolist())
-        return {"read": len(self.pick_reason), "used": int(self.used.sum()), "set_aside": dict(counts.most_common())}
+        return {
+            "read": len(self.pick_reason),
+            "used": int(self.used.sum()),
+            "set_aside": dict(counts.most_common()),
+        }
 
     def set_aside_warnings(self) -> list[str]:
         warnings = []
@@ -99,5 +117,7 @@ class Picks(Observations):
                 names = self.pick_label[own]
             warnings.append(f"{counted(count, 'pick')} set aside: {reason} ({examples(names)}).")
         if (empty := self.per_event(np.ones(len(self.used), bool)) == 0).any():
-            warnings.append(f"{counted(int(empty.sum()), 'event')} with no picks ({examples(self.event_name[empty])}).")
+            warnings.append(
+                f"{counted(int(empty.sum()), 'event')} with no picks ({examples(self.event_name[empty])})."
+            )
         return warnings

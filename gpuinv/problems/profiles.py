@@ -39,13 +39,17 @@ def vs30(models: Array) -> Array:
     return 0.03 / (np.diff(bottoms, prepend=0) / solid[:, :, 2]).sum(axis=1)
 
 
-def blind_depth(model: Array, longest_wavelength: float, chi_square_change: Callable[[Array], Array]) -> float:
+def blind_depth(
+    model: Array, longest_wavelength: float, chi_square_change: Callable[[Array], Array]
+) -> float:
     """The depth below which 10 % more Vs moves the predictions by a χ² under 1.
 
     `chi_square_change` takes models with one layer more than `model`.
     """
     bottoms = np.cumsum(model[:-1, 0])
-    depths = longest_wavelength * np.geomspace(0.01, 2, 96) + (bottoms[0] if model[0, 2] == 0 else 0)
+    depths = longest_wavelength * np.geomspace(0.01, 2, 96) + (
+        bottoms[0] if model[0, 2] == 0 else 0
+    )
     changed = []
     for depth in depths:
         layer = np.searchsorted(bottoms, depth)

@@ -37,7 +37,9 @@ LEAST_RAYS = 3
 
 
 class TraveltimeSettings(PickSettings):
-    layers: int = Field(3, ge=1, le=LIMITS["traveltime layers"], description="number of layers, the mantle included")
+    layers: int = Field(
+        3, ge=1, le=LIMITS["traveltime layers"], description="number of layers, the mantle included"
+    )
     station_corrections: bool = Field(False, description="fit a P and an S delay for each station")
 
 
@@ -52,11 +54,16 @@ def default_axes(layers: int) -> list[Axis]:
     thickest = 35.0 if crust == 2 else float(np.ceil(45 / max(crust - 1, 1)))
     step = 0.5 if crust < 8 else 0.05
     axes += [Axis(f"thickness{i}", 2 * step, thickest, step, "km") for i in range(1, crust)]
-    return axes + [Axis("moho", 20.0, 70.4, 0.7, "km")] * bool(crust) + [Axis("vpvs", 1.60, 1.90, 0.01)]
+    return (
+        axes
+        + [Axis("moho", 20.0, 70.4, 0.7, "km")] * bool(crust)
+        + [Axis("vpvs", 1.60, 1.90, 0.01)]
+    )
 
 
 class TraveltimeProblem(Problem):
     settings_type, observations_type = TraveltimeSettings, Picks
+    example = {"picks": "picks.csv", "stations": "stations.csv"}
     misfit_name = "rms (s)"
     rule = "rms ≤ best·√(χ²(0.90, ndf)/ndf), the wide rule of Lopes & Assumpção; not a posterior"
     observations: Picks
@@ -69,20 +76,37 @@ class TraveltimeProblem(Problem):
     def build_lattice(self, ranges: Mapping[str, Range]) -> Lattice:
         lattice = Lattice.from_ranges(default_axes(self.settings.layers), ranges)
         for axis in lattice.axes:
-            if axis.low <= (1 if axis.name == "vpvs" else 0) or (axis.unit == "km/s" and axis.high > 15):
-                raise InputError(f"range {axis.name}={axis.text} is not physical. Velocities are in km/s, thicknesses are positive, and Vp/Vs is above 1.")
+            if axis.low <= (1 if axis.name == "vpvs" else 0) or (
+                axis.unit == "km/s" and axis.high > 15
+            ):
+                raise InputError(
+                    f"range {axis.name}={axis.text} is not physical. Velocities are in km/s, thicknesses are positive, and Vp/Vs is above 1."
+                )
         if not layered_models(self._thinnest(lattice))[1][0]:
-            raise InputError("the layers cannot stack: even the thinnest reach the deepest Moho. Lower the thickness ranges, or deepen that of moho.")
+            raise InputError(
+                "the layers cannot stack: even the thinnest reach the deepest Moho. Lower the thickness ranges, or deepen that of moho."
+            )
         return lattice
 
     @staticmethod
     def _thinnest(lattice: Lattice) -> Array:
-        return np.array([[axis.values[-1] if axis.name == "moho" else axis.low for axis in lattice.axes]])
+        return np.array(
+            [[axis.values[-1] if axis.name == "moho" else axis.low for axis in lattice.axes]]
+        )
 
     def prepare(self) -> None:
         middle = self.lattice.values(self.lattice.sizes // 2)
         thinnest = self._thinnest(self.lattice)[0]
-        blends = np.array([np.where([a.unit == "km" for a in self.lattice.axes], middle + t * (thinnest - middle), middle) for t in (0, 0.5, 1)])
+        blends = np.array(
+            [
+                np.where(
+                    [a.unit == "km" for a in self.lattice.axes],
+                    middle + t * (thinnest - middle),
+                    middle,
+                )
+                for t in (0, 0.5, 1)
+            ]
+        )
         models, valid = layered_models(blends)
         model, pilot = models[valid.argmax()], Pilot(self.settings, self.lattice, self.device)
         picks = self.observations
@@ -92,7 +116,9 @@ class TraveltimeProblem(Problem):
         model = pilot.fair_models(picks, model)[0]
         if self.settings.max_residual:
             # Outliers pull the first model, so they are judged again in one that is free of them.
-            model = pilot.fair_models(without_outliers(picks, self.settings, self.device, model), model)[0]
+            model = pilot.fair_models(
+                without_outliers(picks, self.settings, self.device, model), model
+            )[0]
             picks = without_outliers(picks, self.settings, self.device, model)
         if self.settings.station_corrections:
             picks, model = pilot.with_corrections(picks, model)
@@ -100,7 +126,12 @@ class TraveltimeProblem(Problem):
         self.observations = pilot.with_starts(picks, pilot.fair_models(picks, model))
 
     def freedom(self, picks: Picks) -> int:
-        return int(picks.used.sum() - picks.unknowns.sum() - len(self.lattice.free) - picks.corrections_fitted)
+        return int(
+            picks.used.sum()
+            - picks.unknowns.sum()
+            - len(self.lattice.free)
+            - picks.corrections_fitted
+        )
 
     def _require_freedom(self, picks: Picks) -> None:
         if (freedom := self.freedom(picks)) < 1:
@@ -114,7 +145,10 @@ class TraveltimeProblem(Problem):
         return float(np.clip(2000 / self.observations.used.sum(), 1 / 16, 1))
 
     def preferred_search(self, method: str) -> dict[str, Any]:
-        return {"ga": GA_2011, "auto": {"population": 48, "generations": 20 * len(self.lattice.axes), "runs": 3}}.get(method, {})
+        return {
+            "ga": GA_2011,
+            "auto": {"population": 48, "generations": 20 * len(self.lattice.axes), "runs": 3},
+        }.get(method, {})
 
     def build_scorer(self) -> TraveltimeScorer:
         return scorer_of(self.observations, self.settings, self.settings.layers)
@@ -130,12 +164,21 @@ class TraveltimeProblem(Problem):
         picks = self.observations
         first = np.flatnonzero(np.diff(picks.start_event, prepend=-1))
         counts = np.diff(first, append=len(picks.starts))
-        padding = np.minimum(expand_ranges(0 * first, 0 * first + counts.max()).reshape(len(first), -1), counts[:, None] - 1)
+        padding = np.minimum(
+            expand_ranges(0 * first, 0 * first + counts.max()).reshape(len(first), -1),
+            counts[:, None] - 1,
+        )
         network = Network.of(picks, self.settings, picks.start_event[first])
-        return network.locate(None, layered_models(values[None])[0][0], picks.starts[first[:, None] + padding])
+        return network.locate(
+            None, layered_models(values[None])[0][0], picks.starts[first[:, None] + padding]
+        )
 
     def describe(self, findings: Findings) -> Description:
-        picks, location, layers = self.observations, self.location(findings.best), self.settings.layers
+        picks, location, layers = (
+            self.observations,
+            self.location(findings.best),
+            self.settings.layers,
+        )
         description = describe_location(location, self.freedom(picks), list_events=False)
         used, rank, _ = location.network.readings
         source = np.searchsorted(location.model[0, 1:], location.hypocentres[rank, 2])
@@ -145,9 +188,13 @@ class TraveltimeProblem(Problem):
                 names = [f"vp{layer + 1}", "moho" if layer == layers - 1 else f"thickness{layer}"]
                 description.unconstrained += [name for name in names if self.lattice[name].size > 1]
                 what = "the Moho" if layer == layers - 1 else f"layer {layer + 1}"
-                description.warnings.append(f"{what} is not constrained: {counted(reached, 'ray')} reach it in the best model. Do not use {' or '.join(names)}.")
+                description.warnings.append(
+                    f"{what} is not constrained: {counted(reached, 'ray')} reach it in the best model. Do not use {' or '.join(names)}."
+                )
             elif not (deepest == layer).any():
-                description.warnings.append(f"no first arrival travels along layer {layer + 1}, so vp{layer + 1} trades off with its thickness.")
+                description.warnings.append(
+                    f"no first arrival travels along layer {layer + 1}, so vp{layer + 1} trades off with its thickness."
+                )
         if layers > 1 and "moho" not in description.unconstrained and self.lattice["moho"].size > 1:
             self._check_moho_is_needed(findings, description)
         if not picks.pick_phase[used].any() and self.lattice["vpvs"].size > 1:
@@ -155,9 +202,15 @@ class TraveltimeProblem(Problem):
             description.warnings.append("Vp/Vs is not constrained: there are no S readings.")
         if self.settings.station_corrections:
             reference = f"the mean P correction is zero; a phase needs {LEAST_CORRECTED} picks at a station to get one"
-            delays = {name: {"p": p, "s": s} for name, (p, s) in zip(picks.station_name, picks.station_delay) if p or s}
+            delays = {
+                name: {"p": p, "s": s}
+                for name, (p, s) in zip(picks.station_name, picks.station_delay)
+                if p or s
+            }
             description.keys["station_corrections"] = {"reference": reference, "stations": delays}
-            description.facts["corrections"] = f"{picks.corrections_fitted} fitted, up to {np.abs(picks.station_delay).max():.2f} s; {reference}"
+            description.facts["corrections"] = (
+                f"{picks.corrections_fitted} fitted, up to {np.abs(picks.station_delay).max():.2f} s; {reference}"
+            )
         return description
 
     def _check_moho_is_needed(self, findings: Findings, description: Description) -> None:
@@ -166,7 +219,9 @@ class TraveltimeProblem(Problem):
         without[self.lattice.names.index("moho")] = 2000.0
         if self.evaluate(without)[0] <= findings.limits[0]:
             description.unconstrained += [f"vp{self.settings.layers}", "moho"]
-            description.warnings.append(f"the Moho is not constrained: the picks fit acceptably with no mantle at all. Do not use vp{self.settings.layers} or moho.")
+            description.warnings.append(
+                f"the Moho is not constrained: the picks fit acceptably with no mantle at all. Do not use vp{self.settings.layers} or moho."
+            )
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Picks:
         location, picks = self.location(experiment.best), self.observations
@@ -183,18 +238,30 @@ class TraveltimeProblem(Problem):
         if experiment.blocks:
             latitude, longitude, strike, *mohos = experiment.blocks
             sides = _right_of(latitude, longitude, strike, *location.places)[picks.pick_event]
-            sides += _right_of(latitude, longitude, strike, picks.station_latitude, picks.station_longitude)[picks.pick_station]
+            sides += _right_of(
+                latitude, longitude, strike, picks.station_latitude, picks.station_longitude
+            )[picks.pick_station]
             is_moho = np.array(self.lattice.names) == "moho"
-            times = np.choose(sides, [times_in(np.where(is_moho, moho, experiment.truth)) for moho in mohos])
+            times = np.choose(
+                sides, [times_in(np.where(is_moho, moho, experiment.truth)) for moho in mohos]
+            )
         if self.settings.station_corrections:
             delays = np.column_stack([picks.station_delay, np.diff(picks.station_delay)])
             times -= delays[picks.pick_station, picks.pick_phase.clip(0, LAG)]
             picks = replace(picks, station_delay=0 * picks.station_delay)
-        noise = sigma * random.standard_normal(len(times)) * np.sqrt(picks.pick_weight[used].mean() / picks.pick_weight.clip(1e-30))
-        return replace(picks, pick_time=np.where(used, times + noise, picks.pick_time), warnings=no_text())
+        noise = (
+            sigma
+            * random.standard_normal(len(times))
+            * np.sqrt(picks.pick_weight[used].mean() / picks.pick_weight.clip(1e-30))
+        )
+        return replace(
+            picks, pick_time=np.where(used, times + noise, picks.pick_time), warnings=no_text()
+        )
 
 
 def _right_of(latitude: float, longitude: float, strike: float, north: Array, east: Array) -> Array:
     """1 to the right of a straight line, looking along its strike; else 0."""
     x = ((east - longitude + 180) % 360 - 180) * np.cos(np.radians(latitude))
-    return (x * np.cos(np.radians(strike)) > (north - latitude) * np.sin(np.radians(strike))).astype(int)
+    return (
+        x * np.cos(np.radians(strike)) > (north - latitude) * np.sin(np.radians(strike))
+    ).astype(int)

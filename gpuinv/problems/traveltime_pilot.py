@@ -15,7 +15,7 @@ from gpuinv.backends.traveltime import TraveltimeScorer, layered_models
 from gpuinv.lattice import Lattice
 from gpuinv.problems.location import Location, Network
 from gpuinv.problems.pick_screening import PickSettings
-from gpuinv.problems.picks import Picks, P, S
+from gpuinv.problems.picks import P, Picks, S
 from gpuinv.search import differential_evolution
 from gpuinv.search.protocol import Context, drive
 from gpuinv.search.settings import SearchSettings
@@ -30,7 +30,9 @@ LEAST_CORRECTED = 3
 def scorer_of(picks: Picks, settings: PickSettings, layers: int) -> TraveltimeScorer:
     first = np.flatnonzero(np.diff(picks.start_event, prepend=-1))
     network = Network.of(picks, settings, picks.start_event[first])
-    return TraveltimeScorer(network.geometry, picks.starts, np.append(first, len(picks.starts)), layers)
+    return TraveltimeScorer(
+        network.geometry, picks.starts, np.append(first, len(picks.starts)), layers
+    )
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class Pilot:
         events = Network.of(picks, self.settings).events
         network = Network.of(picks, self.settings, events[:: -(-len(events) // PILOT_EVENTS)])
         starts = network.locate(self.device, model).hypocentres[:, :4]
-        scorer = TraveltimeScorer(network.geometry, starts, offsets_of(np.ones(len(starts), int)), model.shape[1])
+        scorer = TraveltimeScorer(
+            network.geometry, starts, offsets_of(np.ones(len(starts), int)), model.shape[1]
+        )
         engine, met = Engine(scorer, self.device, self.lattice), {}
 
         def score(points: Array) -> Array:
@@ -54,7 +58,12 @@ class Pilot:
 
         # Its own seed, so that the misfit is the same function whatever the run's seed.
         settings = SearchSettings(population=32, generations=30 if self.device else 12, runs=1)
-        drive(differential_evolution.search(Context(self.lattice, settings, np.random.default_rng(0))), score)
+        drive(
+            differential_evolution.search(
+                Context(self.lattice, settings, np.random.default_rng(0))
+            ),
+            score,
+        )
         ranked = sorted((point for point in met if np.isfinite(met[point])), key=met.__getitem__)
         if not ranked:
             return model[None]
@@ -72,8 +81,12 @@ class Pilot:
             trial = network.depth_starts()
             trial[:, :, 2] = np.clip(trial[:, :, 2], *network.geometry.depth_range.T[:, :, None])
             # A start that is already a minimum in the best model needs the fewest steps.
-            candidates.append(np.hstack([network.descend(self.device, models[:1], trial)[0, :, :, :4], trial]))
-            scale = weight[np.isin(picks.pick_event, own)].sum() / network.geometry.rays[:, 4::2].sum()
+            candidates.append(
+                np.hstack([network.descend(self.device, models[:1], trial)[0, :, :, :4], trial])
+            )
+            scale = (
+                weight[np.isin(picks.pick_event, own)].sum() / network.geometry.rays[:, 4::2].sum()
+            )
             squares.append(scale * network.descend(self.device, models, candidates[-1])[..., 4])
         starts, found = np.concatenate(candidates), np.concatenate(squares, axis=1)
         least = found.min(axis=2)
@@ -81,16 +94,27 @@ class Pilot:
         # The best model counts as much as a quarter of the rest.
         importance = np.append(len(models) / 4, np.ones(len(models) - 1)) / (1.25 * len(models))
         reluctance = 0.3 * tolerance * (np.arange(starts.shape[1]) >= starts.shape[1] // 2)
-        chosen, reached, rows = np.zeros(starts.shape[:2], bool), np.full(least.shape, 1e30), np.arange(len(events))
+        chosen, reached, rows = (
+            np.zeros(starts.shape[:2], bool),
+            np.full(least.shape, 1e30),
+            np.arange(len(events)),
+        )
         for _ in range(MOST_STARTS):
-            after = np.einsum("m,mes->es", importance, np.minimum(found, reached[:, :, None])) + reluctance
+            after = (
+                np.einsum("m,mes->es", importance, np.minimum(found, reached[:, :, None]))
+                + reluctance
+            )
             best = after.argmin(axis=1)
             wanted = (importance @ reached - after[rows, best] > tolerance) | ~chosen.any(axis=1)
             chosen[rows[wanted], best[wanted]] = True
             reached[:, wanted] = np.minimum(reached, found[:, rows, best])[:, wanted]
         cost = chosen.sum(axis=1) * (picks.per_event(picks.used)[events] + 4)
         order = np.argsort(-least[len(models) // 2 :].mean(axis=0) / cost, kind="stable")
-        return replace(picks, starts=starts[order][chosen[order]], start_event=events[order].repeat(chosen.sum(axis=1)[order]))
+        return replace(
+            picks,
+            starts=starts[order][chosen[order]],
+            start_event=events[order].repeat(chosen.sum(axis=1)[order]),
+        )
 
     def with_corrections(self, picks: Picks, model: Array) -> tuple[Picks, Array]:
         """Corrections and the model are updated in turn, until the rms stops falling."""
@@ -113,9 +137,16 @@ def _corrected(location: Location) -> Picks:
     change, fitted = np.zeros_like(picks.station_delay), np.zeros(picks.station_delay.shape, bool)
     for phase in (P, S):
         own = picks.used & (picks.pick_phase == phase)
-        counts, weights, pulls = (np.bincount(picks.pick_station[own], w, len(change)) for w in (None, picks.pick_weight[own], (picks.pick_weight * residual)[own]))
+        counts, weights, pulls = (
+            np.bincount(picks.pick_station[own], w, len(change))
+            for w in (None, picks.pick_weight[own], (picks.pick_weight * residual)[own])
+        )
         fitted[:, phase] = counts >= LEAST_CORRECTED
         change[:, phase] = fitted[:, phase] * pulls / weights.clip(1e-30)
     if fitted[:, P].any():
         change -= fitted * change[fitted[:, P], P].mean()
-    return replace(picks, station_delay=picks.station_delay + change, corrections_fitted=np.array(max(fitted.sum() - 1, 0)))
+    return replace(
+        picks,
+        station_delay=picks.station_delay + change,
+        corrections_fitted=np.array(max(fitted.sum() - 1, 0)),
+    )

@@ -36,7 +36,9 @@ def find_search(method: str) -> Callable[[Context], Proposals]:
     return _module(method).search
 
 
-def resolved(given: SearchSettings, preferred: Mapping[str, Any] = {}, weightings: int = 1) -> SearchSettings:
+def resolved(
+    given: SearchSettings, preferred: Mapping[str, Any] = {}, weightings: int = 1
+) -> SearchSettings:
     """The user's settings, over those that the problem prefers, over the search's own."""
     chosen = _module(given.method).DEFAULTS | dict(preferred) | given.model_dump(exclude_unset=True)
     settings = SearchSettings(**chosen)

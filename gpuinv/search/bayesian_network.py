@@ -7,7 +7,9 @@ from gpuinv.arrays import Array
 
 
 @numba.njit(cache=True, nogil=True)
-def _score(bit: Array, state: Array, extra: Array, states: int, n_log_n: Array, counts: Array) -> float:
+def _score(
+    bit: Array, state: Array, extra: Array, states: int, n_log_n: Array, counts: Array
+) -> float:
     """The BIC of a bit, given the state of its parents and one more bit."""
     counts[: 4 * states] = 0
     for sample in range(len(bit)):
@@ -38,7 +40,11 @@ def learn(bits: Array, most_parents: int) -> Array:
             # No parent can gain more than the entropy that is left.
             for parent in range(count if known[child] < most_parents and -now > cost else 0):
                 if not leads_to[child, parent]:
-                    gain[child, parent] = _score(bits[child], state[child], bits[parent], states, n_log_n, counts) - now - cost
+                    gain[child, parent] = (
+                        _score(bits[child], state[child], bits[parent], states, n_log_n, counts)
+                        - now
+                        - cost
+                    )
         stale[:] = False
         child, parent = divmod(gain.argmax(), count)
         if gain[child, parent] <= 0:

@@ -30,7 +30,9 @@ def search(context: Context) -> Proposals:
         for own in chromosomes:
             bits = np.ascontiguousarray(genome.to_bits(own[:kept]).T)
             uniform = random.random((genome.length, len(own) - kept))
-            own[kept:] = genome.from_bits(sample(bits, learn(bits, settings.parents), uniform, PRIOR).T)
+            own[kept:] = genome.from_bits(
+                sample(bits, learn(bits, settings.parents), uniform, PRIOR).T
+            )
         misfits[:, kept:] = yield from scored(genome, chromosomes[:, kept:], leaders)
         if settings.jump:
             yield from jump_chromosomes(context, genome, chromosomes, misfits, leaders)

@@ -41,7 +41,9 @@ def complete(context: Context, seeds: Array, budget: int) -> Asking[bool]:
         fresh = np.empty(0, np.int64)
         for keys in np.array_split(frontier, -(-len(frontier) * len(steps) // 2**22)):
             points = np.asfortranarray(lattice.points(keys))
-            around = distinct(np.concatenate([neighbour_keys(lattice, points, keys, step)[1] for step in steps]))
+            around = distinct(
+                np.concatenate([neighbour_keys(lattice, points, keys, step)[1] for step in steps])
+            )
             fresh = distinct(np.concatenate([fresh, around[~contains(seen, around)]]))
             if len(fresh) > budget:
                 return False

@@ -32,11 +32,16 @@ def evolve(context: Context) -> Asking[Leaders]:
         found = yield Batch(lattice.clip(trial).reshape(old.size, -1), runs.repeat(size))
         found = found.reshape(old.shape)
         gained = found < old
-        positions[runs], misfits[runs] = np.where((found <= old)[..., None], trial, x), np.minimum(found, old)
+        positions[runs], misfits[runs] = (
+            np.where((found <= old)[..., None], trial, x),
+            np.minimum(found, old),
+        )
         learning = LEARNING * gained.any(axis=1, keepdims=True)
         for mean, used in ((mean_scale, scale), (mean_rate, rate)):
             weights = gained * used
-            lehmer = (weights * used).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True).clip(1e-9)
+            lehmer = (weights * used).sum(axis=1, keepdims=True) / weights.sum(
+                axis=1, keepdims=True
+            ).clip(1e-9)
             mean[runs] += learning * (lehmer - mean[runs])
         if context.settings.jump:
             chosen = better_than_average(misfits)
@@ -53,7 +58,9 @@ def evolve(context: Context) -> Asking[Leaders]:
     return leaders
 
 
-def _trials(x: Array, misfits: Array, scale: Array, rate: Array, sizes: Array, random: np.random.Generator) -> Array:
+def _trials(
+    x: Array, misfits: Array, scale: Array, rate: Array, sizes: Array, random: np.random.Generator
+) -> Array:
     runs, size, axes = x.shape
     flat, first = x.reshape(-1, axes), size * np.arange(runs)[:, None]
     rank = random.integers(0, max(2, int(ELITE * size)), misfits.shape)

@@ -26,7 +26,9 @@ def evolve(context: Context) -> Asking[Leaders]:
             chromosomes = narrow_ranges(genome, chromosomes, misfits)
             misfits = yield from scored(genome, chromosomes, leaders)
             continue
-        offspring = take(chromosomes, draw(misfits, settings.population, settings.selection, random))
+        offspring = take(
+            chromosomes, draw(misfits, settings.population, settings.selection, random)
+        )
         genome.cross(offspring, settings, random)
         genome.mutate(offspring, settings, random)
         fresh = yield from scored(genome, offspring, leaders)
@@ -43,7 +45,9 @@ def scored(genome: Genome, chromosomes: Array, leaders: Leaders) -> Asking[Array
     return misfits
 
 
-def survivors(context: Context, parents: Array, misfits: Array, offspring: Array, fresh: Array) -> tuple[Array, Array]:
+def survivors(
+    context: Context, parents: Array, misfits: Array, offspring: Array, fresh: Array
+) -> tuple[Array, Array]:
     settings, runs = context.settings, np.arange(len(parents))
     if settings.survivors == "both":
         parents, misfits = np.hstack([parents, offspring]), np.hstack([misfits, fresh])
@@ -61,6 +65,8 @@ def narrow_ranges(genome: Genome, chromosomes: Array, misfits: Array) -> Array:
     better = (misfits <= np.sort(misfits, axis=1)[:, [misfits.shape[1] // 2]])[..., None]
     margin = genome.span // 4 + 1
     low = np.maximum(np.where(better, points, 2**30).min(axis=1) - margin, genome.low)
-    high = np.minimum(np.where(better, points, 0).max(axis=1) + margin, genome.low + genome.span - 1)
+    high = np.minimum(
+        np.where(better, points, 0).max(axis=1) + margin, genome.low + genome.span - 1
+    )
     genome.low, genome.span = low, high - low + 1
     return genome.encode(points)

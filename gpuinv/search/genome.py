@@ -15,7 +15,9 @@ class Genome:
 
     def __init__(self, context: Context) -> None:
         sizes = context.lattice.sizes
-        self.bits = np.array([min(int(size - 1).bit_length(), context.settings.bits or 16) for size in sizes])
+        self.bits = np.array(
+            [min(int(size - 1).bit_length(), context.settings.bits or 16) for size in sizes]
+        )
         self.low = np.zeros((context.runs, len(sizes)), np.int64)
         self.span = np.tile(sizes.astype(np.int64), (context.runs, 1))
         self.word, self.shift = np.zeros((2, len(sizes)), int)
@@ -26,7 +28,11 @@ class Genome:
             self.word[gene], self.shift[gene] = word, 63 - used - bits
             used += bits
         self.words, self.length = word + 1, int(self.bits.sum())
-        places = [(w, s + bit) for w, s, n in zip(self.word, self.shift, self.bits) for bit in reversed(range(n))]
+        places = [
+            (w, s + bit)
+            for w, s, n in zip(self.word, self.shift, self.bits)
+            for bit in reversed(range(n))
+        ]
         self.word_of_bit, self.shift_of_bit = np.array(places, np.int64).reshape(-1, 2).T
         single = np.zeros((self.length + 1, self.words), np.int64)
         single[np.arange(self.length), self.word_of_bit] = 1 << self.shift_of_bit
@@ -83,22 +89,30 @@ class Genome:
         tails = np.vstack([self.tails[-1:], self.tails[places]])
         mask = np.zeros((*shape, self.words), np.int64)
         for cut in range(settings.cuts):
-            mask ^= tails.take(random.integers(1, len(tails), shape, np.int32) * (cut < cuts), axis=0)
+            mask ^= tails.take(
+                random.integers(1, len(tails), shape, np.int32) * (cut < cuts), axis=0
+            )
         mothers, fathers = parents[:, :pairs], parents[:, pairs : 2 * pairs]
         mask &= mothers ^ fathers
         mothers ^= mask
         fathers ^= mask
 
-    def mutate(self, chromosomes: Array, settings: SearchSettings, random: np.random.Generator) -> None:
+    def mutate(
+        self, chromosomes: Array, settings: SearchSettings, random: np.random.Generator
+    ) -> None:
         """Flips each bit at the given rate, or a random number of bits in that share of models."""
         flat = chromosomes.reshape(-1)
         count = len(flat) // self.words
         if not self.length:
             return
         if settings.mutation_per == "bit":
-            models = random.integers(0, count, random.binomial(count * self.length, settings.mutation))
+            models = random.integers(
+                0, count, random.binomial(count * self.length, settings.mutation)
+            )
         else:
             models = np.flatnonzero(random.random(count, np.float32) < settings.mutation)
             models = models.repeat(random.integers(1, self.length + 1, len(models)))
         bits = random.integers(0, self.length, len(models))
-        np.bitwise_xor.at(flat, models * self.words + self.word_of_bit[bits], 1 << self.shift_of_bit[bits])
+        np.bitwise_xor.at(
+            flat, models * self.words + self.word_of_bit[bits], 1 << self.shift_of_bit[bits]
+        )

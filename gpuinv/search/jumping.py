@@ -20,7 +20,12 @@ def better_than_average(misfits: Array) -> tuple[Array, ...]:
 
 
 def jump(
-    context: Context, places: Array, misfits: Array, runs: Array, highest: Array, to_points: Callable[[Array, Array], Array]
+    context: Context,
+    places: Array,
+    misfits: Array,
+    runs: Array,
+    highest: Array,
+    to_points: Callable[[Array, Array], Array],
 ) -> Asking[None]:
     """Improves `places` (integers from 0 to `highest`) and `misfits` in place."""
     reach = context.settings.jump
@@ -38,11 +43,15 @@ def jump(
         reversible = False
 
 
-def jump_chromosomes(context: Context, genome: Genome, chromosomes: Array, misfits: Array, leaders: Leaders) -> Asking[None]:
+def jump_chromosomes(
+    context: Context, genome: Genome, chromosomes: Array, misfits: Array, leaders: Leaders
+) -> Asking[None]:
     """Jumps in the genes' own steps, and writes the gains back."""
     chosen = better_than_average(misfits)
     codes, improved = genome.codes(chromosomes[chosen]), misfits[chosen]
-    yield from jump(context, codes, improved, chosen[0], (1 << genome.bits) - 1, genome.points_of_codes)
+    yield from jump(
+        context, codes, improved, chosen[0], (1 << genome.bits) - 1, genome.points_of_codes
+    )
     chromosomes[chosen], misfits[chosen] = genome.pack(codes), improved
     runs, best = np.arange(len(misfits))[:, None], misfits.argmin(axis=1)[:, None]
     leaders.update(genome.points(chromosomes[runs, best]), misfits[runs, best])

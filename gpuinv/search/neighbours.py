@@ -25,7 +25,9 @@ def ridge_steps(lattice: Lattice) -> Array:
     return neighbour_steps(lattice, 4 if len(lattice.free) <= 4 else 1)
 
 
-def neighbour_keys(lattice: Lattice, points: Array, keys: Array, step: Array) -> tuple[Array, Array]:
+def neighbour_keys(
+    lattice: Lattice, points: Array, keys: Array, step: Array
+) -> tuple[Array, Array]:
     """Which points have a neighbour at `step`, and its key."""
     inside = np.ones(len(points), bool)
     for axis in np.flatnonzero(step):

@@ -41,22 +41,34 @@ def describe(context: Context, niches: list[Niche]) -> dict[str, Any]:
     lattice = context.lattice
     return {
         "niches": [
-            {"misfit": n.misfit, "runs": n.runs, "parameters": dict(zip(lattice.names, lattice.values(n.master).tolist()))}
+            {
+                "misfit": n.misfit,
+                "runs": n.runs,
+                "parameters": dict(zip(lattice.names, lattice.values(n.master).tolist())),
+            }
             for n in niches
         ]
     }
 
 
-def find_niches(context: Context, fixed: dict[int, int] = {}) -> Asking[tuple[Leaders, list[Niche]]]:  # noqa: B006
+def find_niches(
+    context: Context, fixed: dict[int, int] = {}
+) -> Asking[tuple[Leaders, list[Niche]]]:  # noqa: B006
     """The niches of all runs, best first. `fixed` holds some axes at an index."""
     teams = yield from in_teams(partial(_evolve, fixed=fixed), context)
     masters = np.concatenate([team[1] for team in teams])
     misfits = np.concatenate([team[2] for team in teams]).ravel()
-    points, runs = masters.reshape(len(misfits), -1), np.arange(len(masters)).repeat(masters.shape[1])
+    points, runs = (
+        masters.reshape(len(misfits), -1),
+        np.arange(len(masters)).repeat(masters.shape[1]),
+    )
     niches: list[Niche] = []
     while len(niches) < 2 * MOST_NICHES and np.isfinite(misfits).any():
         best = misfits.argmin()
-        near = np.isfinite(misfits) & (np.linalg.norm((points - points[best]) / context.lattice.sizes, axis=1) < _radius(context))
+        near = np.isfinite(misfits) & (
+            np.linalg.norm((points - points[best]) / context.lattice.sizes, axis=1)
+            < _radius(context)
+        )
         niches.append(Niche(points[best], float(misfits[best]), len(set(runs[near]))))
         misfits = np.where(near, np.inf, misfits)
     return Leaders.join([team[0] for team in teams]), niches

@@ -55,8 +55,12 @@ def first_start(context: Context) -> Array:
 def poll_steps(lattice: Lattice, mesh: Array) -> Array:
     """(runs, directions, axes): along each axis, and along the face of the constraint."""
     unit = np.eye(len(lattice.axes))
-    directions = [sign * unit[axis] * (lattice.sizes[axis] - 1) for axis in lattice.free for sign in (1, -1)]
-    bound = [axis for axis in lattice.free if lattice.constraint and axis in lattice.constraint.axes]
+    directions = [
+        sign * unit[axis] * (lattice.sizes[axis] - 1) for axis in lattice.free for sign in (1, -1)
+    ]
+    bound = [
+        axis for axis in lattice.free if lattice.constraint and axis in lattice.constraint.axes
+    ]
     for up, down in permutations(bound, 2):
         directions.append((unit[up] - unit[down]) * (min(lattice.sizes[[up, down]]) - 1))
     scaled = mesh[:, None, None] * np.reshape(directions, (-1, len(unit)))
@@ -90,10 +94,16 @@ def descend(context: Context, starts: Array) -> Asking[Descent]:
             found[polled] = yield Batch(trial[polled], runs[np.nonzero(polled)[0]])
         used[runs] += polled.sum(axis=1)
         better = found < ends.misfits[runs, None]
-        chosen = np.arange(len(runs)), (better.argmax(axis=1) if settings.polling == "partial" else found.argmin(axis=1))
+        chosen = (
+            np.arange(len(runs)),
+            (better.argmax(axis=1) if settings.polling == "partial" else found.argmin(axis=1)),
+        )
         moved = better.any(axis=1)
         gain = np.subtract(ends.misfits[runs], found[chosen], out=np.zeros(len(runs)), where=moved)
-        ends.points[runs[moved]], ends.misfits[runs[moved]] = trial[chosen][moved], found[chosen][moved]
+        ends.points[runs[moved]], ends.misfits[runs[moved]] = (
+            trial[chosen][moved],
+            found[chosen][moved],
+        )
         for run in runs[moved & (runs < PATHS_KEPT)]:
             paths[run].append(lattice.values(ends.points[run]).tolist())
         mesh[runs] = np.clip(mesh[runs] * np.where(moved, 2, 0.5), finest, 1)

@@ -16,9 +16,13 @@ POLLS = 500
 
 def search(context: Context) -> Proposals:
     lattice, middle = context.lattice, first_start(context)
-    fixed = {axis: int(middle[axis]) for axis in (lattice.constraint.axes if lattice.constraint else ())}
+    fixed = {
+        axis: int(middle[axis]) for axis in (lattice.constraint.axes if lattice.constraint else ())
+    }
     odd = np.arange(len(lattice.axes)) % 2
-    extremes = (np.array([0 * odd, 0 * odd + 1, odd, 1 - odd]) * (lattice.sizes - 1)).astype(np.int32)
+    extremes = (np.array([0 * odd, 0 * odd + 1, odd, 1 - odd]) * (lattice.sizes - 1)).astype(
+        np.int32
+    )
     extremes[:, list(fixed)] = list(fixed.values())
     starts = np.vstack([extremes, middle]).repeat(context.weightings, axis=0)
     first = yield from descend(context.using(generations=POLLS), starts)

@@ -74,7 +74,9 @@ class Context:
 def score_runs(points: Array) -> Asking[Array]:
     """Scores (runs, population, axes) as one batch."""
     runs, population, axes = points.shape
-    misfits = yield Batch(points.reshape(-1, axes), np.arange(runs, dtype=np.int32).repeat(population))
+    misfits = yield Batch(
+        points.reshape(-1, axes), np.arange(runs, dtype=np.int32).repeat(population)
+    )
     return misfits.reshape(runs, population)
 
 
@@ -105,7 +107,10 @@ class Leaders:
     def update(self, points: Array, misfits: Array) -> None:
         runs, best = np.arange(len(misfits)), misfits.argmin(axis=1)
         better = misfits[runs, best] < self.misfits
-        self.points[better], self.misfits[better] = points[runs, best][better], misfits[runs, best][better]
+        self.points[better], self.misfits[better] = (
+            points[runs, best][better],
+            misfits[runs, best][better],
+        )
 
     def notes(self, lattice: Lattice) -> dict[str, Any]:
         """The many-run statistics: where each run ended, their mean, and how many agree."""

@@ -28,7 +28,9 @@ def draw(misfits: Array, count: int, method: str, random: np.random.Generator) -
     """Indices into the flattened population."""
     runs, population = misfits.shape
     if method == "tournament":
-        rivals = random.integers(0, population, (2, runs, count)) + population * np.arange(runs)[:, None]
+        rivals = (
+            random.integers(0, population, (2, runs, count)) + population * np.arange(runs)[:, None]
+        )
         return np.where(misfits.take(rivals[0]) <= misfits.take(rivals[1]), *rivals)
     # "scaled" is fitness from 100 down to 1 (Lopes & Assumpção 2011).
     return spin(standing(misfits) + (1 / 99 if method == "scaled" else 0), count, random)

@@ -15,7 +15,10 @@ def in_teams(search: Callable[[Context], Asking[Result]], context: Context) -> A
     if runs < 2 or context.runs * context.settings.population < WORTHWHILE:
         return [(yield from search(context))]
     sizes, first_runs = (runs // 2, runs - runs // 2), (0, runs // 2 * context.weightings)
-    teams = [search(replace(context.using(runs=n), random=r)) for n, r in zip(sizes, context.random.spawn(2))]
+    teams = [
+        search(replace(context.using(runs=n), random=r))
+        for n, r in zip(sizes, context.random.spawn(2))
+    ]
     waiting: dict[int, Any] = dict.fromkeys(range(2), lambda: None)
     results: dict[int, Result] = {}
     while waiting:

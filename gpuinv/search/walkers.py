@@ -18,8 +18,14 @@ def walk(context: Context, walkers: Array, steps: int) -> Asking[None]:
         # Half of the moves change only a few parameters, which suits those that meet their bounds.
         share = np.where(random.random((count, 1)) < 0.5, 1.0, 2 / free.sum())
         moved = (random.random(walkers.shape) < share) & free
-        length = 1.7 * 4 ** -random.random((count, 1)) / np.sqrt(moved.sum(axis=1, keepdims=True).clip(1))
-        step = np.rint(moved * (length * (one - other) + 0.5 * random.standard_normal(walkers.shape)))
+        length = (
+            1.7
+            * 4 ** -random.random((count, 1))
+            / np.sqrt(moved.sum(axis=1, keepdims=True).clip(1))
+        )
+        step = np.rint(
+            moved * (length * (one - other) + 0.5 * random.standard_normal(walkers.shape))
+        )
         trial = walkers + step.astype(np.int32)
         tried = np.flatnonzero(lattice.inside(trial) & step.any(axis=1))
         if len(tried):

@@ -25,7 +25,9 @@ def flattened(models: Array, love: bool) -> Array:
     return flat
 
 
-def velocities(models: Array, periods: Array, love: bool, group: bool, mode: int, loss: Array | None = None) -> Array:
+def velocities(
+    models: Array, periods: Array, love: bool, group: bool, mode: int, loss: Array | None = None
+) -> Array:
     """(models, periods). `loss` is (layers, 2): 1/(πQp) and 1/(πQs), with 1 Hz as the reference."""
 
     def phase_at(periods: Array) -> Array:
@@ -110,7 +112,11 @@ def count_rayleigh(cases: Array, omega: Array, c: Array, mode: int) -> Array:
         f = mu * (1 - s2) / (2 * (2 * (er * es - cr * cs) + (1 + r2 * s2) * sr * ss))
         a, g = f * (cr * ss - r2 * cs * sr), f * (cs * sr - s2 * cr * ss)
         b = -f * (er * es - cr * cs + r2 * s2 * sr * ss) - mu * (1 + s2) / 2
-        k0, k1, k2 = f * (r2 * sr * es - ss * er), f * (cs * er - cr * es), f * (s2 * ss * er - sr * es)
+        k0, k1, k2 = (
+            f * (r2 * sr * es - ss * er),
+            f * (cs * er - cr * es),
+            f * (s2 * ss * er - sr * es),
+        )
         for part in range(int(parts.max(initial=0))):
             p0, p1, p2 = a + z[0], z[1] - b, g + z[2]
             count += np.where(part < parts, _negative_eigenvalues(p0, p1, p2), 0)

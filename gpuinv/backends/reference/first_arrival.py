@@ -14,7 +14,9 @@ class Arrival(NamedTuple):
     refractor: Array  # the layer that carries the head wave; 0 for the direct ray
 
 
-def first_arrival(tops: Array, slowness: Array, distance: Array, depth: Array, receiver: Array) -> Arrival:
+def first_arrival(
+    tops: Array, slowness: Array, distance: Array, depth: Array, receiver: Array
+) -> Arrival:
     """`tops` and `slowness` are (layers, rays); the rest are (rays,). Depths are positive down."""
     layers, rays = tops.shape
     upper, lower = tops.copy(), np.vstack([tops[1:], np.full(rays, np.inf)])
@@ -39,12 +41,16 @@ def first_arrival(tops: Array, slowness: Array, distance: Array, depth: Array, r
         critical = slowness[k] * (legs / vertical).sum(axis=0)
         first = (np.maximum(depth, receiver) <= tops[k]) & (distance >= critical) & (head < time)
         time, p = np.where(first, head, time), np.where(first, slowness[k], p)
-        by_depth = np.where(first, -np.sqrt(np.maximum(at_source**2 - slowness[k] ** 2, 0)), by_depth)
+        by_depth = np.where(
+            first, -np.sqrt(np.maximum(at_source**2 - slowness[k] ** 2, 0)), by_depth
+        )
         refractor[first] = k
     return Arrival(time, p, by_depth, refractor)
 
 
-def _direct(crossed: Array, slowness: Array, at_source: Array, distance: Array) -> tuple[Array, Array]:
+def _direct(
+    crossed: Array, slowness: Array, at_source: Array, distance: Array
+) -> tuple[Array, Array]:
     """Time and ray parameter. Newton's method in the tangent t of the angle in the fastest layer."""
     length = np.hypot(distance, crossed.sum(axis=0)).clip(1e-12)
     time, p = at_source * length, at_source * distance / length

@@ -5,7 +5,9 @@ import numpy as np
 from gpuinv.arrays import Array
 
 
-def delays(thickness: Array | float, vpvs: Array | float, vp: float, slowness: Array | float) -> Array:
+def delays(
+    thickness: Array | float, vpvs: Array | float, vp: float, slowness: Array | float
+) -> Array:
     """The times of Ps, PpPs and PpSs + PsPs after the direct P, along the first axis."""
     p_leg = thickness * np.sqrt(1 / vp**2 - np.square(slowness))
     s_leg = thickness * np.sqrt(np.square(vpvs) / vp**2 - np.square(slowness))

@@ -40,7 +40,9 @@ class Layering:
         length, upper, lower, ratio = (values[:, column] for column in self.sources.T)
         thickness = np.where(self.sources[:, 0] < 0, 1, length) * self.shares[:, 0]
         vs = upper + self.shares[:, 1] * (lower - upper)
-        models = np.stack([thickness, vs * ratio, vs, density_from(vs * ratio, self.density_law)], -1)
+        models = np.stack(
+            [thickness, vs * ratio, vs, density_from(vs * ratio, self.density_law)], -1
+        )
         if self.water:
             models[:, 0, 1:] = WATER
         return models

@@ -42,11 +42,17 @@ def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: A
         for kept, offered in zip((normal, pull, origin, squares, at), (*found, trial[i])):
             kept[i[better]] = offered[better]
         moved = np.abs(depth_step[i])
-        radius[i] = np.where(poor, np.maximum(0.35 * moved, 0.1 * radius[i]), np.maximum(radius[i], 2 * moved))
-        damping[i] = np.where(poor, np.maximum(6 * damping[i], 2e-3), np.maximum(0.2 * damping[i], 1e-5))
+        radius[i] = np.where(
+            poor, np.maximum(0.35 * moved, 0.1 * radius[i]), np.maximum(radius[i], 2 * moved)
+        )
+        damping[i] = np.where(
+            poor, np.maximum(6 * damping[i], 2e-3), np.maximum(0.2 * damping[i], 1e-5)
+        )
         room = geometry.depth_range[event[i]] - at[i, 2:]
         step = _step(normal[i], pull[i], damping[i], radius[i], room)
-        promised[i] = np.einsum("ni,ni->n", step, 2 * pull[i] - np.einsum("nij,nj->ni", normal[i], step))
+        promised[i] = np.einsum(
+            "ni,ni->n", step, 2 * pull[i] - np.einsum("nij,nj->ni", normal[i], step)
+        )
         trial[i], depth_step[i] = at[i] + step, step[:, 2]
         i = i[promised[i] > 2e-4 * squares[i] + 2e-6]
         if not len(i):
@@ -54,12 +60,16 @@ def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: A
     return np.column_stack([at, origin, squares]).reshape(len(models), len(starts), 5)
 
 
-def linearise(models: Array, geometry: Geometry, event: Array, at: Array) -> tuple[Array, Array, Array, Array]:
+def linearise(
+    models: Array, geometry: Geometry, event: Array, at: Array
+) -> tuple[Array, Array, Array, Array]:
     """GᵀWG, GᵀWr, the origin time and Σw·r² of each hypocentre, with the origin time eliminated."""
     counts = np.diff(geometry.first_ray)[event]
     first = offsets_of(counts)[:-1]
     rays = geometry.rays[expand_ranges(geometry.first_ray[event], counts)].T
-    times, gradients, _ = trace(np.repeat(models, counts, axis=0), rays, np.repeat(at, counts, axis=0))
+    times, gradients, _ = trace(
+        np.repeat(models, counts, axis=0), rays, np.repeat(at, counts, axis=0)
+    )
     residuals, weights = rays[3::2] - times, rays[4::2]
 
     def total(terms: Array) -> Array:
@@ -84,7 +94,9 @@ def trace(models: Array, rays: Array, at: Array) -> tuple[Array, Array, Array]:
     p = first_arrival(tops, 1 / vp, distance, at[:, 2], rays[2])
     ratio = vp / vs
     if np.ptp(ratio, axis=0).max() < 1e-12:
-        s = p._make([ratio[0] * p.time, ratio[0] * p.by_distance, ratio[0] * p.by_depth, p.refractor])
+        s = p._make(
+            [ratio[0] * p.time, ratio[0] * p.by_distance, ratio[0] * p.by_depth, p.refractor]
+        )
     else:
         s = first_arrival(tops, 1 / vs, distance, at[:, 2], rays[2])
     of_p, of_s = (
@@ -92,7 +104,11 @@ def trace(models: Array, rays: Array, at: Array) -> tuple[Array, Array, Array]:
         for a in (p, s)
     )
     times = np.array([p.time, s.time, s.time - p.time])
-    return times, np.array([of_p, of_s, of_s - of_p]), np.array([p.refractor, s.refractor, p.refractor])
+    return (
+        times,
+        np.array([of_p, of_s, of_s - of_p]),
+        np.array([p.refractor, s.refractor, p.refractor]),
+    )
 
 
 def _step(normal: Array, pull: Array, damping: Array, radius: Array, room: Array) -> Array:
