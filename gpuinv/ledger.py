@@ -11,6 +11,7 @@ from gpuinv.model_set import ModelSet
 from gpuinv.problems.base import Problem
 
 RUNS_FOLLOWED = 64
+LEVELS_KEPT = 128
 
 
 class Ledger:
@@ -94,9 +95,15 @@ class Ledger:
             self.kept,
         )
         for records in old.blocks():
-            scores = records["scores"]
-            rest = records[~self.selected(scores) | (scores[:, 0] <= self.minima[0])]
-            self.models.add(rest["key"], rest["point"], rest["scores"])
+            kept = ~self.selected(records["scores"])
+            crowd = np.flatnonzero(~kept)
+            crowd = crowd[np.argsort(records["scores"][crowd, 0], kind="stable")]
+            # A few stay at each level of misfit, so that a stricter rule still finds some.
+            levels = np.linspace(self.minima[0], self.limits[0], LEVELS_KEPT, endpoint=False)
+            places = np.searchsorted(records["scores"][crowd, 0], levels)
+            kept[crowd[places[places < len(crowd)]]] = True
+            kept |= (records["point"] == self.best_point).all(axis=1)
+            self.models.add(records["key"][kept], records["point"][kept], records["scores"][kept])
         old.discard()
 
     def _follow(self, runs: Array, misfits: Array) -> None:

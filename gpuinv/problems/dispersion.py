@@ -314,6 +314,7 @@ class DispersionProblem(Problem):
             )
         if self.misfit:
             self._describe_fit(self.misfit, best, description)
+            self._describe_reach(self.misfit, best, models, description)
         if self.settings.ps_p and len(findings.values) == 1:
             description.warnings.append(
                 "no other model fits both the dispersion and the Ps−P delay. The two may conflict."
@@ -341,38 +342,8 @@ class DispersionProblem(Problem):
             description.facts["{wave} {velocity} {mode}".format(**curves[-1])] = (
                 f"{own.sum()} points, mean χ² {squares[own].mean():.3g}, rms {rms:.3g} km/s"
             )
-        loss = misfit.physics.loss
-        probe = replace(
-            misfit,
-            velocity=predicted,
-            paper=False,
-            physics=Physics(
-                self.settings.spherical, None if loss is None else np.vstack([loss, loss[-1]])
-            ),
-        )
-        blind = profiles.blind_depth(
-            best[0],
-            self.wavelengths.max(),
-            lambda models: (
-                probe.of_predictions(probe.predict(self.device, models)) * len(predicted)
-            ),
-        )
-        description.keys |= {
-            "curves": curves,
-            "dispersion_chi2": squares.mean(),
-            "blind_below_km": blind,
-        }
-        description.facts["blind below"] = (
-            f"{blind:.3g} km: 10 % more Vs below it changes χ² by under 1"
-        )
+        description.keys |= {"curves": curves, "dispersion_chi2": squares.mean()}
         description.arrays["predicted"] = predicted
-        if (
-            not self.receivers
-            and not self.layering.moho_and_delay(best)[0][0] < blind
-            and "Moho" in description.facts
-        ):
-            description.facts["Moho"] = "not within the depths that these data reach"
-            description.unconstrained += ["moho", "ps_p"] * (not self.settings.ps_p)
         if squares.mean() > 2:
             description.warnings.append(
                 f"the best model misses the dispersion by {squares.mean() ** 0.5:.1f} errors. Check the wave and mode, add layers, or widen the ranges."
@@ -381,6 +352,16 @@ class DispersionProblem(Problem):
             description.warnings.append(
                 f"{len(self.lattice.free)} parameters for {len(predicted)} points leave no degrees of freedom; the level assumes one."
             )
+
+    def _describe_reach(self, misfit: DispersionMisfit, best: Array, models: Array, description: Description) -> None:
+        some = models[:: -(-len(models) // (5 if self.device else 1))]
+        blind = np.median([profiles.blind_depth(misfit, self.device, model) for model in some])
+        description.keys["blind_below_km"] = blind
+        description.facts["blind below"] = f"{blind:.3g} km: 10 % more Vs below it changes χ² by under 1"
+        moho = self.layering.moho_and_delay(best)[0][0]
+        if "Moho" in description.facts and not (moho < blind or self.receivers or self.settings.ps_p):
+            description.facts["Moho"] = "not within the depths that these data reach"
+            description.unconstrained += ["moho", "ps_p"]
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Dispersion:
         data = self.observations

@@ -1,10 +1,12 @@
 """What an ensemble of layered models says about Vs with depth."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from gpuinv.arrays import Array
+from gpuinv.backends.device import Device
+from gpuinv.backends.dispersion import DispersionMisfit
 
 DEPTHS = 240
 
@@ -39,15 +41,11 @@ def vs30(models: Array) -> Array:
     return 0.03 / (np.diff(bottoms, prepend=0) / solid[:, :, 2]).sum(axis=1)
 
 
-def blind_depth(
-    model: Array, longest_wavelength: float, chi_square_change: Callable[[Array], Array]
-) -> float:
-    """The depth below which 10 % more Vs moves the predictions by a χ² under 1.
-
-    `chi_square_change` takes models with one layer more than `model`.
-    """
+def blind_depth(misfit: DispersionMisfit, device: Device | None, model: Array) -> float:
+    """The depth below which 10 % more Vs moves the predictions by a χ² under 1."""
+    longest_wavelength = (misfit.period * misfit.velocity).max()
     bottoms = np.cumsum(model[:-1, 0])
-    depths = longest_wavelength * np.geomspace(0.01, 2, 96) + (
+    depths = longest_wavelength * np.geomspace(0.02, 2, 64) + (
         bottoms[0] if model[0, 2] == 0 else 0
     )
     changed = []
@@ -57,5 +55,9 @@ def blind_depth(
         cut[:-1, 0] = np.diff(np.insert(bottoms, layer, depth), prepend=0)
         cut[layer + 1 :, 1:3] *= 1.1
         changed.append(cut)
-    felt = np.flatnonzero(~(chi_square_change(np.array(changed)) < 1))
+    if (loss := misfit.physics.loss) is not None:
+        misfit = replace(misfit, physics=replace(misfit.physics, loss=np.vstack([loss, loss[-1]])))
+    # The deepest cut changes nothing, and is what the others are compared with.
+    predicted = misfit.predict(device, np.array(changed))
+    felt = np.flatnonzero(~((((predicted - predicted[-1]) / misfit.sigma) ** 2).sum(axis=1) < 1))
     return float(depths[min(felt[-1] + 1, len(depths) - 1) if len(felt) else 0])

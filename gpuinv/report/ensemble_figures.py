@@ -126,7 +126,7 @@ def profiles(view: View) -> Iterator[Drawn]:
                 label="beyond the data",
                 zorder=3,
             )
-        margin, unit = 0.05 * np.ptp(speeds) + 1e-3, "m" if scale > 1 else "km"
+        margin, unit = 0.1 * np.ptp(speeds) + 1e-3, "m" if scale > 1 else "km"
         own.set(
             xlabel=f"{name} ({unit}/s)",
             ylabel=f"Depth ({unit})",
@@ -155,6 +155,8 @@ def figures(view: View, landscape: tuple[str, ...] | None) -> Iterator[Drawn]:
         yield _misfit_against_parameters(view)
     if len(names) > 1:
         yield _trade_offs(view)
+    # For H-κ at fixed weights, the surface is the landscape.
+    if len(names) > 1 + (view.study.kind == "hk") or landscape:
         mantle = f"vp{getattr(view.study.data, 'layers', 0)}"
         yield _landscape(
             view,
@@ -179,8 +181,7 @@ def _misfit_against_parameters(view: View) -> Drawn:
             sample.scores[:, 0],
             ".",
             color=BLUE,
-            markersize=2,
-            alpha=0.4,
+            markersize=2 if len(sample.values) > 1000 else 4, alpha=0.4,
             rasterized=True,
             markeredgewidth=0,
         )
@@ -261,7 +262,14 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
         view.problem.lattice,
         80 if view.problem.device and view.problem.effort == 1 else 16,
     )
-    x, y = (lattice[name].values[:: -(-lattice[name].size // most)] for name in pair)
+    
+    def around_best(name: str) -> Array:
+        axis, best = lattice[name], view.result["best"]["parameters"][name]
+        reach = max(8 * view.result["ensemble"]["std"][name], 12 * axis.step)
+        near = axis.values[np.abs(axis.values - best) <= reach]
+        return near[:: -(-len(near) // most)]
+
+    x, y = map(around_best, pair)
     i, j = (lattice.names.index(name) for name in pair)
     models = np.tile(view.best, (len(y), len(x), 1))
     models[:, :, i], models[:, :, j] = x, y[:, None]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from gpuinv.report.style import (
     BLUE,
@@ -101,24 +102,16 @@ def _waveforms(view: View) -> Drawn:
     for own, waveform, trace, stack in zip(
         axes, waveforms, best, view.result["receiver_functions"]
     ):
-        own.fill_between(
-            waveform.times,
-            waveform.observed - stack["sigma"],
-            waveform.observed + stack["sigma"],
-            color="0.75",
-            linewidth=0,
-            label="± standard error",
-        )
-        own.plot(
-            waveform.times,
-            waveform.predict(view.problem.device, models).T,
-            color=SKY,
-            linewidth=0.5,
-            alpha=0.4,
-            label="acceptable models",
-        )
-        own.plot(waveform.times, waveform.observed, "k", linewidth=1, label="stack")
-        own.plot(waveform.times, trace, color=RED, linewidth=1, label="best")
+        # The traces are band-limited, so the curve between their samples is smooth.
+        times = np.linspace(*waveform.times[[0, -1]], 600)
+        predicted = waveform.predict(view.problem.device, models)
+        rows = np.vstack([waveform.observed, trace, np.nan_to_num(predicted)])
+        observed, fitted, *others = CubicSpline(waveform.times, rows, axis=1)(times)
+        low, high = observed - stack["sigma"], observed + stack["sigma"]
+        own.fill_between(times, low, high, color="0.75", linewidth=0, label="± standard error")
+        own.plot(times, np.transpose(others), color=SKY, linewidth=0.5, alpha=0.4, label="acceptable models")
+        own.plot(times, observed, "k", linewidth=1, label="stack")
+        own.plot(times, fitted, color=RED, linewidth=1, label="best")
         title = f"a = {stack['gauss']:.3g}, p = {stack['slowness']:.3f} s/km: {stack['power_explained']:.1%} of the power explained"
         own.set(
             ylabel="Amplitude" + ("" if waveform.fit_amplitude else " (1/s)"),
@@ -166,7 +159,7 @@ def _delays(view: View) -> Drawn:
     best = view.result["best"]["parameters"]
     mark_best(axes, best.get("moho", np.nan), best.get("ps_p", np.nan))
     axes.set(xlabel=view.label("moho"), ylabel=view.label("ps_p"))
-    axes.legend(markerscale=1.5)
+    legend_below(figure, axes, columns=4)
     return Drawn("ps-p", "The Ps−P delay of each model, against the observed one.", figure)
 
 

@@ -46,7 +46,7 @@ class Ledger(Protocol):
     def acceptable(self, most: int) -> Array: ...
 
     def thin(self) -> None:
-        """Forgets them, but for the best."""
+        """Forgets all but the best and a few others."""
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+Family = tuple[tuple[np.ndarray, ...], np.ndarray]
 
-def ordinary_crusts(count, layers=5, seed=0):
+
+def ordinary_crusts(count: int, layers: int = 5, seed: int = 0) -> Family:
     random = np.random.default_rng(seed)
     vs = np.sort(random.uniform(2.5, 4.2, (count, layers)), axis=1)
     vs[:, -1] = random.uniform(4.3, 4.8, count)
@@ -12,7 +14,7 @@ def ordinary_crusts(count, layers=5, seed=0):
     return (thickness, vp, vs, 0.77 + 0.32 * vp), np.geomspace(3, 80, 30)
 
 
-def slow_layers(count, layers=5, seed=0):
+def slow_layers(count: int, layers: int = 5, seed: int = 0) -> Family:
     random = np.random.default_rng(seed)
     vs = random.uniform(2.0, 4.2, (count, layers))
     vs[:, -1] = random.uniform(4.3, 4.8, count)
@@ -21,7 +23,7 @@ def slow_layers(count, layers=5, seed=0):
     return (thickness, vp, vs, 0.77 + 0.32 * vp), np.geomspace(0.5, 40, 30)
 
 
-def soil_over_rock(count, layers=5, seed=0):
+def soil_over_rock(count: int, layers: int = 5, seed: int = 0) -> Family:
     random = np.random.default_rng(seed)
     vs = random.uniform(0.1, 0.6, (count, layers))
     vs[:, -1] = random.uniform(0.8, 2.0, count)

@@ -1,0 +1,1 @@
+"""Measures gpuinv beside its peers. Run it with scripts/benchmark."""

@@ -1,0 +1,88 @@
+"""Rows of the benchmark table, and how they are timed."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from gpuinv.demos import find_demo
+from gpuinv.problems.base import Problem
+from gpuinv.study import build_problem, read_study
+
+SCRATCH = tempfile.TemporaryDirectory(prefix="gpuinv-benchmark-")
+FOLDER = Path(SCRATCH.name)
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    beside: str
+    value: float
+    unit: str = "×"
+    must: float | None = None
+    aim: float | None = None
+    lower_is_better: bool = False
+
+    @property
+    def missed(self) -> bool:
+        return self.must is not None and bool(self.value > self.must if self.lower_is_better else self.value < self.must)
+
+    def cells(self) -> list[str]:
+        def text(value: float | None) -> str:
+            return "" if value is None else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + self.unit
+
+        targets = [("≤ " * self.lower_is_better + text(t)) * (t is not None) for t in (self.must, self.aim)]
+        return [self.work, self.ours, self.beside, f"**{text(self.value)}**" + " (missed)" * self.missed, *targets]
+
+
+def rate(per_second: float) -> str:
+    return f"{float(f'{per_second:.3g}'):,.0f}/s" if per_second < 1e6 else f"{per_second / 1e6:.3g} M/s"
+
+
+def medians(*jobs: Callable[[], object], repeats: int = 5, warm: bool = True) -> list[float]:
+    """The median seconds of each job. They take turns, after one round to warm up."""
+    taken: list[list[float]] = [[] for _ in jobs]
+    for _ in range(repeats + warm):
+        for job, own in zip(jobs, taken):
+            began = time.perf_counter()
+            job()
+            own.append(time.perf_counter() - began)
+    return [statistics.median(own[warm:]) for own in taken]
+
+
+def agree(what: str, difference: float, tolerance: float) -> None:
+    if not difference <= tolerance:
+        raise SystemExit(f"{what}: the results differ by {difference:.2g}, so their times cannot be compared.")
+
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+MEASURE = "import os, subprocess, sys; child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, status, usage = os.wait4(child.pid, 0); print(usage.ru_maxrss); sys.exit(bool(status))"
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a whole gpuinv command."""
+    line = [sys.executable, "-c", MEASURE, sys.executable, "-m", "gpuinv", *map(str, arguments)]
+    began = time.perf_counter()
+    done = subprocess.run(line, cwd=FOLDER, capture_output=True, text=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return time.perf_counter() - began, int(done.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+@cache
+def demo_study(name: str) -> Path:
+    return find_demo(name)(FOLDER / name, 1)
+
+
+@cache
+def demo_problem(name: str, backend: str = "cpu", threads: int | None = None) -> Problem:
+    """The same prepared problem on any backend."""
+    study = read_study(demo_study(name), {"backend": backend, "threads": threads})
+    return build_problem(study, None if (backend, threads) == ("cpu", None) else demo_problem(name).observations.arrays())
