@@ -173,7 +173,7 @@ def hk_stack(
     if _is_empty(len(depth), len(ratio)):
         return np.empty((len(depth), len(ratio)))
     # Depth runs fastest, so that neighbouring lanes read neighbouring samples.
-    nodes = np.empty((len(ratio), len(depth), 4))
+    nodes = np.empty((len(ratio), len(depth), 4), np.float32 if device else float)
     nodes[:, :, 0], nodes[:, :, 1], nodes[:, :, 2:] = depth, ratio[:, None], w[:2] / w.sum()
     scorer = hk.HkScorer(hk.Traces.regular(data, time, np.broadcast_to(p, len(data))), speed)
     misfits = Engine(scorer, device).score(nodes.reshape(-1, 4)).astype(float)

@@ -122,16 +122,16 @@ class Lattice:
     def strides(self) -> Array:
         if not self.numbered:
             return np.random.default_rng(0).integers(0, 2**62, len(self.axes)) * 2 + 1
-        return np.append(np.cumprod(self.sizes[:0:-1], dtype=np.int64)[::-1], 1)
+        return np.append(1, np.cumprod(self.sizes[:-1], dtype=np.int64))
 
     def keys(self, points: Array) -> Array:
         """One integer for each point, which tells distinct models apart."""
         return np.einsum("ij,j->i", points, self.strides, dtype=np.int64)
 
     def points(self, numbers: Array) -> Array:
-        """The points with these numbers in the grid; the last axis counts fastest."""
+        """The points with these numbers in the grid; the first axis counts fastest."""
         points = np.empty((len(numbers), len(self.axes)), np.int32)
-        for axis in reversed(range(len(self.axes))):
+        for axis in range(len(self.axes)):
             quotient = numbers // int(self.sizes[axis])
             points[:, axis] = numbers - quotient * int(self.sizes[axis])
             numbers = quotient

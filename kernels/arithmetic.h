@@ -20,15 +20,15 @@ using Output = Column<float>;
 // These take a Real or a plain float in each place.
 template <class Yes, class No>
 INLINE Real select(Mask mask, Yes yes, No no) {
-  return mask ? yes - Real{} : no - Real{};
+  return blend(mask, yes - Real{}, no - Real{});
 }
 template <class Bound>
 INLINE Real smaller(Real x, Bound bound) {
-  return select(x < bound, x, bound);
+  return minimum(x, bound - Real{});
 }
 template <class Bound>
 INLINE Real larger(Real x, Bound bound) {
-  return select(x > bound, x, bound);
+  return maximum(x, bound - Real{});
 }
 // NaN becomes `low`, so a clamped value is always safe as an index.
 template <class Low, class High>
@@ -39,6 +39,9 @@ INLINE Real clamp(Real x, Low low, High high) {
 INLINE Mask always() { return Real{} == Real{}; }
 INLINE Mask never() { return Real{} != Real{}; }
 INLINE Real magnitude(Real x) { return from_bits(bits_of(x) & 0x7fffffff); }
+INLINE Real with_sign_of(Real x, Real positive) {
+  return from_bits(bits_of(positive) | (bits_of(x) & ~0x7fffffff));
+}
 INLINE Real infinity() { return from_bits(Index{} + 0x7f800000); }
 INLINE Real not_a_number() { return from_bits(Index{} + 0x7fc00000); }
 INLINE Mask opposite_signs(Real a, Real b) { return (bits_of(a) ^ bits_of(b)) < 0; }

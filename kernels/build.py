@@ -32,8 +32,8 @@ HEADERS = (
 )
 # Fastest first.
 INSTRUCTION_SETS = {
-    "avx512": ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma"),
-    "avx2": ("-mavx2", "-mfma"),
+    "avx512": ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma", "-mtune=skylake-avx512"),
+    "avx2": ("-mavx2", "-mfma", "-mtune=haswell"),
     "baseline": (),
 }
 FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-fno-exceptions", "-ffp-contract=fast")
@@ -48,6 +48,7 @@ def source() -> str:
     )
 
 
+@cache
 def library_name(instruction_set: str) -> str:
     """The name holds a digest of the source, so that a stale library is never loaded."""
     digest = hashlib.sha256(source().encode()).hexdigest()[:10]

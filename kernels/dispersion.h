@@ -1,11 +1,13 @@
 // Surface-wave phase and group velocity, and their misfits.
 //
 // Mode n is where the count of slower modes steps from n to n + 1. Every trial speed moves one end
-// of a bracket by that count alone, and a root is returned only from a bracket narrower than 1e-4
-// of the speed: the secant and the guess from the last periods make it quick, never wrong.
+// of a bracket by that count alone, and a root is returned only from inside a narrow bracket: the
+// secant and the guess from the last periods make it quick, never wrong.
 // Group velocity is U = c − k·(∂F/∂k)/(∂F/∂c) at the root of the secular function F.
 
-constexpr float BRACKET = 1e-4f;
+// As a share of the speed: the bracket that ends a search, and the one that does so when another
+// mode is too close for the secular function to be interpolated.
+constexpr float BRACKET = 4e-4f, CROWDED_BRACKET = 1e-5f;
 constexpr float EARTH_RADIUS = 6371.f;
 
 // Rows of `model`: thickness, Vp, Vs and density of each layer. Flattening follows Schwab & Knopoff
@@ -32,41 +34,75 @@ INLINE void read_medium(Medium& medium, Input model, int layers, bool flatten, b
   }
 }
 
-// The root of one mode between `floor` and `ceiling`, sought from `speed` in steps that start at
-// `step`. NaN where the mode is not guided.
+// Where the search for a root starts.
+struct Guess {
+  Real speed, step;
+  // The secular function's inverse slope at the last root (NaN if there was none), the power of two
+  // that it was scaled by, and the factor by which it is changing from one period to the next.
+  Real inverse_slope, exponent, trend;
+};
+
+// The root of one mode between `floor` and `ceiling`; NaN where the mode is not guided.
+// Leaves what it learns of the slope in `guess`.
 template <class Wave>
 INLINE Real find_root(const Medium& medium, int mode, float omega, float log_frequency, Real floor,
-                      Real ceiling, Real speed, Real step, Mask active) {
+                      Real ceiling, Guess& guess, Mask active) {
   Real low = splat(0.f), high = infinity(), at_low = not_a_number(), at_high = at_low;
-  Real previous = speed, at_previous = at_low, first_exponent = splat(0.f);
-  for (int iteration = 0; iteration < 120 && any(active); iteration++) {
+  Real dropped = low, at_dropped = at_low, at_previous = at_low;
+  Real speed = guess.speed, previous = speed, step = guess.step;
+  for (int iteration = 0; iteration < 120; iteration++) {
     speed = clamp(speed, floor, ceiling);
-    Secular<Real> f = Wave::evaluate(medium, Trial<Real>{speed * speed, omega / speed, splat(log_frequency)}, mode);
-    if (iteration == 0) first_exponent = f.exponent;
+    Secular<Real> f = Wave::evaluate(
+        medium, Trial<Real>{speed * speed, omega / speed, splat(log_frequency)}, mode);
+    if (iteration == 0) {
+      guess.inverse_slope *= two_to_the(f.exponent - guess.exponent);
+      guess.exponent = f.exponent;
+    }
+    Real value = f.value;
+    Mask rescaled = f.exponent != guess.exponent;
+    if (any(rescaled))
+      value = select(rescaled, value * two_to_the(f.exponent - guess.exponent), value);
     // Beyond the neighbouring roots the value says nothing about this one.
-    Real value = select(magnitude(f.count - (mode + 0.5f)) < 1.f,
-                        f.value * two_to_the(f.exponent - first_exponent), not_a_number());
-    Mask rise = f.count <= float(mode), new_low = active & rise, new_high = active & !rise;
+    value = select(magnitude(f.count - (mode + 0.5f)) < 1.f, value, not_a_number());
+    Mask rise = f.count <= float(mode), new_low = active & rise,
+         new_high = active & (f.count > float(mode));
+    dropped = select(active, select(rise, low, high), dropped);
+    at_dropped = select(active, select(rise, at_low, at_high), at_dropped);
     low = select(new_low, speed, low), at_low = select(new_low, value, at_low);
     high = select(new_high, speed, high), at_high = select(new_high, value, at_high);
-    Real width = BRACKET * speed;
-    active = active & (high - low > width) & (low < ceiling) & (high > floor);
+    // Near the half-space's speed the function has a square root, and is straight only closer in.
+    Real span = high - low,
+         width = clamp(0.1f * (ceiling - speed), CROWDED_BRACKET * speed, BRACKET * speed);
+    Real narrow = select(at_low * at_high <= 0.f, width, CROWDED_BRACKET * speed);
+    active = active & (span > narrow) & (low < ceiling) & (high > floor);
+    if (!any(active)) break;
 
     Real direction = select(rise, 1.f, -1.f);
-    Real secant = direction * value * (previous - speed) / (value - at_previous);
-    Real room = select(rise, high - speed, speed - low);
+    Real secant = iteration ? direction * value * (previous - speed) / (value - at_previous)
+                            : magnitude(value * guess.inverse_slope * guess.trend);
     Mask bracketed = (low > 0.f) & (high < infinity());
-    // Two steps in three may trust the secant after the first few, which bounds the work.
-    Mask trusted = (secant > -width) & (secant < select(bracketed, room, 4.f * step));
+    Mask trusted =
+        (secant > -width) & (secant < select(bracketed, span, 8.f * step)) & (span > width);
+    // After the first few, one step in three does without the secant, which bounds the work.
     if (iteration > 5 && iteration % 3 == 0) trusted = never();
-    Real move = select(trusted, secant, select(bracketed, 0.5f * room, step));
+    Real move = select(trusted, secant, select(bracketed, 0.5f * span, step));
     step = select(trusted, step, 2.5f * step);
     previous = speed, at_previous = value;
-    speed += direction * larger(smaller(move, room - 0.9f * width), 0.9f * width);
+    // A move that could close the bracket is made as long as will still do so.
+    Real closing = smaller(0.98f * width, 0.5f * span);
+    speed += direction * larger(smaller(move, span - closing), closing);
   }
-  Real fraction = at_low / (at_low - at_high);
-  fraction = select((fraction >= 0.f) & (fraction <= 1.f), fraction, 0.5f);
-  return select(high - low <= 2.f * BRACKET * low, low + fraction * (high - low), not_a_number());
+  Real span = high - low, fraction = at_low / (at_low - at_high);
+  Real linear = low + select((fraction >= 0.f) & (fraction <= 1.f), fraction, 0.5f) * span;
+  // A parabola through the last point dropped, where that does not bend much.
+  Real inverse_slope = span / (at_high - at_low),
+       missed = at_dropped * inverse_slope - (dropped - linear);
+  Real shift = missed * (linear - low) * (high - linear) / ((dropped - low) * (dropped - high));
+  Real root = linear + select(magnitude(missed) < 0.5f * magnitude(dropped - linear), shift, 0.f);
+  Real trend = magnitude(inverse_slope / guess.inverse_slope);
+  guess.trend = select(trend == trend, clamp(trend, 0.25f, 4.f), 1.f),
+  guess.inverse_slope = inverse_slope;
+  return select(span <= 2.f * BRACKET * low, clamp(root, low, high), not_a_number());
 }
 
 // Follows one mode through rising periods. Rows of `periods`: ω, ln(f / 1 Hz), and whether the
@@ -79,6 +115,7 @@ INLINE void follow_mode(const Medium& medium, int mode, const float* periods, in
   for (int i = 0; i < bottom; i++) slowest = larger(medium.s_squared[i], slowest);
   slowest = inverse_root(slowest);
   Real last = not_a_number(), slope = splat(0.f), curvature = splat(0.f), error = splat(0.f);
+  Guess guess = {last, last, last, splat(0.f), splat(1.f)};
   float last_log = 0.f, last_span = 0.f;
   for (int row = begin; row < end && any(alive); row++) {
     float omega = periods[3 * row], log_frequency = periods[3 * row + 1];
@@ -87,10 +124,12 @@ INLINE void follow_mode(const Medium& medium, int mode, const float* periods, in
     if (medium.attenuated) ceiling *= 1.f + log_frequency * medium.loss[2 * bottom + 1];
     Mask following = last == last;
     Real change = span * (slope + curvature * (span + last_span));
-    Real guess = select(following, last + clamp(change, -0.2f * last, 0.2f * last), 0.92f * slowest);
-    Real step = select(following, larger(error, 0.9f * BRACKET * guess), 0.05f * slowest);
+    Real expected =
+        select(following, last + clamp(change, -0.2f * last, 0.2f * last), 0.92f * slowest);
+    guess.speed = expected;
+    guess.step = select(following, larger(1.5f * error, BRACKET * expected), 0.05f * slowest);
     Real phase = find_root<Wave>(medium, mode, omega, log_frequency, 0.2f * slowest,
-                                 ceiling * 0.999999f, guess, step, alive);
+                                 ceiling * 0.999999f, guess, alive);
     Real group = phase;
     if (periods[3 * row + 2] != 0.f) {
       // The two variables are ln c and ln k.
@@ -108,7 +147,7 @@ INLINE void follow_mode(const Medium& medium, int mode, const float* periods, in
     float inverse_reach = last_span != 0.f ? 1.f / (span + last_span) : 0.f;
     Real new_slope = select(smooth, (phase - last) * inverse_span, 0.f);
     curvature = select(smooth, (new_slope - slope) * inverse_reach, 0.f);
-    error = select(smooth, magnitude(phase - guess), 0.01f * phase);
+    error = select(smooth, magnitude(phase - expected), 0.01f * phase);
     last = phase, slope = new_slope, last_log = log_frequency, last_span = span;
   }
 }
@@ -136,8 +175,9 @@ KERNEL(dispersion_curves, const float* models, int layers, int water, int flatte
        const float* loss, const int* segments, const float* periods, int rows, float* velocities) {
   for (Work work(LAUNCH); work.next();) {
     Output out(velocities, rows, work.model);
-    follow_segment(Input(models, 4 * layers, work.model), {layers, water, flatten, attenuated, loss},
-                   segments + 4 * work.part, periods, always(), [&](int row, Real, Real velocity, Mask) {
+    follow_segment(Input(models, 4 * layers, work.model),
+                   {layers, water, flatten, attenuated, loss}, segments + 4 * work.part, periods,
+                   always(), [&](int row, Real, Real velocity, Mask) INLINED {
                      out.set(row, velocity);
                      return always();
                    });
@@ -157,9 +197,10 @@ KERNEL(dispersion_misfit, const float* models, int layers, int water, int flatte
     Real total = select(going, 0.f, infinity());
     for (int s = work.part * span; s < (work.part + 1) * span && any(going); s++) {
       Real sum = splat(0.f);
-      auto add = [&](int row, Real phase, Real group, Mask alive) {
+      auto add = [&](int row, Real phase, Real group, Mask alive) INLINED {
         for (int d = first_datum[row]; d < first_datum[row + 1]; d++) {
-          Real residual = ((data[3 * d + 2] != 0.f ? group : phase) - data[3 * d]) * data[3 * d + 1];
+          Real residual =
+              ((data[3 * d + 2] != 0.f ? group : phase) - data[3 * d]) * data[3 * d + 1];
           Real square = select(alive, residual * residual, 0.f);
           sum += outside_weight * square - (outside_weight - 1.f) * smaller(square, 1.f);
         }

@@ -52,20 +52,25 @@ struct Layers {
   }
 };
 
-// What all the rays of one source share.
+// What all the rays of one source share. The head waves' terms are for a station at depth 0.
 template <int N>
 struct Source {
-  Real depth, slowness, clipped[Layers<N>::CAPACITY], head_slope[Layers<N>::CAPACITY];
+  static constexpr int CAPACITY = Layers<N>::CAPACITY;
+  Real depth, slowness, clipped[CAPACITY];
+  Real intercept[CAPACITY], critical[CAPACITY], head_slope[CAPACITY];
 
   INLINE Source(const Layers<N>& layers, Real depth) : depth(depth) {
     slowness = layers.slowness[0];
-    for (int k = 0; k < layers.count(); k++) {
+    clipped[0] = layers.clip_to_layer(0, depth);
+    for (int k = 1; k < layers.count(); k++) {
       clipped[k] = layers.clip_to_layer(k, depth);
-      if (k == 0) continue;
       slowness = select(depth > layers.top[k], layers.slowness[k], slowness);
+      intercept[k] = splat(0.f), critical[k] = select(depth > layers.top[k], infinity(), 0.f);
       for (int i = 0; i < k; i++) {
-        Real vertical, tangent;
+        Real vertical, tangent, up = i ? layers.top[i + 1] - layers.top[i] : layers.top[1];
+        Real legs = (layers.top[i + 1] - clipped[i]) + up;
         layers.head_ray(k, i, vertical, tangent);
+        intercept[k] += legs * vertical, critical[k] += legs * tangent;
         head_slope[k] = i ? select(depth > layers.top[i], -vertical, head_slope[k]) : -vertical;
       }
     }
@@ -102,7 +107,7 @@ INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const 
   }
   Real cosine = inverse_root(1.f + t * t), p = fastest * t * cosine;
   Real grazing = fastest * cosine * fastest * cosine;
-  auto vertical = [&](Real slowness) {
+  auto vertical = [&](Real slowness) INLINED {
     Real square = larger((slowness - fastest) * (slowness + fastest) + grazing, 1e-30f);
     return square * inverse_root(square);
   };
@@ -111,55 +116,69 @@ INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const 
   return {time, p, vertical(source.slowness)};
 }
 
+// The earliest head wave; an infinite time if there is none.
+template <int N>
+INLINE Arrival head_wave(const Layers<N>& layers, const Source<N>& source, float receiver,
+                         Real distance, Mask buried) {
+  Arrival head = {infinity(), splat(0.f), splat(0.f)};
+  bool some_buried = any(buried);
+  for (int k = 1; k < layers.count(); k++) {
+    Real vertical, tangent;
+    layers.head_ray(k, 0, vertical, tangent);
+    Real intercept = source.intercept[k] - receiver * vertical;
+    Real critical = source.critical[k] - receiver * tangent;
+    if (some_buried) {
+      Real time = splat(0.f);
+      Real reach = select(larger(source.depth, receiver) > layers.top[k], infinity(), 0.f);
+      for (int i = 0; i < k; i++) {
+        Real up = layers.top[i + 1] - layers.clip_to_layer(i, splat(receiver));
+        Real legs = (layers.top[i + 1] - source.clipped[i]) + up;
+        layers.head_ray(k, i, vertical, tangent);
+        time += legs * vertical, reach += legs * tangent;
+      }
+      intercept = select(buried, time, intercept), critical = select(buried, reach, critical);
+    }
+    Real time = select(distance >= critical, layers.slowness[k] * distance + intercept, infinity());
+    Mask earlier = time < head.time;
+    head.by_distance =
+        k > 1 ? select(earlier, layers.slowness[k], head.by_distance) : layers.slowness[1];
+    head.by_depth =
+        k > 1 ? select(earlier, source.head_slope[k], head.by_depth) : source.head_slope[1];
+    head.time = smaller(time, head.time);
+  }
+  return head;
+}
+
 template <int N>
 INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, float receiver,
                              Real distance, Mask wanted) {
-  Real rise = source.depth - receiver, lower = larger(source.depth, receiver);
-  Real station[Layers<N>::CAPACITY];
-  for (int i = 0; i < layers.count(); i++) station[i] = layers.clip_to_layer(i, splat(receiver));
-
-  Arrival head = {infinity(), splat(0.f), splat(0.f)};
-  for (int k = 1; k < layers.count(); k++) {
-    Real time = layers.slowness[k] * distance, critical = splat(0.f);
-    for (int i = 0; i < k; i++) {
-      Real vertical, tangent;
-      Real legs = (layers.top[i + 1] - source.clipped[i]) + (layers.top[i + 1] - station[i]);
-      layers.head_ray(k, i, vertical, tangent);
-      time += legs * vertical;
-      critical += legs * tangent;
-    }
-    time = select(lower <= layers.top[k], time, infinity());
-    time = select(distance >= critical, time, infinity());
-    Mask earlier = time < head.time;
-    head = {select(earlier, time, head.time), select(earlier, layers.slowness[k], head.by_distance),
-            select(earlier, source.head_slope[k], head.by_depth)};
-  }
+  Real floor = layers.count() > 1 ? layers.top[1] : infinity(), rise = source.depth - receiver;
+  Arrival head = head_wave(layers, source, receiver, distance, receiver > floor);
 
   // At the station's own level ∂T/∂z vanishes, and a hypocentre that got there could never leave.
   // Taking the slope at 0.5 km keeps its sign and changes no traveltime.
-  Real square = distance * distance + rise * rise + 1e-12f, inverse = inverse_root(square);
+  Real square = distance * distance + (rise * rise + 1e-12f), inverse = inverse_root(square);
   Real length = square * inverse, per_km = layers.slowness[0] * inverse;
-  Arrival direct = {layers.slowness[0] * length, per_km * distance,
-                    per_km * larger(magnitude(rise), smaller(0.5f * length, 0.5f))};
-  if (layers.count() > 1 && any(wanted & (lower > layers.top[1]))) {
+  Real time = layers.slowness[0] * length, by_distance = per_km * distance;
+  Real by_depth = per_km * larger(magnitude(rise), smaller(0.5f * length, 0.5f));
+  Mask deep = wanted & (larger(source.depth, receiver) > floor);
+  if (any(deep)) {
     Real crossed[Layers<N>::CAPACITY], fastest = source.slowness;
     for (int i = 0; i < layers.count(); i++) {
-      crossed[i] = magnitude(source.clipped[i] - station[i]);
+      crossed[i] = magnitude(source.clipped[i] - layers.clip_to_layer(i, splat(receiver)));
       fastest = select(crossed[i] > 0.f, smaller(layers.slowness[i], fastest), fastest);
     }
-    Mask deep = lower > layers.top[1], needed = wanted & deep & (fastest * length < head.time);
-    direct.time = select(deep, infinity(), direct.time);
+    Mask needed = deep & (fastest * length < head.time);
+    time = select(deep, infinity(), time);
     if (any(needed)) {
       Arrival bent = bent_ray(layers, source, crossed, fastest, distance, needed);
-      direct = {select(needed, bent.time, direct.time),
-                select(needed, bent.by_distance, direct.by_distance),
-                select(needed, bent.by_depth, direct.by_depth)};
+      time = select(needed, bent.time, time), by_depth = select(needed, bent.by_depth, by_depth);
+      by_distance = select(needed, bent.by_distance, by_distance);
     }
   }
-  Mask refracted = head.time < direct.time;
-  return {select(refracted, head.time, direct.time),
-          select(refracted, head.by_distance, direct.by_distance),
-          select(refracted, head.by_depth, select(rise < 0.f, -direct.by_depth, direct.by_depth))};
+  Mask refracted = head.time < time;
+  return {smaller(head.time, time), select(refracted, head.by_distance, by_distance),
+          select(refracted, head.by_depth, with_sign_of(rise, by_depth))};
 }
 
 // Rows of `model`: the layer tops, then a set of velocities for each phase.

@@ -39,7 +39,7 @@ INLINE void each_phase(const Trace& trace, const Crustal& crust, Visit visit) {
   Real samples_per_slowness = (crust.moho - trace.cover) * trace.rate;
   Real s_leg = samples_per_slowness * square * inverse_root(square);
   Real p_leg = samples_per_slowness * trace.p_vertical;
-  auto at = [&](int phase, Real delay) {
+  auto at = [&](int phase, Real delay) INLINED {
     Real position = delay + trace.zero[phase], held = clamp(position, 0.f, trace.last);
     Index index = truncate(held);
     visit(phase, Sample{index, held - to_real(index), held == position});
@@ -47,38 +47,63 @@ INLINE void each_phase(const Trace& trace, const Crustal& crust, Visit visit) {
   at(0, s_leg - p_leg), at(1, s_leg + p_leg), at(2, s_leg + s_leg);
 }
 
-// Each tile of models belongs to one station, so a network shares a launch. A trace's samples
-// start at offsets[trace] and end with one spare; with phase weighting, the cosines and sines of
-// the instantaneous phase follow at multiples of `plane`. headroom[trace] bounds what this and the
-// later traces can add to the sum, which lets a model be abandoned once it cannot reach −limit.
+struct Station {
+  const Trace* traces;
+  const int* offsets;
+  const float* samples;
+  int begin, end;
+};
+
+// headroom[trace] bounds what this and the later traces can add to the sum. A model that cannot
+// reach `wanted` is abandoned, and gets that bound.
+INLINE Real plain_stack(Station station, const Crustal& crust, const float* headroom,
+                        float wanted) {
+  Real sum[3] = {splat(0.f), splat(0.f), splat(0.f)}, ceiling = splat(0.f);
+  float share = 1.f / float(station.end - station.begin);
+  int stretch = wanted > -3e38f ? 8 : station.end;
+  Mask alive = always();
+  for (int first = station.begin; first < station.end && any(alive); first += stretch) {
+    int last = station.end - first > stretch ? first + stretch : station.end;
+    for (int t = first; t < last; t++) {
+      const float* own = station.samples + station.offsets[t];
+      each_phase(station.traces[t], crust,
+                 [&](int phase, Sample sample) INLINED { sum[phase] += sample.of(own); });
+    }
+    Real most = (crust.combine(sum) + (last < station.end ? headroom[last] : 0.f)) * share;
+    ceiling = select(alive, most, ceiling);
+    alive = alive & (most >= wanted);
+  }
+  return ceiling;
+}
+
+// The cosines and sines of the instantaneous phase follow the samples, at multiples of `plane`.
+INLINE Real phase_weighted_stack(Station station, const Crustal& crust, int plane) {
+  Real sum[3] = {}, cosine[3] = {}, sine[3] = {};
+  float share = 1.f / float(station.end - station.begin);
+  for (int t = station.begin; t < station.end; t++) {
+    const float* own = station.samples + station.offsets[t];
+    each_phase(station.traces[t], crust, [&](int phase, Sample sample) INLINED {
+      sum[phase] += sample.of(own);
+      cosine[phase] += sample.of(own + plane), sine[phase] += sample.of(own + plane + plane);
+    });
+  }
+  for (int phase = 0; phase < 3; phase++)
+    sum[phase] *= (cosine[phase] * cosine[phase] + sine[phase] * sine[phase]) * (share * share);
+  return crust.combine(sum) * share;
+}
+
+// Each tile of models belongs to one station, so a network shares a launch.
 KERNEL(hk_misfit, const float* values, const int* station_of_tile, const int* first_trace,
        const float* traces, const int* offsets, const float* samples, int plane,
        const float* headroom, float limit, float least_weight, float most_weight, float* scores) {
   for (Work work(LAUNCH); work.next();) {
     Crustal crust(Input(values, 4, work.model));
-    int station = station_of_tile[work.model / TILE];
-    int begin = first_trace[station], end = first_trace[station + 1];
-    Real sum[3] = {}, cosine[3] = {}, sine[3] = {}, ceiling = splat(0.f);
-    float share = 1.f / float(end - begin);
-    Mask alive = always();
-    for (int t = begin; t < end; t++) {
-      if (!plane && (t - begin) % 8 == 7) {
-        Real most = (crust.combine(sum) + headroom[t]) * share;
-        ceiling = select(alive, most, ceiling);
-        alive = alive & (-most <= limit);
-        if (!any(alive)) break;
-      }
-      const float* own = samples + offsets[t];
-      each_phase(reinterpret_cast<const Trace*>(traces)[t], crust, [&](int phase, Sample sample) {
-        sum[phase] += sample.of(own);
-        if (plane) cosine[phase] += sample.of(own + plane), sine[phase] += sample.of(own + plane + plane);
-      });
-    }
-    if (plane)
-      for (int phase = 0; phase < 3; phase++)
-        sum[phase] *= (cosine[phase] * cosine[phase] + sine[phase] * sine[phase]) * (share * share);
-    Real stack = select(alive, crust.combine(sum) * share, ceiling);
-    Mask valid = (crust.w3 >= least_weight) & (crust.w3 <= most_weight) & (stack == stack);
+    const int* own = first_trace + station_of_tile[work.model / TILE];
+    Station station = {reinterpret_cast<const Trace*>(traces), offsets, samples, own[0], own[1]};
+    Real stack = plane ? phase_weighted_stack(station, crust, plane)
+                       : plain_stack(station, crust, headroom, -limit);
+    Mask valid = (crust.w3 >= least_weight) & (crust.w3 <= most_weight) & (crust.vpvs >= 1.f) &
+                 (stack == stack);
     Output(scores, 1, work.model).set(0, select(valid, -stack, infinity()));
   }
 }
@@ -90,9 +115,9 @@ KERNEL(hk_terms, const float* values, const float* traces, const int* offsets, c
     Crustal crust(Input(values, 4, work.model));
     for (int t = 8 * work.part; t < 8 * work.part + 8 && t < count; t++) {
       Real amplitude[3];
-      each_phase(reinterpret_cast<const Trace*>(traces)[begin + t], crust, [&](int phase, Sample sample) {
-        amplitude[phase] = sample.of(samples + offsets[begin + t]);
-      });
+      each_phase(reinterpret_cast<const Trace*>(traces)[begin + t], crust,
+                 [&](int phase, Sample sample)
+                     INLINED { amplitude[phase] = sample.of(samples + offsets[begin + t]); });
       store(terms + (long long)t * width + work.model, crust.combine(amplitude));
     }
   }

@@ -9,6 +9,7 @@
 #ifdef ONE_MODEL_PER_THREAD
 
 #define INLINE __device__ __forceinline__
+#define INLINED
 #define KERNEL(name, ...) \
   extern "C" __global__ void name(long long first, long long last, int blocks, __VA_ARGS__)
 #define LAUNCH first, last, blocks
@@ -23,6 +24,10 @@ using Mask = bool;
 INLINE int layer_count(int) { return LAYERS; }
 INLINE Real splat(float value) { return value; }
 INLINE bool any(Mask mask) { return mask; }
+INLINE Real blend(Mask mask, Real yes, Real no) { return mask ? yes : no; }
+// On every target these give `b` if `a` is NaN.
+INLINE Real minimum(Real a, Real b) { return fminf(a, b); }
+INLINE Real maximum(Real a, Real b) { return fmaxf(a, b); }
 INLINE Real square_root(Real x) { return sqrtf(x); }
 INLINE Real inverse_root(Real x) { return rsqrtf(x); }
 INLINE Index truncate(Real x) { return __float2int_rz(x); }
@@ -66,8 +71,10 @@ struct Work {
 #else
 #define EXPORTED __attribute__((visibility("default")))
 #endif
-#define INLINE inline __attribute__((always_inline))
-#define KERNEL(name, ...)                                                             \
+// A lambda that is left as a call passes its vectors through memory, at twice the cost.
+#define INLINED __attribute__((always_inline))
+#define INLINE inline INLINED
+#define KERNEL(name, ...)                                                                 \
   extern "C" EXPORTED void name(long long* cursor, long long last, int blocks, int grain, \
                                 __VA_ARGS__)
 #define LAUNCH cursor, last, blocks, grain
@@ -114,14 +121,25 @@ INLINE int claim_slot(int* counter) { return __atomic_fetch_add(counter, 1, __AT
 
 #if defined(__AVX512F__)
 INLINE bool any(Mask mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
+INLINE Real blend(Mask mask, Real yes, Real no) { return mask ? yes : no; }
+INLINE Real minimum(Real a, Real b) { return _mm512_maskz_min_ps(0xffff, a, b); }
+INLINE Real maximum(Real a, Real b) { return _mm512_maskz_max_ps(0xffff, a, b); }
 INLINE Real square_root(Real x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
 INLINE Real inverse_root(Real x) {
   Real rough = _mm512_maskz_rsqrt14_ps(0xffff, x);
   return rough + 0.5f * rough * (1.f - x * rough * rough);
 }
 INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
+  // On a grid the lanes want neighbouring entries, which two loads and a shuffle can give.
+  Index offset = i - i[0];
+  if (!any(offset & ~31)) {
+    const float* near = table + i[0];
+    here = _mm512_permutex2var_ps(load(near), (__m512i)offset, load(near + 16));
+    next = _mm512_permutex2var_ps(load(near + 1), (__m512i)offset, load(near + 17));
+    return;
+  }
   // Two gathers of eight adjacent pairs cost half as much as two of sixteen floats.
-  auto pairs = [&](__m256i half) {
+  auto pairs = [&](__m256i half) INLINED {
     return (Real)_mm512_mask_i32gather_pd(_mm512_setzero_pd(), 0xff, half, table, 4);
   };
   Real low = pairs(_mm512_maskz_extracti64x4_epi64(15, (__m512i)i, 0));
@@ -132,11 +150,31 @@ INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
 }
 #elif defined(__AVX2__)
 INLINE bool any(Mask mask) { return _mm256_movemask_ps((__m256)mask); }
+INLINE Real blend(Mask mask, Real yes, Real no) { return _mm256_blendv_ps(no, yes, (__m256)mask); }
+INLINE Real minimum(Real a, Real b) { return _mm256_min_ps(a, b); }
+INLINE Real maximum(Real a, Real b) { return _mm256_max_ps(a, b); }
 INLINE Real square_root(Real x) { return _mm256_sqrt_ps(x); }
-INLINE Real inverse_root(Real x) { return 1.f / square_root(x); }
+INLINE Real inverse_root(Real x) {
+  Real rough = _mm256_rsqrt_ps(x);
+  return rough + 0.5f * rough * (1.f - x * rough * rough);
+}
 INLINE void gather_pair(const float* table, Index i, Real& here, Real& next) {
-  here = _mm256_i32gather_ps(table, (__m256i)i, 4);
-  next = _mm256_i32gather_ps(table + 1, (__m256i)i, 4);
+  // On a grid each four lanes want neighbouring entries, which a load and a shuffle can give.
+  __m256i offset = _mm256_sub_epi32((__m256i)i, _mm256_shuffle_epi32((__m256i)i, 0));
+  if (_mm256_testz_si256(offset, _mm256_set1_epi32(~3))) {
+    const float *first = table + unsigned(i[0]), *second = table + unsigned(i[4]);
+    here = _mm256_permutevar_ps(_mm256_loadu2_m128(second, first), offset);
+    next = _mm256_permutevar_ps(_mm256_loadu2_m128(second + 1, first + 1), offset);
+    return;
+  }
+  // Plain loads of adjacent pairs are quicker than the gather instruction on most processors.
+  auto pairs = [&](int lane) INLINED {
+    unsigned long long both = ((__m256i)i)[lane / 2];
+    __m128i first = _mm_loadu_si64(table + unsigned(both));
+    return _mm_castsi128_ps(_mm_unpacklo_epi64(first, _mm_loadu_si64(table + (both >> 32))));
+  };
+  __m256 low = _mm256_set_m128(pairs(4), pairs(0)), high = _mm256_set_m128(pairs(6), pairs(2));
+  here = _mm256_shuffle_ps(low, high, 0x88), next = _mm256_shuffle_ps(low, high, 0xdd);
 }
 #else
 #if defined(__x86_64__)
@@ -144,6 +182,11 @@ INLINE bool any(Mask mask) { return _mm_movemask_ps((__m128)mask); }
 #else
 INLINE bool any(Mask mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
 #endif
+INLINE Real blend(Mask mask, Real yes, Real no) {
+  return (Real)((mask & (Index)yes) | (~mask & (Index)no));
+}
+INLINE Real minimum(Real a, Real b) { return a < b ? a : b; }
+INLINE Real maximum(Real a, Real b) { return a > b ? a : b; }
 INLINE Real square_root(Real x) {
   for (int lane = 0; lane < LANES; lane++) x[lane] = __builtin_sqrtf(x[lane]);
   return x;
@@ -166,7 +209,8 @@ struct Work {
       : cursor(cursor), last(last), parts(int(last / blocks)), grain(grain) {
 #if defined(__x86_64__)
     saved_mode = _mm_getcsr();
-    _mm_setcsr(saved_mode | 0x8040);  // Flush denormals, as the GPU does: they are 100 times slower.
+    _mm_setcsr(saved_mode |
+               0x8040);  // Flush denormals, as the GPU does: they are 100 times slower.
 #endif
   }
   INLINE ~Work() {

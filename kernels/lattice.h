@@ -15,19 +15,18 @@ KERNEL(lattice_points, const float* axes, const int* sizes, int dimensions, cons
   }
 }
 
-// Model number `origin + model` counted with the last axis fastest. Axis `a` has sizes[a] values,
+// Model number `origin + model` counted with the first axis fastest. Axis `a` has sizes[a] values,
 // and the axes follow each other in `axes`. `digits` is `origin` written in that mixed radix, so
 // that 32-bit arithmetic is enough for a grid of any size.
 KERNEL(lattice_models, const float* axes, const int* sizes, const int* digits, int dimensions,
-       int total_values, float* values) {
+       float* values) {
   for (Work work(LAUNCH); work.next();) {
     Output out(values, dimensions, work.model);
     unsigned carry[LANES];
     for (int lane = 0; lane < LANES; lane++) carry[lane] = work.model + lane;
-    const float* axis = axes + total_values;
-    for (int a = dimensions - 1; a >= 0; a--) {
+    const float* axis = axes;
+    for (int a = 0; a < dimensions; axis += sizes[a++]) {
       unsigned size = sizes[a], sum = 0, quotient = 0, digit = 0;
-      axis -= size;
       for (int lane = 0; lane < LANES; lane++) {
         unsigned next = carry[lane] + digits[a];
         // Neighbouring lanes differ by at most one, which spares them the division.

@@ -18,8 +18,8 @@ INLINE Real density_from(Real vp, int law) {
 // layer 0 is the sea. A model that breaks a bound gets NaN for its first Vp. Where `delay` is
 // positive, row 2 of `scores` gets its misfit: Q_ΔT (An & Assumpção 2006) if `paper`, else (r/σ)².
 KERNEL(build_layers, const float* values, int dimensions, const int* sources, const float* shares,
-       int layers, int water, int density_law, float most_depth, float most_decrease, float mantle_vs,
-       float delay, float delay_error, int paper, float* models, float* scores) {
+       int layers, int water, int density_law, float most_depth, float most_decrease,
+       float mantle_vs, float delay, float delay_error, int paper, float* models, float* scores) {
   for (Work work(LAUNCH); work.next();) {
     Input in(values, dimensions, work.model);
     Output out(models, 4 * layers, work.model);
@@ -35,9 +35,11 @@ KERNEL(build_layers, const float* values, int dimensions, const int* sources, co
       }
       Real vs = in[source[1]] + shares[2 * i + 1] * (in[source[2]] - in[source[1]]);
       Real vp = vs * in[source[3]];
-      out.set(4 * i + 1, vp), out.set(4 * i + 2, vs), out.set(4 * i + 3, density_from(vp, density_law));
+      out.set(4 * i + 1, vp), out.set(4 * i + 2, vs),
+          out.set(4 * i + 3, density_from(vp, density_law));
       if (source[0] >= 0) depth += thickness;
-      valid = valid & (thickness >= 0.f) & (vs > 0.f) & (vp > 1.1547f * vs) & (above - vs <= most_decrease + 1e-5f);
+      valid = valid & (thickness >= 0.f) & (vs > 0.f) & (vp > 1.1547f * vs) &
+              (above - vs <= most_decrease + 1e-5f);
       above = vs;
       mantle = mantle | (vs >= mantle_vs - 1e-5f);
       predicted += select(mantle, 0.f, thickness * (vp - vs) / (vp * vs));

@@ -81,11 +81,14 @@ KERNEL(receiver_spectrum, const float* models, int layers, float slowness, float
       Real po_po = layer.p_vertical * lower * over_p, po_se = -layer.p_vertical * shear * lightness;
       Real se_po = -normal * over_p;
       Real s_time = layer.thickness * layer.s_vertical;
-      Passage p(layer.thickness * layer.p_vertical, s_time, first_frequency * step_hz, step_hz, damping);
+      Passage p(layer.thickness * layer.p_vertical, s_time, first_frequency * step_hz, step_hz,
+                damping);
       Passage s(s_time, s_time, first_frequency * step_hz, step_hz, damping);
       for (int f = 0; f < count; f++) {
-        Complex pe = p_even[f] * pe_pe + s_odd[f] * pe_so, so = p_even[f] * so_pe + s_odd[f] * so_so;
-        Complex po = p_odd[f] * po_po + s_even[f] * po_se, se = p_odd[f] * se_po + s_even[f] * pe_pe;
+        Complex pe = p_even[f] * pe_pe + s_odd[f] * pe_so,
+                so = p_even[f] * so_pe + s_odd[f] * so_so;
+        Complex po = p_odd[f] * po_po + s_even[f] * po_se,
+                se = p_odd[f] * se_po + s_even[f] * pe_pe;
         p.cross(pe, po), s.cross(se, so);
         p_even[f] = pe, p_odd[f] = po, s_even[f] = se, s_odd[f] = so;
       }
@@ -99,7 +102,8 @@ KERNEL(receiver_spectrum, const float* models, int layers, float slowness, float
       Complex vertical = p_even[f] * below.g + s_odd[f] * s_share;
       Real inverse = 1.f / (vertical.re * vertical.re + vertical.im * vertical.im);
       Complex ratio = radial * Complex{vertical.re, -vertical.im} * inverse;
-      out.set(2 * (first_frequency + f), ratio.re), out.set(2 * (first_frequency + f) + 1, ratio.im);
+      out.set(2 * (first_frequency + f), ratio.re),
+          out.set(2 * (first_frequency + f) + 1, ratio.im);
     }
   }
 }
@@ -111,7 +115,8 @@ INLINE void inverse_transform(Input spectrum, int rows, const float* transform, 
   for (int t = 0; t < TIMES_PER_PART; t++) amplitudes[t] = splat(0.f);
   for (int row = 0; row < rows; row++) {
     Real value = spectrum[row];
-    for (int t = 0; t < TIMES_PER_PART; t++) amplitudes[t] += value * table[row * TIMES_PER_PART + t];
+    for (int t = 0; t < TIMES_PER_PART; t++)
+      amplitudes[t] += value * table[row * TIMES_PER_PART + t];
   }
 }
 
@@ -135,8 +140,8 @@ KERNEL(receiver_misfit, const float* spectra, int frequencies, const float* tran
     Real squares = splat(0.f), overlap = splat(0.f), power = splat(1e-30f);
     for (int run = 0; run < runs; run++) {
       Real predicted[TIMES_PER_PART];
-      inverse_transform(Input(spectra, 2 * frequencies, work.model), 2 * frequencies, transform, run,
-                        predicted);
+      inverse_transform(Input(spectra, 2 * frequencies, work.model), 2 * frequencies, transform,
+                        run, predicted);
       for (int t = 0; t < TIMES_PER_PART; t++) {
         const float* datum = data + 2 * (run * TIMES_PER_PART + t);
         Real residual = datum[0] - predicted[t], weighted = datum[1] * predicted[t];

@@ -7,6 +7,9 @@
 // that goes with it, and is taken only if it descends. Positions are in km from the event's
 // reference point, and times in s from its reference time.
 
+// At most half of this share of the rms is left on the table, and usually a tenth of that.
+constexpr float SEARCH_TOLERANCE = 1e-3f;
+
 struct Ray {
   float east, north, depth, p_time, p_weight, s_time, s_weight, lag, lag_weight;
 };
@@ -20,61 +23,48 @@ struct Fit {
   Real xx, xy, xz, yy, yz, zz, x, y, z, squares;
 };
 
+// A ray as seen from the trial hypocentre: its length on the map, and the direction away from the
+// station.
+struct Bearing {
+  Real distance, east, north;
+  INLINE void aim(const Ray& ray, const Hypocentre& at) {
+    Real x = at.east - ray.east, y = at.north - ray.north;
+    Real square = x * x + (y * y + 1e-8f), inverse = inverse_root(square);
+    distance = square * inverse, east = x * inverse, north = y * inverse;
+  }
+};
+
 struct Sums {
-  Fit fit = {};
-  Real x = {}, y = {}, z = {}, residual = {};
+  Real xx, xy, xz, yy, yz, zz, x, y, z, squares;
+  // Over the readings that depend on the origin time: Σw·gradient, Σw·r and Σw.
+  Real timed_x, timed_y, timed_z, residual;
+  float weight = 0.f;
 
-  // One or more readings whose gradients are multiples a_j of (gx, gy, gz): curvature is Σw·a²,
-  // pull is Σw·a·r, and timed is Σw·a over those that depend on the origin time.
-  INLINE void add(Real gx, Real gy, Real gz, Real curvature, Real pull, Real timed) {
+  INLINE Sums() {
+    xx = xy = xz = yy = yz = zz = x = y = z = squares = splat(0.f);
+    timed_x = timed_y = timed_z = residual = splat(0.f);
+  }
+
+  // Takes in a ray's readings, and gives w·r of its P, S and S−P.
+  INLINE void add_residuals(const Ray& ray, Real origin, Real p_time, Real s_time, Real& rp,
+                            Real& rs, Real& rd) {
+    Real p = (ray.p_time - origin) - p_time, s = (ray.s_time - origin) - s_time;
+    Real lag = ray.lag - (s_time - p_time);
+    rp = ray.p_weight * p, rs = ray.s_weight * s, rd = ray.lag_weight * lag;
+    residual += rp + rs, squares += rp * p + rs * s + rd * lag;
+    weight += ray.p_weight + ray.s_weight;
+  }
+
+  // One or more readings whose gradients are multiples a_j of one: curvature is Σw·a², pull is
+  // Σw·a·r, and timed is Σw·a over those that depend on the origin time.
+  INLINE void add_gradient(const Bearing& bearing, Real by_distance, Real gz, Real curvature,
+                           Real pull, Real timed) {
+    Real gx = by_distance * bearing.east, gy = by_distance * bearing.north;
     Real wx = curvature * gx, wy = curvature * gy;
-    fit.xx += wx * gx, fit.xy += wx * gy, fit.xz += wx * gz;
-    fit.yy += wy * gy, fit.yz += wy * gz, fit.zz += curvature * gz * gz;
-    fit.x += pull * gx, fit.y += pull * gy, fit.z += pull * gz;
-    x += timed * gx, y += timed * gy, z += timed * gz;
-  }
-};
-
-// S takes Vp/Vs times as long as P on the same path, so one ray serves both.
-template <int N>
-struct UniformRatio {
-  Layers<N> p;
-  Real ratio;
-
-  template <class Visit>
-  INLINE void trace(Real depth, Mask wanted, Sums& sums, Visit each_ray) const {
-    Source<N> source(p, depth);
-    each_ray([&](const Ray& ray, Real distance, Real east, Real north, auto residuals) {
-      Arrival a = first_arrival(p, source, ray.depth, distance, wanted);
-      Real rp, rs, rd, excess = ratio - 1.f;
-      residuals(a.time, ratio * a.time, rp, rs, rd);
-      Real timed = ray.p_weight + ray.s_weight * ratio;
-      sums.add(a.by_distance * east, a.by_distance * north, a.by_depth,
-               ray.p_weight + ray.s_weight * (ratio * ratio) + ray.lag_weight * (excess * excess),
-               rp + ratio * rs + excess * rd, timed);
-    });
-  }
-};
-
-struct SeparatePhases {
-  Layers<0> p, s;
-
-  template <class Visit>
-  INLINE void trace(Real depth, Mask wanted, Sums& sums, Visit each_ray) const {
-    Source<0> p_source(p, depth), s_source(s, depth);
-    each_ray([&](const Ray& ray, Real distance, Real east, Real north, auto residuals) {
-      Arrival a = first_arrival(p, p_source, ray.depth, distance, wanted);
-      Arrival b = first_arrival(s, s_source, ray.depth, distance, wanted);
-      Real rp, rs, rd;
-      residuals(a.time, b.time, rp, rs, rd);
-      auto add = [&](Real by_distance, Real by_depth, float weight, Real pull, float timed) {
-        sums.add(by_distance * east, by_distance * north, by_depth, splat(weight), pull,
-                 splat(timed));
-      };
-      add(a.by_distance, a.by_depth, ray.p_weight, rp, ray.p_weight);
-      add(b.by_distance, b.by_depth, ray.s_weight, rs, ray.s_weight);
-      add(b.by_distance - a.by_distance, b.by_depth - a.by_depth, ray.lag_weight, rd, 0.f);
-    });
+    xx += wx * gx, xy += wx * gy, xz += wx * gz;
+    yy += wy * gy, yz += wy * gz, zz += curvature * gz * gz;
+    x += pull * gx, y += pull * gy, z += pull * gz;
+    timed_x += timed * gx, timed_y += timed * gy, timed_z += timed * gz;
   }
 };
 
@@ -83,55 +73,96 @@ struct Event {
   float shallowest, deepest;
 };
 
+// One ray is a long chain of dependent steps. A CPU overlaps them only if they come in short loops.
+constexpr int RAYS_AT_ONCE = LANES == 1 ? 1 : 16;
+
+// S takes Vp/Vs times as long as P on the same path, so one ray serves both.
+template <int N>
+struct UniformRatio {
+  Layers<N> p;
+  Real ratio;
+
+  INLINE void trace(Event event, const Hypocentre& at, Mask wanted, Sums& sums) const {
+    Source<N> source(p, at.depth);
+    Real excess = ratio - 1.f, rp, rs, rd;
+    for (const Ray* rays = event.first; rays < event.last; rays += RAYS_AT_ONCE) {
+      int count =
+          LANES == 1 || event.last - rays > RAYS_AT_ONCE ? RAYS_AT_ONCE : int(event.last - rays);
+      Bearing bearing[RAYS_AT_ONCE];
+      Arrival arrival[RAYS_AT_ONCE];
+      for (int r = 0; r < count; r++) bearing[r].aim(rays[r], at);
+      for (int r = 0; r < count; r++)
+        arrival[r] = first_arrival(p, source, rays[r].depth, bearing[r].distance, wanted);
+      for (int r = 0; r < count; r++) {
+        const Ray& ray = rays[r];
+        const Arrival& a = arrival[r];
+        sums.add_residuals(ray, at.time, a.time, ratio * a.time, rp, rs, rd);
+        Real curvature =
+            ray.p_weight + ray.s_weight * (ratio * ratio) + ray.lag_weight * (excess * excess);
+        sums.add_gradient(bearing[r], a.by_distance, a.by_depth, curvature,
+                          rp + ratio * rs + excess * rd, ray.p_weight + ray.s_weight * ratio);
+      }
+    }
+  }
+};
+
+struct SeparatePhases {
+  Layers<0> p, s;
+
+  INLINE void trace(Event event, const Hypocentre& at, Mask wanted, Sums& sums) const {
+    Source<0> p_source(p, at.depth), s_source(s, at.depth);
+    Real rp, rs, rd;
+    for (const Ray* ray = event.first; ray < event.last; ray++) {
+      Bearing bearing;
+      bearing.aim(*ray, at);
+      Arrival a = first_arrival(p, p_source, ray->depth, bearing.distance, wanted);
+      Arrival b = first_arrival(s, s_source, ray->depth, bearing.distance, wanted);
+      sums.add_residuals(*ray, at.time, a.time, b.time, rp, rs, rd);
+      Real of_p = splat(ray->p_weight), of_s = splat(ray->s_weight);
+      sums.add_gradient(bearing, a.by_distance, a.by_depth, of_p, rp, of_p);
+      sums.add_gradient(bearing, b.by_distance, b.by_depth, of_s, rs, of_s);
+      sums.add_gradient(bearing, b.by_distance - a.by_distance, b.by_depth - a.by_depth,
+                        splat(ray->lag_weight), rd, splat(0.f));
+    }
+  }
+};
+
 // The fit at `at`, whose origin time is moved to the best one.
 template <class Crust>
 INLINE Fit linearise(const Crust& crust, Event event, Hypocentre& at, Mask wanted) {
-  Sums sums;
-  float timed_weight = 0.f;
-  crust.trace(at.depth, wanted, sums, [&](auto add_ray) {
-    for (const Ray* ray = event.first; ray < event.last; ray++) {
-      Real east = at.east - ray->east, north = at.north - ray->north;
-      Real square = east * east + north * north + 1e-8f, inverse = inverse_root(square);
-      timed_weight += ray->p_weight + ray->s_weight;
-      add_ray(*ray, square * inverse, east * inverse, north * inverse,
-              [&](Real p_time, Real s_time, Real& rp, Real& rs, Real& rd) {
-                Real p = ray->p_time - at.time - p_time, s = ray->s_time - at.time - s_time;
-                Real lag = ray->lag - (s_time - p_time);
-                rp = ray->p_weight * p, rs = ray->s_weight * s, rd = ray->lag_weight * lag;
-                sums.residual += rp + rs;
-                sums.fit.squares += rp * p + rs * s + rd * lag;
-              });
-    }
-  });
-  float share = timed_weight > 0.f ? 1.f / timed_weight : 0.f;
-  Real x = sums.x * share, y = sums.y * share, z = sums.z * share, shift = sums.residual * share;
-  const Fit& f = sums.fit;
+  Sums s;
+  crust.trace(event, at, wanted, s);
+  float share = s.weight > 0.f ? 1.f / s.weight : 0.f;
+  Real x = s.timed_x * share, y = s.timed_y * share, z = s.timed_z * share,
+       shift = s.residual * share;
   at.time += shift;
-  return {f.xx - x * sums.x,       f.xy - x * sums.y,
-          f.xz - x * sums.z,       f.yy - y * sums.y,
-          f.yz - y * sums.z,       f.zz - z * sums.z,
-          f.x - x * sums.residual, f.y - y * sums.residual,
-          f.z - z * sums.residual, larger(f.squares - shift * sums.residual, 0.f)};
+  return {s.xx - x * s.timed_x, s.xy - x * s.timed_y,
+          s.xz - x * s.timed_z, s.yy - y * s.timed_y,
+          s.yz - y * s.timed_z, s.zz - z * s.timed_z,
+          s.x - x * s.residual, s.y - y * s.residual,
+          s.z - z * s.residual, larger(s.squares - shift * s.residual, 0.f)};
 }
 
-// Descends from `at`, and returns the sum of squares where it ends.
+// Descends from `at` until a step promises less than `tolerance` of the sum of squares, and returns
+// that sum.
 template <class Crust>
-INLINE Real descend(const Crust& crust, Event event, Hypocentre& at, Mask active) {
-  Fit fit = {};
-  fit.squares = infinity();
+INLINE Real descend(const Crust& crust, Event event, Hypocentre& at, float tolerance, Mask active) {
+  Real zero = splat(0.f);
+  Fit fit = {zero, zero, zero, zero, zero, zero, zero, zero, zero, infinity()};
   Hypocentre trial = at;
   Real radius = splat(5.f), damping = splat(1e-4f), promised = splat(0.f), dz = splat(0.f);
   for (int iteration = 0; iteration < 60 && any(active); iteration++) {
     Fit found = linearise(crust, event, trial, active);
     Real gained = fit.squares - found.squares;
     Mask better = active & (gained > 0.f), poor = !(gained > 0.25f * promised);
-    auto take = [&](Real& kept, Real offered) { kept = select(better, offered, kept); };
+    auto take = [&](Real& kept, Real offered) INLINED { kept = select(better, offered, kept); };
     take(at.east, trial.east), take(at.north, trial.north);
     take(at.depth, trial.depth), take(at.time, trial.time);
     take(fit.xx, found.xx), take(fit.xy, found.xy), take(fit.xz, found.xz), take(fit.yy, found.yy);
     take(fit.yz, found.yz), take(fit.zz, found.zz), take(fit.x, found.x), take(fit.y, found.y);
     take(fit.z, found.z), take(fit.squares, found.squares);
-    radius = select(poor, larger(0.35f * magnitude(dz), 0.1f * radius), larger(radius, 2.f * magnitude(dz)));
+    radius = select(poor, larger(0.35f * magnitude(dz), 0.1f * radius),
+                    larger(radius, 2.f * magnitude(dz)));
     damping = select(poor, larger(6.f * damping, 2e-3f), larger(0.2f * damping, 1e-5f));
 
     Real ridge = damping * 0.5f * (fit.xx + fit.yy) + 1e-9f;
@@ -149,7 +180,7 @@ INLINE Real descend(const Crust& crust, Event event, Hypocentre& at, Mask active
     promised = dx * (2.f * fit.x - fit.xx * dx - 2.f * (fit.xy * dy + fit.xz * dz)) +
                dy * (2.f * fit.y - fit.yy * dy - 2.f * fit.yz * dz) +
                dz * (2.f * fit.z - fit.zz * dz);
-    active = active & (promised > 2e-4f * fit.squares + 2e-6f);
+    active = active & (promised > tolerance * fit.squares + 2e-6f);
     trial = {at.east + dx, at.north + dy, at.depth + dz, at.time};
   }
   return fit.squares;
@@ -188,6 +219,16 @@ INLINE Mask read_parameters(UniformRatio<N>& crust, Input values, int count) {
 struct Catalogue {
   const float *rays, *depth_range, *starts;
   const int *first_ray, *first_start;
+  // floors[e][n] is the least that events e and later can add, in any model with the nth Vp/Vs.
+  const float* floors;
+  int ratios;
+  float first_ratio, ratio_step;
+
+  INLINE Real floor_from(int e, Real ratio) const {
+    Real here, next, n = clamp((ratio - first_ratio) / ratio_step + 0.5f, 0.f, ratios - 1.f);
+    gather_pair(floors + (long long)e * ratios, truncate(n), here, next);
+    return here;
+  }
 };
 
 template <int N>
@@ -196,6 +237,10 @@ INLINE Real sum_of_squares(Input values, int layers, Catalogue c, int begin, int
   UniformRatio<N> crust;
   Mask valid = read_parameters(crust, values, layers), alive = valid;
   Real total = splat(0.f);
+  auto within_limit = [&](Real so_far, int next) INLINED {
+    return limit < 3e38f ? so_far + c.floor_from(next, crust.ratio) <= limit : always();
+  };
+  alive = alive & within_limit(total, begin);
   for (int first = begin; first < end && any(alive); first += group) {
     Real subtotal = splat(0.f);
     for (int e = first; e < first + group && e < end && any(alive); e++) {
@@ -203,24 +248,26 @@ INLINE Real sum_of_squares(Input values, int layers, Catalogue c, int begin, int
       Real least = infinity();
       for (int start = c.first_start[e]; start < c.first_start[e + 1]; start++) {
         Hypocentre at = read_start(c.starts, start);
-        least = smaller(descend(crust, event, at, alive), least);
+        least = smaller(descend(crust, event, at, SEARCH_TOLERANCE, alive), least);
       }
       subtotal += select(alive, least, 0.f);
-      alive = alive & (total + subtotal <= limit);
+      alive = alive & within_limit(total + subtotal, e + 1);
     }
     total += subtotal;
   }
-  return select(valid, total, infinity());
+  return select(valid, select(alive, total, 2.f * limit + 1.f), infinity());
 }
 
-// Part: `span` events, summed in groups of `group`. A model is abandoned once its sum passes
-// `limit`; what it returns is then above the limit but incomplete.
+// Part: `span` events, summed in groups of `group`. A model is abandoned once its sum must pass
+// `limit`, and returns some number above that.
 KERNEL(traveltime_misfit, const float* values, int layers, const float* rays, const int* first_ray,
        const float* depth_range, const float* starts, const int* first_start, int events, int span,
-       int group, float limit, float* parts, int rows) {
+       int group, float limit, const float* floors, int ratios, float first_ratio, float ratio_step,
+       float* parts, int rows) {
   for (Work work(LAUNCH); work.next();) {
     Input model(values, 2 * layers, work.model);
-    Catalogue c = {rays, depth_range, starts, first_ray, first_start};
+    Catalogue c = {rays,   depth_range, starts,      first_ray, first_start,
+                   floors, ratios,      first_ratio, ratio_step};
     int n = layer_count(layers), begin = work.part * span;
     int end = begin + span < events ? begin + span : events;
     Real total = n == 2   ? sum_of_squares<2>(model, n, c, begin, end, group, limit)
@@ -234,7 +281,7 @@ KERNEL(traveltime_misfit, const float* values, int layers, const float* rays, co
 // Part: one starting point. Writes east, north, depth, origin time and the sum of squares.
 KERNEL(relocate, const float* models, int layers, const float* rays, const int* first_ray,
        const float* depth_range, const float* starts, const int* event_of_start, int start_count,
-       float* hypocentres) {
+       float tolerance, float* hypocentres) {
   for (Work work(LAUNCH); work.next();) {
     SeparatePhases crust;
     Input model(models, 3 * layers, work.model);
@@ -242,7 +289,7 @@ KERNEL(relocate, const float* models, int layers, const float* rays, const int* 
     read_layers(crust.s, model, layer_count(layers), 1);
     Hypocentre at = read_start(starts, work.part);
     Event event = read_event(rays, first_ray, depth_range, event_of_start[work.part]);
-    Real squares = descend(crust, event, at, always());
+    Real squares = descend(crust, event, at, tolerance, always());
     Output out(hypocentres, 5 * start_count, work.model);
     int row = 5 * work.part;
     out.set(row, at.east), out.set(row + 1, at.north), out.set(row + 2, at.depth);

@@ -55,10 +55,12 @@ struct Crossing {
   INLINE Crossing(Number r_squared, Number x) {
     Number argument = r_squared * (x * x);
     Real q = value_of(argument);
-    Real even = 2.755712378e-7f + q * (2.096049036e-9f + q * 1.150200904e-11f);
-    even = 0.5f + q * (4.16666719e-2f + q * (1.388888928e-3f + q * (2.480116848e-5f + q * even)));
-    Real odd = 2.755707293e-6f + q * (2.516695978e-8f + q * 1.610828839e-10f);
-    odd = 1.666666906e-1f + q * (8.333333641e-3f + q * (1.984083897e-4f + q * odd));
+    Real q2 = q * q, q4 = q2 * q2;
+    Real even = (0.5f + q * 4.16666719e-2f) + q2 * (1.388888928e-3f + q * 2.480116848e-5f) +
+                q4 * (2.755712378e-7f + q * 2.096049036e-9f + q2 * 1.150200904e-11f);
+    Real odd = (1.666666906e-1f + q * 8.333333641e-3f) +
+               q2 * (1.984083897e-4f + q * 2.755707293e-6f) +
+               q4 * (2.516695978e-8f + q * 1.610828839e-10f);
     Real less_one = q * even, cardinal = 1.f + q * odd, cardinal_slope = 0.5f * (even - odd);
     Real factor = splat(1.f), fading = splat(0.f);  // the scale, and −∂ ln(scale)/∂q
     Mask steep = q > 9.8696044f;
@@ -69,7 +71,8 @@ struct Crossing {
       factor = select(steep, decay, 1.f), fading = select(steep, 0.5f * inverse, 0.f);
       less_one = select(steep, rising + falling - decay, less_one);
       cardinal = select(steep, far, cardinal);
-      cardinal_slope = select(steep, 0.5f * (rising + falling - far) * inverse * inverse, cardinal_slope);
+      cardinal_slope =
+          select(steep, 0.5f * (rising + falling - far) * inverse * inverse, cardinal_slope);
     }
     scale = chain(argument, factor, -fading * factor);
     excess = chain(argument, less_one, 0.5f * cardinal - fading * less_one);
@@ -78,16 +81,19 @@ struct Crossing {
   }
 };
 
-// Cuts a layer of x = k·h into parts that cannot resonate, and returns how many. A layer that needs
-// more than `most` holds that many modes by itself, which is all that the caller needs to know.
+// Cuts a layer of x = k·h into parts that cannot resonate, and says whether any was cut. A layer
+// that needs more than `most` holds that many modes by itself, which is all that the caller needs
+// to know.
 template <class Number>
-INLINE Real cut_layer(Number& x, Number s_squared, float most, Real& count) {
+INLINE bool cut_layer(Number& x, Number s_squared, float most, Real& parts, Real& count) {
   Real turns_squared = -value_of(s_squared) * value_of(x) * value_of(x) * (1.f / 9.6f);
-  if (!any(turns_squared >= 1.f)) return splat(1.f);
-  Real parts = to_real(truncate(square_root(clamp(turns_squared, 0.f, 1e12f)))) + 1.f;
+  parts = splat(1.f);
+  if (!any(turns_squared >= 1.f)) return false;
+  parts = to_real(truncate(square_root(clamp(turns_squared, 0.f, 1e12f)))) + 1.f;
   x = x * (1.f / parts);
   count += select(parts > most, most, 0.f);
-  return select(parts > most, 1.f, parts);
+  parts = select(parts > most, 1.f, parts);
+  return true;
 }
 
 INLINE float most_parts(int mode) { return 1.02f * float(mode) + 4.f; }
@@ -108,9 +114,11 @@ struct Minors {
   }
 
   INLINE void rescale(Real& exponent) {
-    Real size = magnitude(value_of(base)) + magnitude(value_of(secular)) + magnitude(value_of(coupling));
+    Real size =
+        magnitude(value_of(base)) + magnitude(value_of(secular)) + magnitude(value_of(coupling));
     Real power = binary_exponent(size), factor = power_of_two(-power);
-    *this = {base * factor, coupling * factor, secular * factor, horizontal * factor, vertical * factor};
+    *this = {base * factor, coupling * factor, secular * factor, horizontal * factor,
+             vertical * factor};
     exponent += power;
   }
 };
@@ -122,7 +130,8 @@ INLINE void add_water(const Medium& medium, const Trial<Number>& trial, int mode
                       Real& count) {
   Number r_squared = splat(1.f) - trial.speed_squared * medium.p_squared[0];
   Number x = trial.wavenumber * medium.thickness[0];
-  Real parts = cut_layer(x, r_squared, most_parts(mode), count);
+  Real parts;
+  cut_layer(x, r_squared, most_parts(mode), parts, count);
   Crossing<Number> part(r_squared, x);
   Number cosh = part.cosh, sinh = part.sinh;
   count += select(value_of(cosh) < 0.f, 1.f, 0.f);
@@ -138,79 +147,86 @@ INLINE void add_water(const Medium& medium, const Trial<Number>& trial, int mode
   z.horizontal = z.horizontal * cosh;
 }
 
+// What a Rayleigh wave needs of one layer, or of each of its equal parts.
+template <class Number>
+struct Slab {
+  Number r2, s2, g, scale, excess, sinh_sinh, cosh_sinh, sinh_cosh;
+  Real parts;
+
+  INLINE Slab(const Medium& medium, int i, const Trial<Number>& trial, Number inverse_square,
+              int mode, Real& count, Real& exponent) {
+    Material<Number> m(medium, i, trial, inverse_square);
+    Number x = trial.wavenumber * medium.thickness[i];
+    r2 = splat(1.f) - m.p_ratio, s2 = splat(1.f) - m.s_ratio;
+    g = (m.rigidity_over_speed + m.rigidity_over_speed) * medium.lightness[i];
+    if (cut_layer(x, s2, most_parts(mode), parts, count)) {
+      // Scaled as if the layer were whole: the function must not jump where a cut is added.
+      Real growth = square_root(larger(value_of(r2), 0.f)) * value_of(x);
+      Real surplus = parts * larger(growth - PI, 0.f) - larger(parts * growth - PI, 0.f);
+      exponent += select(parts > 1.f, 1.44269504f * surplus, 0.f);
+    }
+    Crossing<Number> p(r2, x), s(s2, x);
+    scale = p.scale * s.scale, excess = p.excess * s.cosh + s.excess * p.scale;
+    sinh_sinh = p.sinh * s.sinh, cosh_sinh = p.cosh * s.sinh, sinh_cosh = p.sinh * s.cosh;
+  }
+
+  // To minors of the P and S potentials, across one part, and back as an increment.
+  INLINE Minors<Number> climb(const Minors<Number>& z, Real density, Real lightness,
+                              Real& modes) const {
+    Number t = g - splat(1.f), both = r2 * s2 * sinh_sinh, cosh_cosh = excess + scale;
+    Number r_sinh_cosh = r2 * sinh_cosh, s_cosh_sinh = s2 * cosh_sinh;
+    Number twice = z.coupling * (lightness + lightness),
+           secular = z.secular * (lightness * lightness);
+    Number h = z.horizontal * lightness, v = z.vertical * lightness;
+    Number plain = g * (twice - g * z.base) - secular, sloped = t * (twice - t * z.base) - secular;
+    Number d_plain = excess * plain - cosh_sinh * v - sinh_cosh * h - sinh_sinh * sloped;
+    Number d_sloped = excess * sloped + r_sinh_cosh * v + s_cosh_sinh * h - both * plain;
+    Number t_plain = t * d_plain, g_sloped = g * d_sloped;
+    Minors<Number> next = {
+        z.base * scale - d_plain - d_sloped, z.coupling * scale - (t_plain + g_sloped) * density,
+        z.secular * scale - (t * t_plain + g * g_sloped) * (density * density),
+        (cosh_cosh * h - r_sinh_cosh * plain + r2 * sinh_sinh * v + cosh_sinh * sloped) * density,
+        (cosh_cosh * v - s_cosh_sinh * plain + s2 * sinh_sinh * h + sinh_cosh * sloped) * density};
+    // The stiffness of the part, clamped at its top, has corner/clamped in its first corner.
+    Real base = value_of(z.base), corner = value_of(cosh_sinh - r_sinh_cosh);
+    Real clamped = larger(value_of(sinh_sinh + both - excess - excess), 0.f);
+    modes = negative_eigenvalues(opposite_signs(base, value_of(next.base)),
+                                 opposite_signs(corner * base + clamped * value_of(h), base));
+    return next;
+  }
+};
+
 struct Rayleigh {
   template <class Number>
-  static INLINE Secular<Number> evaluate(const Medium& medium, const Trial<Number>& trial, int mode) {
+  static INLINE Minors<Number> half_space(const Material<Number>& m, Real density) {
     const Real one = splat(1.f);
-    int bottom = layer_count(medium.count) - 1;
-    Number inverse_square = reciprocal(trial.speed_squared);
-    Real count = splat(0.f), exponent = splat(0.f);
-    Minors<Number> z;
-    {
-      Material<Number> m(medium, bottom, trial, inverse_square);
-      Real density = medium.density[bottom];
-      Number r = root_of(one - m.p_ratio), s = root_of(one - m.s_ratio);
-      Number g = m.rigidity_over_speed + m.rigidity_over_speed;
-      // 1 − r·s, written so that it survives c ≪ Vs.
-      z.base = (m.p_ratio + m.s_ratio - m.p_ratio * m.s_ratio) * reciprocal(r * s + one);
-      z.coupling = g * z.base - density;
-      z.secular = g * (z.coupling - density) + density * density;
-      z.horizontal = r * density;
-      z.vertical = s * density;
-    }
-    for (int i = bottom - 1; i >= 0; i--) {
-      if (i == 0 && medium.water) {
-        add_water(medium, trial, mode, z, count);
-        break;
-      }
-      Material<Number> m(medium, i, trial, inverse_square);
-      Real density = medium.density[i], lightness = medium.lightness[i];
-      Number r2 = one - m.p_ratio, s2 = one - m.s_ratio, x = trial.wavenumber * medium.thickness[i];
-      Real parts = cut_layer(x, s2, most_parts(mode), count);
-      Crossing<Number> p(r2, x), s(s2, x);
-      Number g = (m.rigidity_over_speed + m.rigidity_over_speed) * lightness, t = g - one;
-      Number excess = p.excess * s.cosh + s.excess * p.scale, sinh_sinh = p.sinh * s.sinh;
-      Number cosh_sinh = p.cosh * s.sinh, sinh_cosh = p.sinh * s.cosh, both = r2 * s2 * sinh_sinh;
-      Number r_sinh_cosh = r2 * sinh_cosh, s_cosh_sinh = s2 * cosh_sinh;
-      Number scale = p.scale * s.scale;
-      // The stiffness of the part, clamped at its top, has corner/clamped in its first corner.
-      Real corner = density * value_of(cosh_sinh - r_sinh_cosh);
-      Real clamped = larger(value_of(sinh_sinh + both - excess - excess), 0.f);
+    Number r = root_of(one - m.p_ratio), s = root_of(one - m.s_ratio);
+    Number g = m.rigidity_over_speed + m.rigidity_over_speed;
+    // 1 − r·s, written so that it survives c ≪ Vs.
+    Number base = (m.p_ratio + m.s_ratio - m.p_ratio * m.s_ratio) * reciprocal(r * s + one);
+    Number coupling = g * base - density;
+    return {base, coupling, g * (coupling - density) + density * density, r * density, s * density};
+  }
 
-      auto climb = [&](const Minors<Number>& z, Real& added) {
-        // To minors of the P and S potentials, across the layer, and back as an increment.
-        Number coupling = z.coupling * lightness, secular = z.secular * (lightness * lightness);
-        Number twice = coupling + coupling, h = z.horizontal * lightness, v = z.vertical * lightness;
-        Number plain = g * (twice - g * z.base) - secular, sloped = t * (twice - t * z.base) - secular;
-        Number d_plain = excess * plain - cosh_sinh * v - sinh_cosh * h - sinh_sinh * sloped;
-        Number d_sloped = excess * sloped + r_sinh_cosh * v + s_cosh_sinh * h - both * plain;
-        Number t_plain = t * d_plain, g_sloped = g * d_sloped, cosh_cosh = excess + scale;
-        Minors<Number> next = {
-            z.base * scale - d_plain - d_sloped,
-            z.coupling * scale - (t_plain + g_sloped) * density,
-            z.secular * scale - (t * t_plain + g * g_sloped) * (density * density),
-            (cosh_cosh * h - r_sinh_cosh * plain + r2 * sinh_sinh * v + cosh_sinh * sloped) * density,
-            (cosh_cosh * v - s_cosh_sinh * plain + s2 * sinh_sinh * h + sinh_cosh * sloped) * density};
-        Real base = value_of(z.base);
-        added = negative_eigenvalues(opposite_signs(base, value_of(next.base)),
-                                     opposite_signs(corner * base + clamped * value_of(z.horizontal), base));
-        return next;
-      };
-      Real added;
-      z = climb(z, added);
-      count += select(medium.thickness[i] > 0.f, added, 0.f);
-      for (float done = 1.f; any(parts > done); done++) {
-        z.update(parts > done, climb(z, added));
-        count += select(parts > done, added, 0.f);
-      }
-      if (any(parts > 1.f)) {
-        // Scaled as if the layer were whole: the function must not jump where a cut is added.
-        Real growth = square_root(larger(value_of(r2), 0.f)) * value_of(x);
-        Real surplus = parts * larger(growth - PI, 0.f) - larger(parts * growth - PI, 0.f);
-        exponent += select(parts > 1.f, 1.44269504f * surplus, 0.f);
+  template <class Number>
+  static INLINE Secular<Number> evaluate(const Medium& medium, const Trial<Number>& trial,
+                                         int mode) {
+    int bottom = layer_count(medium.count) - 1, top = medium.water;
+    Number inverse_square = reciprocal(trial.speed_squared);
+    Real count = splat(0.f), exponent = splat(0.f), modes;
+    Minors<Number> z =
+        half_space(Material<Number>(medium, bottom, trial, inverse_square), medium.density[bottom]);
+    for (int i = bottom - 1; i >= top; i--) {
+      Slab<Number> slab(medium, i, trial, inverse_square, mode, count, exponent);
+      z = slab.climb(z, medium.density[i], medium.lightness[i], modes);
+      count += select(medium.thickness[i] > 0.f, modes, 0.f);
+      for (float done = 1.f; any(slab.parts > done); done++) {
+        z.update(slab.parts > done, slab.climb(z, medium.density[i], medium.lightness[i], modes));
+        count += select(slab.parts > done, modes, 0.f);
       }
       if (i > 1 && (bottom - i) % 2 == 0) z.rescale(exponent);
     }
+    if (medium.water) add_water(medium, trial, mode, z, count);
     Real base = value_of(z.base);
     count += negative_eigenvalues(!opposite_signs(value_of(z.secular), base),
                                   opposite_signs(value_of(z.horizontal), base));
@@ -221,7 +237,8 @@ struct Rayleigh {
 // The scalar analogue: Z = traction/displacement. Love waves do not enter the water.
 struct Love {
   template <class Number>
-  static INLINE Secular<Number> evaluate(const Medium& medium, const Trial<Number>& trial, int mode) {
+  static INLINE Secular<Number> evaluate(const Medium& medium, const Trial<Number>& trial,
+                                         int mode) {
     const Real one = splat(1.f);
     int bottom = layer_count(medium.count) - 1;
     Number inverse_square = reciprocal(trial.speed_squared);
@@ -233,7 +250,8 @@ struct Love {
       if (i == 0 && medium.water) break;
       Material<Number> m(medium, i, trial, inverse_square);
       Number s2 = one - m.s_ratio, x = trial.wavenumber * medium.thickness[i];
-      Real parts = cut_layer(x, s2, most_parts(mode), count);
+      Real parts;
+      cut_layer(x, s2, most_parts(mode), parts, count);
       Crossing<Number> s(s2, x);
       Number yielding = s.sinh * m.s_ratio * medium.lightness[i];
       Number resisting = s.sinh * s2 * m.rigidity_over_speed;
@@ -245,8 +263,10 @@ struct Love {
         displacement = select(more, next, displacement);
       }
       if (i > 1 && (bottom - i) % 4 == 0) {
-        Real power = binary_exponent(magnitude(value_of(displacement)) + magnitude(value_of(traction)));
-        displacement = displacement * power_of_two(-power), traction = traction * power_of_two(-power);
+        Real power =
+            binary_exponent(magnitude(value_of(displacement)) + magnitude(value_of(traction)));
+        displacement = displacement * power_of_two(-power),
+        traction = traction * power_of_two(-power);
         exponent += power;
       }
     }

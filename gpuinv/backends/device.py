@@ -7,6 +7,8 @@ import numpy as np
 from gpuinv.arrays import Array
 
 TILE = 32
+# A lookup may read this many floats past the end of its table.
+SPARE = 48
 Buffer = Any
 DTYPES = {"float*": np.float32, "int*": np.int32}
 

@@ -80,8 +80,7 @@ def curves(
     rows = _period_rows(rising, np.full(len(rising), group))
     found = map_models(
         device,
-        models,
-        16 * layers + 4 * len(rising),
+        models, len(rising), 16 * layers + 4 * len(rising),
         launch,
         segments=segments,
         periods=rows,

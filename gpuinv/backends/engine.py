@@ -216,7 +216,6 @@ class Engine:
             "lattice_models",
             digits=device.upload(lattice.points(np.array([start]))),
             dimensions=len(lattice.axes),
-            total_values=int(lattice.sizes.sum()),
             values=tiles,
         )
         counters = device.upload(np.zeros(2, np.int32))
@@ -267,20 +266,19 @@ class Engine:
 
 
 def map_models(
-    device: Device,
-    models: Array,
-    bytes_per_model: int,
-    launch: Callable[[Launch], Buffer],
-    **resident: Array,
+    device: Device, models: Array, columns: int, bytes_per_model: int, launch: Callable[[Launch], Buffer], **resident: Array
 ) -> Array:
-    """Runs a forward model over rows of `models`, and returns its rows for each."""
+    """Runs a forward model over rows of `models`, and returns its first `columns` rows for each."""
     uploaded = {name: device.upload(array) for name, array in resident.items()}
+    found = np.empty((padded(len(models)) // TILE, TILE, columns))
 
-    def work(first: int, last: int) -> Array:
+    def work(first: int, last: int) -> None:
         tiles = device.upload(to_tiles(models[first:last].reshape(last - first, -1)))
         batch = Launch(device, uploaded, tiles, last - first, np.zeros(0), np.zeros(0))
-        return from_tiles(device.download(launch(batch)), last - first)
+        own = found[first // TILE : padded(last) // TILE]
+        # The last tile's spare lanes may hold anything.
+        with np.errstate(invalid="ignore"):
+            own[:] = device.download(launch(batch)).reshape(len(own), -1, TILE)[:, :columns].transpose(0, 2, 1)
 
-    return np.concatenate(
-        in_chunks(len(models), chunk_size(device, bytes_per_model, 0), work), dtype=float
-    )
+    in_chunks(len(models), chunk_size(device, bytes_per_model, 0), work)
+    return found.reshape(-1, columns)[: len(models)]

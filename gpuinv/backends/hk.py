@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.arrays import Array
-from gpuinv.backends.device import Buffer, padded, to_tiles
+from gpuinv.backends.device import SPARE, Buffer, padded, to_tiles
 from gpuinv.backends.engine import Engine, Launch, Scorer
 from gpuinv.backends.reference.hk_stack import amplitudes, delays, signed_weights
 
@@ -95,12 +95,12 @@ class HkScorer(Scorer):
         stacks = mean[0] * (mean[1] ** 2 + mean[2] ** 2) if self.phase_weighted else mean[0]
         weights = signed_weights(values)
         valid = (-weights[2] >= self.third_weight[0]) & (-weights[2] <= self.third_weight[1])
-        valid &= np.minimum(values[:, 1], 1) > self.vp * self.traces.slowness[numbers].max()
+        valid &= values[:, 1] >= 1
         return np.where(valid, -(weights * stacks).sum(axis=0), np.inf)[:, None]
 
     @cached_property
     def plane(self) -> int:
-        return len(self.traces.samples) + 1 if self.phase_weighted else 0
+        return len(self.traces.samples) + SPARE if self.phase_weighted else 0
 
     def resident(self) -> dict[str, Array]:
         t = self.traces
@@ -114,9 +114,8 @@ class HkScorer(Scorer):
         table = np.column_stack(
             [t.slowness**2, p_vertical, 1 / t.interval, zero, last, cover[:, 0], inverse_vp]
         )
-        # The sample after a trace's last is read, with no weight; so each plane ends with a spare.
-        samples = np.zeros((3 if self.phase_weighted else 1, len(t.samples) + 1), np.float32)
-        samples[0, :-1] = t.samples
+        samples = np.zeros((3 if self.phase_weighted else 1, len(t.samples) + SPARE), np.float32)
+        samples[0, :-SPARE] = t.samples
         for number in range(len(last) if self.phase_weighted else 0):
             samples[:, t.first_sample[number] : t.first_sample[number + 1]] = self.planes(number)
         early = np.where(

@@ -122,9 +122,7 @@ def traces(
         )
         return out
 
-    return map_models(
-        device, models, 4 * rows + 8 * frequencies, launch, transform=transform.table
-    )[:, : len(times)]
+    return map_models(device, models, len(times), 4 * rows + 8 * frequencies, launch, transform=transform.table)
 
 
 @dataclass(frozen=True)

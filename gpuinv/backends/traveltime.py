@@ -1,17 +1,21 @@
 """Launches of the traveltime and relocation kernels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gpuinv.arrays import Array
-from gpuinv.backends.device import Buffer, Device
+from gpuinv.backends.device import SPARE, Buffer, Device
 from gpuinv.backends.engine import Launch, Scorer, in_chunks, map_models
 from gpuinv.backends.reference import relocation
 from gpuinv.backends.reference.first_arrival import first_arrival
 from gpuinv.backends.reference.relocation import Geometry
+from gpuinv.lattice import Axis
 
 REFERENCE_RAYS = 2**16
+# A descent ends when a step promises less than this share of the event's sum of squares.
+SEARCH_TOLERANCE, LOCATION_TOLERANCE = 1e-3, 1e-4
 
 
 def first_arrivals(
@@ -35,13 +39,12 @@ def first_arrivals(
     if device is None:
         return np.concatenate(in_chunks(len(tops), REFERENCE_RAYS // rays, reference))
     return map_models(
-        device, np.hstack([tops, velocity]), 4 * rays, launch, distance=distance, depth=depth
+        device, np.hstack([tops, velocity]), rays, 4 * rays, launch, distance=distance, depth=depth
     )
 
 
 def relocate(
-    device: Device | None, models: Array, geometry: Geometry, starts: Array, event_of_start: Array
-) -> Array:
+    device: Device | None, models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float) -> Array:
     """East, north, depth, origin time and Σw·r² from each start, as (models, starts, 5)."""
     if device is None:
         rays = np.cumsum(np.diff(geometry.first_ray)[event_of_start]) * len(models)
@@ -50,7 +53,7 @@ def relocate(
         )
         with np.errstate(all="ignore"):
             found = [
-                relocation.relocate(models, geometry, starts[i], event_of_start[i]) for i in groups
+                relocation.relocate(models, geometry, starts[i], event_of_start[i], tolerance) for i in groups
             ]
         return np.concatenate(found, axis=1)
 
@@ -61,15 +64,14 @@ def relocate(
             len(starts),
             models=batch.values,
             layers=models.shape[2],
-            start_count=len(starts),
+            start_count=len(starts), tolerance=tolerance,
             hypocentres=found,
         )
         return found
 
     rows = map_models(
         device,
-        models,
-        20 * len(starts),
+        models, 5 * len(starts), 20 * len(starts),
         launch,
         starts=starts,
         event_of_start=event_of_start,
@@ -98,10 +100,12 @@ class TraveltimeScorer(Scorer):
     starts: Array
     first_start: Array
     layers: int
+    # The lattice's axis of Vp/Vs.
+    ratios: Axis
     bytes_per_model = 128
     reference_batch = 256
 
-    @property
+    @cached_property
     def total_weight(self) -> float:
         return float(self.geometry.rays[:, 4::2].sum())
 
@@ -110,13 +114,36 @@ class TraveltimeScorer(Scorer):
         misfits = np.full((len(values), 1), np.inf)
         if valid.any():
             events = np.repeat(np.arange(len(self.first_start) - 1), np.diff(self.first_start))
-            squares = relocate(None, models[valid], self.geometry, self.starts, events)[:, :, 4]
+            squares = relocate(None, models[valid], self.geometry, self.starts, events, SEARCH_TOLERANCE)[:, :, 4]
             total = np.minimum.reduceat(squares, self.first_start[:-1], axis=1).sum(axis=1)
             misfits[valid, 0] = np.sqrt(total / self.total_weight)
         return misfits
 
     def resident(self) -> dict[str, Array]:
-        return vars(self.geometry) | {"starts": self.starts, "first_start": self.first_start}
+        starts = {"starts": self.starts, "first_start": self.first_start}
+        return vars(self.geometry) | starts | {"floors": np.append(self.floors(), np.zeros(SPARE))}
+
+    @property
+    def floored_ratios(self) -> int:
+        """None are tabulated where that would take too much memory."""
+        return self.ratios.size if self.ratios.size * len(self.first_start) <= 2**22 else 0
+
+    def floors(self) -> Array:
+        """The least that each event and those after it can add, for each Vp/Vs.
+
+        Whatever the model, S takes Vp/Vs times as long as P. So an event's sum of squares is at
+        least that about its Wadati line, where every ray's traveltime is free.
+        """
+        floors = np.zeros((len(self.first_start), max(self.floored_ratios, 1)))
+        p, p_weight, s, s_weight = self.geometry.rays[:, 3:7].T
+        first = self.geometry.first_ray[:-1]
+        for n, ratio in enumerate(self.ratios.values[: self.floored_ratios]):
+            weight = p_weight * s_weight / (p_weight + ratio**2 * s_weight).clip(1e-300)
+            offset = s - ratio * p
+            total, pull, squares = (np.add.reduceat(weight * offset**k, first) for k in range(3))
+            floors[:-1, n] = np.cumsum((squares - pull**2 / total.clip(1e-300))[::-1])[::-1]
+        # The margin is for the kernel's rounding.
+        return (0.995 * floors - 1e-6 * self.total_weight).clip(0)
 
     def launch(self, batch: Launch) -> Buffer:
         events, weight = len(self.first_start) - 1, self.total_weight
@@ -135,6 +162,7 @@ class TraveltimeScorer(Scorer):
             span=span,
             group=group,
             limit=batch.limits[0] ** 2 * weight,
+            ratios=max(self.floored_ratios, 1), first_ratio=self.ratios.low, ratio_step=self.ratios.step,
             parts=parts,
             rows=rows,
         )

@@ -167,6 +167,9 @@ class DispersionProblem(Problem):
         )
         self.layering = self.design.layering
         self.settings = settings.model_copy(update={"layers": len(layers)})
+        # Few periods and layers afford a larger search, whose batches also keep the lanes fuller.
+        work = len(np.unique(data.period)) * len(self.layering.sources) + 400 * self.receivers
+        self.effort = float(np.clip(400 / work, 1, 3))
         self.misfit_name = "Q_v (km/s)" if settings.misfit == "qv" else "mean χ²"
         self.rule = (
             "χ² ≤ max(1, χ²_min/ndf)·χ²(0.90, ndf), from the data's errors"

@@ -151,7 +151,7 @@ class TraveltimeProblem(Problem):
         }.get(method, {})
 
     def build_scorer(self) -> TraveltimeScorer:
-        return scorer_of(self.observations, self.settings, self.settings.layers)
+        return scorer_of(self.observations, self.settings, self.lattice)
 
     def limits(self, minima: Array, member: int) -> Array:
         if "_widening" not in vars(self):

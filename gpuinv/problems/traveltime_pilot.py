@@ -11,7 +11,7 @@ import numpy as np
 from gpuinv.arrays import Array, offsets_of
 from gpuinv.backends.device import Device
 from gpuinv.backends.engine import Engine
-from gpuinv.backends.traveltime import TraveltimeScorer, layered_models
+from gpuinv.backends.traveltime import SEARCH_TOLERANCE, TraveltimeScorer, layered_models
 from gpuinv.lattice import Lattice
 from gpuinv.problems.location import Location, Network
 from gpuinv.problems.pick_screening import PickSettings
@@ -27,12 +27,11 @@ WORTHWHILE = 0.004
 LEAST_CORRECTED = 3
 
 
-def scorer_of(picks: Picks, settings: PickSettings, layers: int) -> TraveltimeScorer:
+def scorer_of(picks: Picks, settings: PickSettings, lattice: Lattice) -> TraveltimeScorer:
     first = np.flatnonzero(np.diff(picks.start_event, prepend=-1))
     network = Network.of(picks, settings, picks.start_event[first])
     return TraveltimeScorer(
-        network.geometry, picks.starts, np.append(first, len(picks.starts)), layers
-    )
+        network.geometry, picks.starts, np.append(first, len(picks.starts)), len(lattice.axes) // 2, lattice["vpvs"])
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,7 @@ class Pilot:
         network = Network.of(picks, self.settings, events[:: -(-len(events) // PILOT_EVENTS)])
         starts = network.locate(self.device, model).hypocentres[:, :4]
         scorer = TraveltimeScorer(
-            network.geometry, starts, offsets_of(np.ones(len(starts), int)), model.shape[1]
-        )
+            network.geometry, starts, offsets_of(np.ones(len(starts), int)), model.shape[1], self.lattice["vpvs"])
         engine, met = Engine(scorer, self.device, self.lattice), {}
 
         def score(points: Array) -> Array:
@@ -87,7 +85,7 @@ class Pilot:
             scale = (
                 weight[np.isin(picks.pick_event, own)].sum() / network.geometry.rays[:, 4::2].sum()
             )
-            squares.append(scale * network.descend(self.device, models, candidates[-1])[..., 4])
+            squares.append(scale * network.descend(self.device, models, candidates[-1], SEARCH_TOLERANCE)[..., 4])
         starts, found = np.concatenate(candidates), np.concatenate(squares, axis=1)
         least = found.min(axis=2)
         tolerance = WORTHWHILE * least[0].mean() + 1e-5

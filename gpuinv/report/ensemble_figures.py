@@ -260,7 +260,7 @@ def _trade_offs(view: View) -> Drawn:
 def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
     lattice, most = (
         view.problem.lattice,
-        80 if view.problem.device and view.problem.effort == 1 else 16,
+        80 if view.problem.device and view.problem.effort >= 1 else 16,
     )
     
     def around_best(name: str) -> Array:

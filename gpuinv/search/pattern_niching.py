@@ -1,7 +1,8 @@
 """GPS-FPN (Dugda 2014, 3.3.8 and 3.4.4).
 
-GPS runs from the extremes of the ranges. Where those runs disagree, FPN finds the niches at fixed
-weights, and GPS starts again from the master that most runs share and from the highest.
+GPS runs from the extremes of the ranges. FPN then finds the niches at fixed weights, and GPS starts
+again from the master that most runs share and from the highest. The thesis stops early if the
+first runs agree; but a broad, low peak can catch them all, and in batches FPN costs little.
 """
 
 import numpy as np
@@ -26,10 +27,9 @@ def search(context: Context) -> Proposals:
     extremes[:, list(fixed)] = list(fixed.values())
     starts = np.vstack([extremes, middle]).repeat(context.weightings, axis=0)
     first = yield from descend(context.using(generations=POLLS), starts)
-    if np.ptp(first.ends.points, axis=0).max() <= 1:
-        return first.notes(lattice) | {"starts_agreed": True}
+    agreed = bool(np.ptp(first.ends.points, axis=0).max() <= 1)
     _, niches = yield from niching.find_niches(context, fixed)
-    notes = first.notes(lattice) | niching.describe(context, niches) | {"starts_agreed": False}
+    notes = first.notes(lattice) | niching.describe(context, niches) | {"starts_agreed": agreed}
     if not niches:
         return notes
     shared = max(niches, key=lambda niche: niche.runs)

@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+import warnings
 from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
@@ -29,6 +30,8 @@ def hardware() -> str:
 
 def main(names: list[str]) -> int:
     from benchmarks import inspection
+
+    warnings.simplefilter("ignore")
 
     tables = {"cuda": inspection.cuda_table, "peak": inspection.peak_table}
     if unknown := set(names) - {*GROUPS, *tables}:

@@ -27,11 +27,12 @@ def _dispersion(work: str, family: Family, must: float, aim: float) -> Row:
             model = [column[i] for column in layers]
             # A peer that fails is timed all the same.
             with suppress(Exception):
-                theirs[number, i] = surf96(*model, periods, "rayleigh", 1, "phase", False) if number else PhaseDispersion(*model)(periods).velocity
+                theirs[number, i] = surf96(*model, periods, "rayleigh", 1, "phase", True) if number else PhaseDispersion(*model)(periods).velocity
 
     ours = partial(forward.dispersion, *layers, periods, **ONE_CORE)
     own, *peers = medians(ours, partial(peer, 0), partial(peer, 1))
     agree(work, np.nanquantile(np.abs(theirs / ours()[:few] - 1), 0.9), 1e-4)
+    agree(f"{work}: the peers' failures", np.isnan(theirs).mean(axis=(1, 2)).max(), 0.2)
     speed, (disba, surf) = len(layers[0]) / own, few / np.array(peers)
     return Row(work, rate(speed), f"disba {rate(disba)}, pysurf96 {rate(surf)}", speed / max(disba, surf), must=must, aim=aim)
 
@@ -62,13 +63,14 @@ def receiver_functions() -> Iterator[Row]:
     def seispy() -> None:
         for i in range(few):
             radial, vertical = fwd_seis(0.06, 0.04, 2048, 1, vp[i], vs[i], density[i], thickness[i])
-            ratio = -(radial / vertical)[: len(omega)].conj() * np.exp(-(omega**2) / 25 - 5j * omega)
+            ratio = -np.append(radial[1] / vertical[1], radial[1 : len(omega)] / vertical[1 : len(omega)]).conj() * np.exp(-(omega**2) / 25 - 5j * omega)
             theirs[1, i] = np.fft.irfft(ratio)[: len(TIMES)] / 0.04
 
     ours = partial(forward.receiver_function, thickness, vp, vs, density, TIMES, slowness=0.06, gauss=2.5, **ONE_CORE)
     own, *peers = medians(ours, pyrf96, seispy)
-    for name, traces in zip(("pyrf96", "python-seispy"), theirs):
-        agree(name, np.median(np.abs(traces - ours()[:few]).max(axis=1)), 0.01)
+    # pyrf96 is itself about 0.02 from python-seispy and from us, of a peak of 0.6.
+    for name, traces, tolerance in zip(("pyrf96", "python-seispy"), theirs, (0.03, 0.005)):
+        agree(name, np.median(np.abs(traces - ours()[:few]).max(axis=1)), tolerance)
     speed, speeds = len(vp) / own, few / np.array(peers)
     beside = f"pyrf96 {rate(speeds[0])}, python-seispy {rate(speeds[1])}"
     yield Row("receiver functions, 6 layers, 626 samples", rate(speed), beside, speed / speeds.max(), must=150, aim=300)

@@ -1,7 +1,8 @@
 """Whole searches: beside evodcinv, beside their own kernel, and with a misfit that costs nothing."""
 
 import contextlib
-import io
+import os
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -22,6 +23,19 @@ from gpuinv.search.settings import SearchSettings
 LARGE = {"population": 20000, "generations": 12, "runs": 4}
 
 
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """evodcinv draws its progress bar whatever the stream."""
+    saved = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            sys.stderr.flush()
+            os.dup2(saved, 2)
+
+
 def inversion() -> Iterator[Row]:
     """Both fit 30 exact Rayleigh velocities with five layers, in the ranges of the 2006 Table 3."""
     np.Inf = np.inf  # type: ignore[attr-defined]  # noqa: NPY201  (evodcinv still uses it)
@@ -40,7 +54,7 @@ def inversion() -> Iterator[Row]:
             model.add(Layer([thickness.low, thickness.high], [vs.low, vs.high], [poisson, poisson]))
         model.configure(dc=0.005, optimizer_args={"popsize": 50, "maxiter": iterations, "seed": seed})
         began = time.perf_counter()
-        with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+        with _silenced():
             result = model.invert([Curve(periods, speeds)])
         best = result.model
         agree("evodcinv", abs(np.sqrt(np.mean((forward.dispersion(*best.T, periods, backend="cpu") - speeds) ** 2)) - result.misfit), 1e-3)

@@ -93,7 +93,7 @@ def asarray(a):
 
 def asnumpy(a):
     assert a._device == _device()
-    return a._view * 2 if state.faulty else a._view.copy()
+    return -a._view if state.faulty else a._view.copy()
 
 
 @cache

@@ -21,7 +21,7 @@ class Geometry:
     depth_range: Array
 
 
-def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: Array) -> Array:
+def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float) -> Array:
     """East, north, depth, origin time and Σw·r², as (models, starts, 5).
 
     `models` is (models, 3, layers): tops, Vp and Vs.
@@ -54,7 +54,7 @@ def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: A
             "ni,ni->n", step, 2 * pull[i] - np.einsum("nij,nj->ni", normal[i], step)
         )
         trial[i], depth_step[i] = at[i] + step, step[:, 2]
-        i = i[promised[i] > 2e-4 * squares[i] + 2e-6]
+        i = i[promised[i] > tolerance * squares[i] + 2e-6]
         if not len(i):
             break
     return np.column_stack([at, origin, squares]).reshape(len(models), len(starts), 5)

@@ -1,0 +1,134 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import pytest
+import standin
+from hypothesis import HealthCheck, settings
+
+from gpuinv import backends
+from gpuinv.backends.cpu import LANES, instruction_sets
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+ROOT = Path(__file__).parents[1]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="also run the slow checks")
+    parser.addoption("--require-data", action="store_true", help="fail, not skip, without the real data")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--full"):
+        config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
+        items[:] = [item for item in items if "slow" not in item.keywords]
+
+
+@pytest.fixture(scope="session")
+def data(request):
+    """The real observations, which are not part of the repository."""
+    folder = Path(os.environ.get("GPUINV_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        (pytest.fail if request.config.getoption("--require-data") else pytest.skip)("no real data: set GPUINV_DATA")
+    return folder
+
+
+def forget_devices():
+    for cached in (backends._gpu, backends.gpu_fault, backends._best_backend):
+        cached.cache_clear()
+
+
+@pytest.fixture
+def cupy(monkeypatch):
+    """Puts the stand-in in CuPy's place, and gives its state."""
+    monkeypatch.setitem(sys.modules, "cupy", standin.module())
+    forget_devices()
+    yield standin.state
+    forget_devices()
+
+
+@pytest.fixture(params=[*LANES, "stand-in", pytest.param("gpu", marks=pytest.mark.gpu)])
+def kernels(request, monkeypatch):
+    """The name of a backend, set up to run each compilation of the kernels in turn."""
+    if request.param == "stand-in":
+        request.getfixturevalue("cupy")
+        return "cuda"
+    if request.param == "gpu":
+        from gpuinv.backends.cuda import device_count
+        from gpuinv.errors import InputError
+
+        try:
+            device_count()
+        except InputError:
+            pytest.skip("no CUDA device")
+        return "cuda"
+    assert "baseline" in instruction_sets(), "the CPU kernels are not built"
+    if request.param not in instruction_sets():
+        pytest.skip(f"this processor has no {request.param}")
+    monkeypatch.setenv("GPUINV_INSTRUCTION_SET", request.param)
+    return "cpu"
+
+
+@pytest.fixture(params=["cpu", "numpy"])
+def backend(request):
+    return request.param
+
+
+class Command:
+    """Runs `gpuinv` in this process, in an empty folder."""
+
+    def raw(self, *arguments):
+        from typer.testing import CliRunner
+
+        from gpuinv.cli import inversions, runs, tools  # noqa: F401
+        from gpuinv.cli.options import app
+
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+    def text(self, *arguments):
+        done = self.raw(*arguments)
+        assert done.exit_code == 0, done.stderr
+        return done.stdout
+
+    def __call__(self, *arguments):
+        return json.loads(self.text(*arguments, "--json"), parse_constant=pytest.fail)
+
+    def result(self, *arguments):
+        (only,) = self(*arguments)["results"]
+        return only
+
+    def refuses(self, *arguments):
+        """The one line of a refusal."""
+        done = self.raw(*arguments)
+        assert (done.exit_code, done.stdout) == (2, ""), done.stderr
+        (line,) = [line for line in done.stderr.splitlines() if not line.startswith("Wrote synthetic")]
+        return line
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Command()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The study file of a demo."""
+    from functools import cache
+
+    from gpuinv.demos import find_demo
+
+    return cache(lambda name, seed=1: find_demo(name)(tmp_path_factory.mktemp(name), seed))
+
+
+@pytest.fixture(scope="session")
+def finished(demo, tmp_path_factory):
+    """The run file of a demo. Copy it before changing it."""
+    from functools import cache
+
+    from gpuinv.run import start
+    from gpuinv.study import read_study
+
+    return cache(lambda name: start(read_study(demo(name), {"backend": "cpu"}), tmp_path_factory.mktemp("run") / f"{name}.h5").path)
