@@ -1,5 +1,6 @@
 """The `gpuinv` command. Each command parses, calls gpuinv and prints."""
 
+import gc
 import logging
 import os
 import signal
@@ -9,6 +10,8 @@ import sys
 def main() -> None:
     # The kernels have their own threads; idle BLAS threads would spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage while modules load, and again at exit, is a fifth of a quick command.
+    gc.set_threshold(200_000)
     from gpuinv.cli import inversions, runs, tools  # noqa: F401  (they register the commands)
     from gpuinv.cli.options import app
 
@@ -20,4 +23,7 @@ def main() -> None:
     log.addHandler(logging.StreamHandler())
     log.propagate = False
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="gpuinv")
+    try:
+        app(prog_name="gpuinv")
+    finally:
+        gc.freeze()

@@ -1,6 +1,8 @@
 """The commands that start from a study or a run file."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from gpuinv.cli.options import (
     command,
     computing,
     given,
+    printable,
     printing,
     selecting,
     sharing,
@@ -39,14 +42,17 @@ def carry_out(study: Any, stem: str, options: dict[str, Any]) -> Any:
     return file
 
 
-def opened(path: Path, rule: str | None) -> Any:
+@contextmanager
+def opened(path: Path, rule: str | None) -> Iterator[Any]:
     from gpuinv.store import RunFile
 
-    if rule is None:
-        return RunFile(path)
-    from gpuinv.reselect import Reselected
+    file = RunFile(path)
+    with file.trusting():
+        if rule is not None:
+            from gpuinv.reselect import Reselected
 
-    return Reselected(path, rule)
+            file = Reselected(path, rule)
+        yield file
 
 
 @command(*INVERTING)
@@ -77,11 +83,11 @@ def show(
     **options: Any,
 ) -> None:
     """Print a run's result."""
-    file = opened(path, options["rule"])
-    if study:
-        print(file.study, end="")
-    else:
-        show_summary(file.summary, options["as_json"])
+    with opened(path, options["rule"]) as file:
+        if study:
+            print("\n".join(map(printable, file.study.splitlines())))
+        else:
+            show_summary(file.summary, options["as_json"])
 
 
 @command(computing, sharing, printing)
@@ -152,9 +158,8 @@ def report(
 
     target = options["output"] or path.with_suffix(".html")
     pair = tuple(landscape.split(",")) if landscape else None
-    write_report(
-        opened(path, options["rule"]), target, options["force"], figures, figure_format, pair
-    )
+    with opened(path, options["rule"]) as file:
+        write_report(file, target, options["force"], figures, figure_format, pair)
     print(f"Wrote {target}")
 
 
@@ -174,7 +179,7 @@ def export(
     from gpuinv.export import export
 
     target = options["output"] or path.with_name(f"{path.stem}-export")
-    for written in export(
-        opened(path, options["rule"]), target, formats or (), options["force"], mean
-    ):
+    with opened(path, options["rule"]) as file:
+        paths = export(file, target, formats or (), options["force"], mean)
+    for written in paths:
         print(f"Wrote {written}")

@@ -81,13 +81,13 @@ def deconvolve(
     iterations: int | None = Option(None, metavar="N", help="Most spikes. [400]"),
     distance: str | None = Option(None, metavar="FROM:TO", help="In degrees. [30:90]"),
     window: str | None = Option(
-        None, metavar="FROM:TO", help="Seconds about P that are deconvolved. [-20:80]"
+        None, metavar="FROM:TO", help="Seconds about P that are deconvolved. [-25:75]"
     ),
     band: str | None = Option(
-        None, metavar="LOW:HIGH", help="Band-pass in Hz; 0 leaves a side open. [0.03:0]"
+        None, metavar="LOW:HIGH", help="Band-pass in Hz; 0 leaves a side open. [0.05:2]"
     ),
     min_snr: float | None = Option(
-        None, metavar="X", help="Least signal-to-noise ratio of the vertical. [1.2]"
+        None, metavar="X", help="Least signal-to-noise ratio of the vertical. [1.5]"
     ),
     min_fit: float | None = Option(
         None, metavar="PERCENT", help="Least share of the radial explained. [60]"

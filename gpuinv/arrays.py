@@ -13,6 +13,13 @@ def offsets_of(counts: Array) -> Array:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
+def check_offsets(offsets: Array, runs: int, total: int) -> None:
+    """Kernels follow offsets unchecked, and a run file may come from anywhere."""
+    whole = offsets.dtype.kind == "i" and offsets.shape == (runs + 1,) and total < 2**31
+    if not (whole and offsets[0] == 0 and offsets[-1] == total and (np.diff(offsets) > 0).all()):
+        raise ValueError("offsets do not match their array")
+
+
 def expand_ranges(first: Array, counts: Array) -> Array:
     """first[0], first[0] + 1, … for counts[0] items, then the same for the next range."""
     offsets = offsets_of(counts)

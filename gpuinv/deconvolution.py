@@ -1,34 +1,36 @@
 """Deconvolution of a horizontal record by the vertical, for a Gaussian pulse of unit area."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gpuinv.arrays import Array
 
 
+@dataclass(frozen=True)
 class Deconvolver:
-    """The result has the records' length, and the direct P `lead` samples after its start."""
+    """Each method gives a trace of the records' length, with the direct P `lead` samples after its
+    start, and the percentage of the horizontal's filtered power that it explains."""
 
-    def __init__(self, vertical: Array, interval: float, lead: int, gauss: float) -> None:
-        self.count, self.interval, self.lead = len(vertical), interval, lead
-        self.length = 2 ** int(np.ceil(np.log2(2 * self.count)))
-        self.gaussian = np.exp(-((np.pi * np.fft.rfftfreq(self.length, interval) / gauss) ** 2))
-        self.vertical = np.fft.rfft(vertical, self.length)
+    vertical: Array
+    interval: float
+    lead: int
+    gauss: float
 
     def water_level(self, horizontal: Array, level: float) -> tuple[Array, float]:
-        """R·V*·G / max(|V|², c·max|V|²), and the percentage of R's filtered power that it explains."""
-        spectrum, power = np.fft.rfft(horizontal, self.length), np.abs(self.vertical) ** 2
-        return self._finish(
-            spectrum * self.vertical.conj() / np.maximum(power, level * power.max()), spectrum
-        )
+        """R·V*·G / max(|V|², c·max|V|²)."""
+        wanted, source, gaussian = self._spectra(horizontal, len(horizontal))
+        power = np.abs(source) ** 2
+        response = wanted * source.conj() / np.maximum(power, level * power.max())
+        return self._finish(response, wanted, source, gaussian)
 
     def iterative(self, horizontal: Array, spikes: int) -> tuple[Array, float]:
         """Ligorría & Ammon (1999): each spike goes where the residual is most like the vertical."""
-        spectrum, source = np.fft.rfft(horizontal, self.length), self.vertical * self.gaussian
-        autocorrelation = np.fft.irfft(np.abs(source) ** 2)
-        correlation = np.fft.irfft(spectrum * self.gaussian * source.conj())
-        energy, train = (np.fft.irfft(spectrum * self.gaussian) ** 2).sum(), np.zeros(self.length)
-        # A spike may come a little before the predicted P, but not in the noise long before it.
-        lags = np.arange(-min(self.lead, round(5 / self.interval)), self.count - self.lead)
+        wanted, source, gaussian = self._spectra(horizontal, 2 * len(horizontal))
+        autocorrelation = np.fft.irfft(np.abs(source * gaussian) ** 2)
+        correlation = np.fft.irfft(wanted * source.conj() * gaussian**2)
+        energy, train = (np.fft.irfft(wanted * gaussian) ** 2).sum(), np.zeros(len(correlation))
+        lags = np.arange(len(horizontal)) - self.lead
         for _ in range(spikes):
             lag = lags[np.abs(correlation[lags]).argmax()]
             size = correlation[lag] / autocorrelation[0]
@@ -36,12 +38,18 @@ class Deconvolver:
                 break
             train[lag] += size
             correlation -= size * np.roll(autocorrelation, lag)
-        return self._finish(np.fft.rfft(train), spectrum)
+        return self._finish(np.fft.rfft(train), wanted, source, gaussian)
 
-    def _finish(self, response: Array, spectrum: Array) -> tuple[Array, float]:
-        wanted = np.abs(spectrum * self.gaussian) ** 2
-        left = np.abs((spectrum - response * self.vertical) * self.gaussian) ** 2
-        trace = (
-            np.roll(np.fft.irfft(response * self.gaussian), self.lead)[: self.count] / self.interval
+    def _spectra(self, horizontal: Array, least_length: int) -> tuple[Array, Array, Array]:
+        length = 1 << (least_length - 1).bit_length()
+        gaussian = np.exp(-((np.pi * np.fft.rfftfreq(length, self.interval) / self.gauss) ** 2))
+        return np.fft.rfft(horizontal, length), np.fft.rfft(self.vertical, length), gaussian
+
+    def _finish(
+        self, response: Array, wanted: Array, source: Array, gaussian: Array
+    ) -> tuple[Array, float]:
+        left, whole = (
+            np.sum(np.abs(part * gaussian) ** 2) for part in (wanted - response * source, wanted)
         )
-        return trace, float(100 * (1 - left.sum() / max(wanted.sum(), 1e-300)))
+        trace = np.roll(np.fft.irfft(response * gaussian), self.lead)[: len(self.vertical)]
+        return trace / self.interval, float(100 * (1 - left / max(whole, 1e-300)))

@@ -35,9 +35,9 @@ class DeconvolveSettings(Settings):
     water_level: float = Field(0.01, gt=0, le=1)
     iterations: int = Field(400, ge=1, le=10**5)
     distance: Span = (30.0, 90.0)
-    window: Span = (-20.0, 80.0)
-    band: Span = (0.03, 0.0)
-    min_snr: float = Field(1.2, ge=0)
+    window: Span = (-25.0, 75.0)
+    band: Span = (0.05, 2.0)
+    min_snr: float = Field(1.5, ge=0)
     min_fit: float = Field(60, le=100)
 
 
@@ -124,11 +124,7 @@ def _one_event(
         sensor, onset, back_azimuth, inventory, settings
     )
     lead = round(-settings.window[0] / interval)
-    noise, signal = (
-        vertical[lead // 5 : lead - round(2 / interval)],
-        vertical[lead : lead + round(10 / interval)],
-    )
-    ratio = float(np.sqrt(np.mean(signal**2) / max(np.mean(noise**2), 1e-300)))
+    ratio = _signal_to_noise(vertical, interval, lead)
     if ratio < settings.min_snr:
         raise Unusable(f"signal-to-noise ratio under --min-snr ({ratio:.1f})")
 
@@ -149,25 +145,19 @@ def _one_event(
                 (moment.year, moment.julday, moment.hour, moment.minute, moment.second),
             )
         ),
-
-            "nzmsec": moment.microsecond // 1000,
-            "o": -travel,
-            "knetwk": stats.network or None,
-            "kstnm": stats.station
-        ,
-
-            "stla": latitude,
-            "stlo": longitude,
-            "stel": elevation,
-            "baz": back_azimuth,
-            "gcarc": distance
-        ,
-
-            "evla": origin.latitude,
-            "evlo": origin.longitude,
-            "evdp": origin.depth_km,
-            "cmpinc": 90.0
-        ,
+        "nzmsec": moment.microsecond // 1000,
+        "o": -travel,
+        "knetwk": stats.network or None,
+        "kstnm": stats.station,
+        "stla": latitude,
+        "stlo": longitude,
+        "stel": elevation,
+        "baz": back_azimuth,
+        "gcarc": distance,
+        "evla": origin.latitude,
+        "evlo": origin.longitude,
+        "evdp": origin.depth_km,
+        "cmpinc": 90.0,
     }
     files = {
         name: sac_bytes(
@@ -192,6 +182,18 @@ def _one_event(
     }
 
 
+def _signal_to_noise(vertical: Array, interval: float, lead: int) -> float:
+    """The rms of the 10 s after P over that before it, in the band above the microseisms."""
+    from scipy import signal
+
+    band = np.array([0.3, 1.5]) * min(1, 0.3 / interval)
+    filtered = signal.sosfiltfilt(
+        signal.butter(2, band, "bandpass", fs=1 / interval, output="sos"), vertical
+    )
+    noise = filtered[lead // 5 : lead - round(2 / interval)]
+    return float(filtered[lead : lead + round(10 / interval)].std() / max(noise.std(), 1e-300))
+
+
 def _rotated(
     sensor: records.Sensor,
     onset: float,
@@ -206,7 +208,7 @@ def _rotated(
     stream = sensor.cut(first, last)
     interval, (low, high) = stream[0].stats.delta, settings.band
     count, samples = round((last - first) / interval) + 1, []
-    if count < 50 or low >= 0.5 / interval:
+    if interval > 1 or count < 50 or low >= 0.5 / interval:
         raise Unusable("sampled too slowly for a receiver function")
     for trace in stream:
         # Components are not always sampled at the same instants.
@@ -230,10 +232,10 @@ def _rotated(
             sensing, np.array(samples) / (gain[:, None] if np.isfinite(gain).all() else 1)
         )
     )
-    motion *= signal.windows.tukey(count, min(0.1, 4 / (last - first) * 2))
+    motion *= signal.windows.tukey(count, min(0.1, 10 / (last - first)))
     for corner, kind in ((low, "highpass"), (high, "lowpass")):
         if 0 < corner < 0.5 / interval:
             motion = signal.sosfiltfilt(
-                signal.butter(2, corner, kind, fs=1 / interval, output="sos"), motion
+                signal.butter(4, corner, kind, fs=1 / interval, output="sos"), motion
             )
     return motion[0], motion[1], motion[2], interval

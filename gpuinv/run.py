@@ -24,6 +24,8 @@ from gpuinv.store import RunFile
 from gpuinv.study import Study, build_problem, reopen, settled
 
 CHECKPOINT_SECONDS = 10.0
+# They come less often if they would take more than this share of the time.
+CHECKPOINT_SHARE = 0.05
 # Called with the evaluations done, their total if it is known, and the best misfit.
 Progress = Callable[[int, int | None, float], None]
 
@@ -195,7 +197,6 @@ class Writer:
                 group = file.create_group(f"results/{member}")
                 store.write_arrays(group, result.arrays)
                 store.write_ensemble(group.create_group("ensemble"), result.ensemble())
-        # Checkpoints take at most a twentieth of the time.
         self.next_checkpoint = time.monotonic() + max(
-            CHECKPOINT_SECONDS, 20 * (time.monotonic() - began)
+            CHECKPOINT_SECONDS, (time.monotonic() - began) / CHECKPOINT_SHARE
         )

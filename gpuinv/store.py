@@ -115,24 +115,27 @@ class RunFile:
             self.finished = self.summary["status"] == "finished"
 
     @contextmanager
-    def reading(self) -> Iterator[h5py.File]:
+    def trusting(self) -> Iterator[None]:
+        """Whatever does not fit together while the file's contents are in use means damage."""
         try:
-            with h5py.File(self.path, "r", locking=False) as file:
-                yield file
+            yield
         except InputError:
             raise
-        except (
-            OSError,
-            KeyError,
-            ValueError,
-            TypeError,
-            RuntimeError,
-            AttributeError,
-            MemoryError,
-        ):
-            raise InputError(
-                f"{self.path}: damaged, or not a gpuinv run file. Restore it, or run the study again."
-            ) from None
+        except (LookupError, ValueError, TypeError, AttributeError) as error:
+            raise self._damaged(error) from None
+
+    @contextmanager
+    def reading(self) -> Iterator[h5py.File]:
+        try:
+            with self.trusting(), h5py.File(self.path, "r", locking=False) as file:
+                yield file
+        except (OSError, RuntimeError, MemoryError) as error:
+            raise self._damaged(error) from None
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.path}: damaged, or not a gpuinv run file ({type(error).__name__}: {str(error)[:80]}). Restore it, or run the study again."
+        )
 
     def require_finished(self) -> "RunFile":
         if not self.finished:

@@ -120,12 +120,8 @@ def settled(study: Study, problem: Problem) -> Study:
 
 def reopen(file: RunFile, **changes: Any) -> tuple[Study, Problem]:
     """The study and problem of a run, from its file alone."""
-    try:
+    with file.trusting():
         study = make_study(tomllib.loads(file.study) | changes)
-        return study, build_problem(study, file.arrays("observations"))
-    except InputError:
-        raise
-    except (tomllib.TOMLDecodeError, TypeError, ValueError, IndexError, KeyError):
-        raise InputError(
-            f"{file.path}: its study or observations are damaged. Restore it, or run the study again."
-        ) from None
+        problem = build_problem(study, file.arrays("observations"))
+        problem.engine  # noqa: B018  (building it checks that the arrays fit together)
+        return study, problem

@@ -32,7 +32,14 @@ HEADERS = (
 )
 # Fastest first.
 INSTRUCTION_SETS = {
-    "avx512": ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma", "-mtune=skylake-avx512"),
+    "avx512": (
+        "-mavx512f",
+        "-mavx512dq",
+        "-mavx512vl",
+        "-mavx512bw",
+        "-mfma",
+        "-mtune=skylake-avx512",
+    ),
     "avx2": ("-mavx2", "-mfma", "-mtune=haswell"),
     "baseline": (),
 }

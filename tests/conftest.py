@@ -10,14 +10,23 @@ from hypothesis import HealthCheck, settings
 from gpuinv import backends
 from gpuinv.backends.cpu import LANES, instruction_sets
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="also run the slow checks")
-    parser.addoption("--require-data", action="store_true", help="fail, not skip, without the real data")
+    parser.addoption(
+        "--require-data", action="store_true", help="fail, not skip, without the real data"
+    )
 
 
 def pytest_collection_modifyitems(config, items):
@@ -31,7 +40,9 @@ def data(request):
     """The real observations, which are not part of the repository."""
     folder = Path(os.environ.get("GPUINV_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        (pytest.fail if request.config.getoption("--require-data") else pytest.skip)("no real data: set GPUINV_DATA")
+        (pytest.fail if request.config.getoption("--require-data") else pytest.skip)(
+            "no real data: set GPUINV_DATA"
+        )
     return folder
 
 
@@ -80,10 +91,9 @@ class Command:
     """Runs `gpuinv` in this process, in an empty folder."""
 
     def raw(self, *arguments):
-        from typer.testing import CliRunner
-
         from gpuinv.cli import inversions, runs, tools  # noqa: F401
         from gpuinv.cli.options import app
+        from typer.testing import CliRunner
 
         return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
@@ -103,7 +113,9 @@ class Command:
         """The one line of a refusal."""
         done = self.raw(*arguments)
         assert (done.exit_code, done.stdout) == (2, ""), done.stderr
-        (line,) = [line for line in done.stderr.splitlines() if not line.startswith("Wrote synthetic")]
+        (line,) = [
+            line for line in done.stderr.splitlines() if not line.startswith("Wrote synthetic")
+        ]
         return line
 
 
@@ -131,4 +143,11 @@ def finished(demo, tmp_path_factory):
     from gpuinv.run import start
     from gpuinv.study import read_study
 
-    return cache(lambda name: start(read_study(demo(name), {"backend": "cpu"}), tmp_path_factory.mktemp("run") / f"{name}.h5").path)
+    return cache(
+        lambda name: (
+            start(
+                read_study(demo(name), {"backend": "cpu"}),
+                tmp_path_factory.mktemp("run") / f"{name}.h5",
+            ).path
+        )
+    )

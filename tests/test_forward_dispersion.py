@@ -11,13 +11,26 @@ from gpuinv import forward
 from gpuinv.backends.reference.dispersion import count_rayleigh
 from gpuinv.io.model96 import read_model96
 
-WEAK_SLOW_LAYER = np.array([[3, 7, 3.5, 2], [5, 6.8, 3.4, 2], [4, 7, 3.5, 2], [10, 7.6, 3.8, 2], [10, 8.4, 4.2, 2], [0, 9, 4.5, 2]]).T
+WEAK_SLOW_LAYER = np.array(
+    [
+        [3, 7, 3.5, 2],
+        [5, 6.8, 3.4, 2],
+        [4, 7, 3.5, 2],
+        [10, 7.6, 3.8, 2],
+        [10, 8.4, 4.2, 2],
+        [0, 9, 4.5, 2],
+    ]
+).T
 
 
 def disba(layers, periods, wave="rayleigh", velocity="phase", mode=0, step=1e-4):
     from disba import DispersionError, GroupDispersion, PhaseDispersion
 
-    solver = PhaseDispersion(*layers, dc=step) if velocity == "phase" else GroupDispersion(*layers, dc=step, dt=0.005)
+    solver = (
+        PhaseDispersion(*layers, dc=step)
+        if velocity == "phase"
+        else GroupDispersion(*layers, dc=step, dt=0.005)
+    )
     found = np.full(len(periods), np.nan)
     try:
         curve = solver(periods, mode, wave)
@@ -30,7 +43,9 @@ def disba(layers, periods, wave="rayleigh", velocity="phase", mode=0, step=1e-4)
 def test_half_space(backend):
     solid = [0], [3**0.5], [1], [2]
     for velocity in ("phase", "group"):
-        assert forward.dispersion(*solid, [0.01, 100], velocity=velocity, backend=backend) == pytest.approx(np.sqrt(2 - 2 / 3**0.5), rel=2e-6)
+        assert forward.dispersion(
+            *solid, [0.01, 100], velocity=velocity, backend=backend
+        ) == pytest.approx(np.sqrt(2 - 2 / 3**0.5), rel=2e-6)
     assert np.isnan(forward.dispersion(*solid, [1], wave="love", backend=backend)).all()
     assert np.isnan(forward.dispersion(*solid, [1], mode=1, backend=backend)).all()
 
@@ -41,10 +56,19 @@ def test_love_waves_of_one_layer(backend, mode):
 
     def condition(c, period):
         inside, below = np.sqrt(1 / 9 - 1 / c**2), np.sqrt(1 / c**2 - 1 / 4.5**2)
-        return 2 * np.pi / period * 20 * inside - np.arctan2(3.3 * 4.5**2 * below, 2.7 * 9 * inside) - mode * np.pi
+        return (
+            2 * np.pi / period * 20 * inside
+            - np.arctan2(3.3 * 4.5**2 * below, 2.7 * 9 * inside)
+            - mode * np.pi
+        )
 
-    exact = [brentq(condition, 3, 4.5, (period,)) if condition(4.5, period) > 0 else np.nan for period in periods]
-    found = forward.dispersion([20, 0], [5.2, 8], [3, 4.5], [2.7, 3.3], periods, wave="love", mode=mode, backend=backend)
+    exact = [
+        brentq(condition, 3, 4.5, (period,)) if condition(4.5, period) > 0 else np.nan
+        for period in periods
+    ]
+    found = forward.dispersion(
+        [20, 0], [5.2, 8], [3, 4.5], [2.7, 3.3], periods, wave="love", mode=mode, backend=backend
+    )
     np.testing.assert_allclose(found[0], exact, rtol=5e-5 if backend == "cpu" else 1e-9)
 
 
@@ -53,7 +77,12 @@ def test_love_waves_of_one_layer(backend, mode):
 def test_the_reference_agrees_with_disba(family, wave):
     layers, periods = FAMILIES[family](40, seed=3)
     ours = forward.dispersion(*layers, periods, wave=wave, backend="numpy")
-    theirs = np.array([disba([a[i] for a in layers], periods, wave, step=layers[2].min() / 2e4) for i in range(40)])
+    theirs = np.array(
+        [
+            disba([a[i] for a in layers], periods, wave, step=layers[2].min() / 2e4)
+            for i in range(40)
+        ]
+    )
     same = np.abs(ours / theirs - 1) < 1e-5
     assert same.mean() > 0.97
     # Where disba differs, it has skipped to a faster mode.
@@ -64,13 +93,19 @@ def test_the_reference_agrees_with_disba(family, wave):
 def test_group_velocity_agrees_with_disba(backend, wave):
     layers, periods = ordinary_crusts(10)
     theirs = [disba([a[i] for a in layers], periods, wave, "group") for i in range(10)]
-    np.testing.assert_allclose(forward.dispersion(*layers, periods, wave=wave, velocity="group", backend=backend), theirs, rtol=1e-3)
+    np.testing.assert_allclose(
+        forward.dispersion(*layers, periods, wave=wave, velocity="group", backend=backend),
+        theirs,
+        rtol=1e-3,
+    )
 
 
 @cache
 def reference(family, count, wave, mode, velocity):
     layers, periods = FAMILIES[family](count, seed=1)
-    return forward.dispersion(*layers, periods, wave=wave, mode=mode, velocity=velocity, backend="numpy")
+    return forward.dispersion(
+        *layers, periods, wave=wave, mode=mode, velocity=velocity, backend="numpy"
+    )
 
 
 def folded(layers, model, period):
@@ -88,15 +123,22 @@ def check_family(backend, family, count, wave, mode):
     found = forward.dispersion(*layers, periods, wave=wave, mode=mode, backend=backend)
     # A mode at its cut-off has the half-space's speed, to within rounding.
     ceiling = layers[2][:, -1:]
-    error = np.abs(np.where(np.isnan(found), ceiling, found) / np.where(np.isnan(expected), ceiling, expected) - 1)
+    error = np.abs(
+        np.where(np.isnan(found), ceiling, found) / np.where(np.isnan(expected), ceiling, expected)
+        - 1
+    )
     assert np.quantile(error, 0.999) < 1e-4
     wrong = np.argwhere(error > 1e-3)
-    assert all(family == "soil" and wave == "rayleigh" and folded(layers, i, periods[j]) for i, j in wrong)
+    assert all(
+        family == "soil" and wave == "rayleigh" and folded(layers, i, periods[j]) for i, j in wrong
+    )
     assert len(set(wrong[:, 0])) <= 0.005 * count + 1
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize(("wave", "mode"), [("rayleigh", 0), ("love", 0), ("rayleigh", 2), ("love", 1)])
+@pytest.mark.parametrize(
+    ("wave", "mode"), [("rayleigh", 0), ("love", 0), ("rayleigh", 2), ("love", 1)]
+)
 def test_kernels_never_take_a_wrong_mode(kernels, family, wave, mode):
     check_family(kernels, family, 300, wave, mode)
 
@@ -111,14 +153,20 @@ def test_twenty_thousand_models(family, wave):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_group_velocity_matches_the_reference(kernels, family):
     layers, periods = FAMILIES[family](100, seed=1)
-    error = np.abs(forward.dispersion(*layers, periods, velocity="group", backend=kernels) / reference(family, 100, "rayleigh", 0, "group") - 1)
+    error = np.abs(
+        forward.dispersion(*layers, periods, velocity="group", backend=kernels)
+        / reference(family, 100, "rayleigh", 0, "group")
+        - 1
+    )
     assert np.quantile(error, 0.99) < 3e-4
 
 
 @pytest.mark.parametrize("mode", [0, 1, 2])
 def test_weak_slow_layer(backend, mode):
     periods = np.geomspace(1, 1000, 40)
-    found = forward.dispersion(*WEAK_SLOW_LAYER, periods, wave="love", mode=mode, backend=backend)[0]
+    found = forward.dispersion(*WEAK_SLOW_LAYER, periods, wave="love", mode=mode, backend=backend)[
+        0
+    ]
     theirs = disba(WEAK_SLOW_LAYER, periods, "love", mode=mode, step=1e-5)
     guided = theirs < 4.4999
     assert guided.sum() > 5
@@ -127,54 +175,98 @@ def test_weak_slow_layer(backend, mode):
 
 
 def test_saturated_soil(backend):
-    found = forward.dispersion([0.002, 0], [1.2375, 1.7408], [0.15, 0.45], [1.45, 1.777], [1 / 60, 1 / 5], backend=backend)
+    found = forward.dispersion(
+        [0.002, 0], [1.2375, 1.7408], [0.15, 0.45], [1.45, 1.777], [1 / 60, 1 / 5], backend=backend
+    )
     assert found[0] == pytest.approx([0.1487, 0.4214], abs=6e-5)
 
 
 def test_water(backend):
     vs = np.array([0, 3.5, 3.4, 3.5, 3.8, 4.2, 4.5, 4.7, 4.8, 4.75])
-    layers, periods = (np.array([5] + [10] * 9), np.append(1.5, 2 * vs[1:]), vs, np.array([1] + [2] * 9)), [1, 5, 10, 20, 50]
-    assert forward.dispersion(*layers, periods, backend=backend)[0] == pytest.approx([1.4972, 1.5824, 2.0198, 3.1665, 4.0270], abs=1e-4)
+    layers, periods = (
+        (np.array([5] + [10] * 9), np.append(1.5, 2 * vs[1:]), vs, np.array([1] + [2] * 9)),
+        [1, 5, 10, 20, 50],
+    )
+    assert forward.dispersion(*layers, periods, backend=backend)[0] == pytest.approx(
+        [1.4972, 1.5824, 2.0198, 3.1665, 4.0270], abs=1e-4
+    )
     dry = forward.dispersion(*(a[1:] for a in layers), periods, wave="love", backend=backend)
-    assert forward.dispersion(*layers, periods, wave="love", backend=backend) == pytest.approx(dry, rel=1e-5)
-    group = [forward.dispersion(*layers, periods, velocity="group", mode=1, backend=name) for name in ("cpu", "numpy")]
+    assert forward.dispersion(*layers, periods, wave="love", backend=backend) == pytest.approx(
+        dry, rel=1e-5
+    )
+    group = [
+        forward.dispersion(*layers, periods, velocity="group", mode=1, backend=name)
+        for name in ("cpu", "numpy")
+    ]
     np.testing.assert_allclose(*group, rtol=1e-3)
 
 
 @given(st.permutations([1.0, 3, 3, 10, 30, 100]))
 def test_periods_come_back_in_the_order_given(periods):
     rising = forward.dispersion(*WEAK_SLOW_LAYER, sorted(periods), backend="cpu")[0]
-    assert forward.dispersion(*WEAK_SLOW_LAYER, periods, backend="cpu")[0].tolist() == [rising[sorted(periods).index(p)] for p in periods]
+    assert forward.dispersion(*WEAK_SLOW_LAYER, periods, backend="cpu")[0].tolist() == [
+        rising[sorted(periods).index(p)] for p in periods
+    ]
 
 
 @given(st.floats(1e-3, 10), st.floats(0.05, 2), st.integers(0, 1000))
 def test_scaling_lengths_and_speeds(length, speed, seed):
     (thickness, vp, vs, density), periods = ordinary_crusts(1, seed=seed)
-    scaled = forward.dispersion(thickness * length, vp * speed, vs * speed, density, periods * length / speed, backend="cpu")
-    np.testing.assert_allclose(scaled / speed, forward.dispersion(thickness, vp, vs, density, periods, backend="cpu"), rtol=2e-5)
+    scaled = forward.dispersion(
+        thickness * length, vp * speed, vs * speed, density, periods * length / speed, backend="cpu"
+    )
+    np.testing.assert_allclose(
+        scaled / speed,
+        forward.dispersion(thickness, vp, vs, density, periods, backend="cpu"),
+        rtol=2e-5,
+    )
 
 
 def test_two_hundred_layers():
     layers, _ = ordinary_crusts(4, 200)
-    both = [forward.dispersion(*layers, [0.5, 5, 50, 300], backend=name) for name in ("cpu", "numpy")]
+    both = [
+        forward.dispersion(*layers, [0.5, 5, 50, 300], backend=name) for name in ("cpu", "numpy")
+    ]
     np.testing.assert_allclose(*both, rtol=3e-5)
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
 def test_ak135_against_surf96_and_normal_modes(data, backend, wave):
     model = read_model96(data / "dispersion/ak135/nntak135sph.mod")
-    lines = [line.split() for line in (data / "dispersion/ak135/mineos_vs_surf96.txt").read_text().splitlines()]
-    rows = np.array([words[3:6] for words in lines if words[:3] == [wave[0].upper(), "C", "0"]], float)
+    lines = [
+        line.split()
+        for line in (data / "dispersion/ak135/mineos_vs_surf96.txt").read_text().splitlines()
+    ]
+    rows = np.array(
+        [words[3:6] for words in lines if words[:3] == [wave[0].upper(), "C", "0"]], float
+    )
     periods, mineos, surf96 = rows[rows[:, 0] <= 150.5].T
     layers, (qp, qs) = model.layers[:-1].T, model.quality[:-1].T
-    assert forward.dispersion(*layers, periods, wave=wave, spherical=True, backend=backend)[0] == pytest.approx(surf96, abs=0.005)
-    assert forward.dispersion(*layers, periods, wave=wave, spherical=True, qp=qp, qs=qs, backend=backend)[0] == pytest.approx(mineos, abs=0.01)
+    assert forward.dispersion(*layers, periods, wave=wave, spherical=True, backend=backend)[
+        0
+    ] == pytest.approx(surf96, abs=0.005)
+    assert forward.dispersion(
+        *layers, periods, wave=wave, spherical=True, qp=qp, qs=qs, backend=backend
+    )[0] == pytest.approx(mineos, abs=0.01)
 
 
 def test_flattening_does_not_depend_on_how_the_model_is_cut():
-    coarse = forward.dispersion([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3], [100], spherical=True, backend="cpu")
-    fine = forward.dispersion([35] + [20] * 40, [6.3] + [8.1] * 40, [3.6] + [4.5] * 40, [2.8] + [3.3] * 40, [100], spherical=True, backend="cpu")
+    coarse = forward.dispersion(
+        [35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3], [100], spherical=True, backend="cpu"
+    )
+    fine = forward.dispersion(
+        [35] + [20] * 40,
+        [6.3] + [8.1] * 40,
+        [3.6] + [4.5] * 40,
+        [2.8] + [3.3] * 40,
+        [100],
+        spherical=True,
+        backend="cpu",
+    )
     assert coarse == pytest.approx(fine, abs=1e-3)
     corrected = {"velocity": "group", "spherical": True, "qs": 100}
-    both = [forward.dispersion(*WEAK_SLOW_LAYER, [5, 50], backend=name, **corrected) for name in ("cpu", "numpy")]
+    both = [
+        forward.dispersion(*WEAK_SLOW_LAYER, [5, 50], backend=name, **corrected)
+        for name in ("cpu", "numpy")
+    ]
     np.testing.assert_allclose(*both, rtol=1e-4)

@@ -17,11 +17,35 @@ from gpuinv.problems.hk_surface import Surface
 DEGREE = 111.19493
 # The suffix of each dialect's radial file, and its headers for a ray parameter.
 DIALECTS = {
-    "CPS": (".2.5", lambda p: {"user4": p, "user0": 2.5, "kuser0": "Rftn", "a": 437.9, "kcmpnm": "BHR"}),
+    "CPS": (
+        ".2.5",
+        lambda p: {"user4": p, "user0": 2.5, "kuser0": "Rftn", "a": 437.9, "kcmpnm": "BHR"},
+    ),
     "Zhu's hk": (".ri", lambda p: {"user0": p, "user1": 7.0, "a": 30.0}),
     "seispy": ("_P_R.sac", lambda p: {"user0": p, "user1": 2.5, "kuser0": "Ray Para"}),
-    "rf": (".SAC", lambda p: {"user1": p * DEGREE, "user0": 24.0, "kuser0": "rf", "b": 0.0, "a": 10.0, "kcmpnm": "BHR"}),
-    "EARS": (".itr", lambda p: {"user2": p, "user1": 2.5, "user0": 95.0, "kuser2": "rayparam", "b": 790.0, "a": 800.0, "kcmpnm": "ITR"}),
+    "rf": (
+        ".SAC",
+        lambda p: {
+            "user1": p * DEGREE,
+            "user0": 24.0,
+            "kuser0": "rf",
+            "b": 0.0,
+            "a": 10.0,
+            "kcmpnm": "BHR",
+        },
+    ),
+    "EARS": (
+        ".itr",
+        lambda p: {
+            "user2": p,
+            "user1": 2.5,
+            "user0": 95.0,
+            "kuser2": "rayparam",
+            "b": 790.0,
+            "a": 800.0,
+            "kcmpnm": "ITR",
+        },
+    ),
     "FuncLab": (".eqr", lambda p: {"user1": p * 6371, "user0": 2.5}),
     "RfPy": (".sac", lambda p: {"user0": p, "b": 0.0, "kcmpnm": "RFR"}),
 }
@@ -44,39 +68,81 @@ def peak(result):
     return result["best"]["parameters"]["moho"], result["best"]["parameters"]["vpvs"]
 
 
-def write_station(folder, dialect="seispy", traces=None, slowness=SLOWNESS, station="SYN", order="little", **extra):
+def write_station(
+    folder, dialect="seispy", traces=None, slowness=SLOWNESS, station="SYN", order="little", **extra
+):
     folder.mkdir(exist_ok=True)
     suffix, headers = DIALECTS[dialect]
-    for n, (trace, p) in enumerate(zip(crust_traces(slowness) if traces is None else traces, slowness)):
+    for n, (trace, p) in enumerate(
+        zip(crust_traces(slowness) if traces is None else traces, slowness)
+    ):
         samples = np.append(np.zeros(800), trace) if dialect == "RfPy" else trace
-        header = {"b": -10.0, "delta": 0.05, "kstnm": station, "baz": 30.0 * n, "gcarc": 35.0 + 4 * n} | headers(p) | extra
-        SACTrace(data=samples.astype(np.float32), **header).write(str(folder / f"{station}{len(list(folder.iterdir()))}{suffix}"), byteorder=order)
+        header = (
+            {"b": -10.0, "delta": 0.05, "kstnm": station, "baz": 30.0 * n, "gcarc": 35.0 + 4 * n}
+            | headers(p)
+            | extra
+        )
+        SACTrace(data=samples.astype(np.float32), **header).write(
+            str(folder / f"{station}{len(list(folder.iterdir()))}{suffix}"), byteorder=order
+        )
     return folder
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_each_dialect_gives_the_same_answer(run, tmp_path, dialect):
-    summary = run("hk", write_station(tmp_path / "rf", dialect, order="big" if dialect == "Zhu's hk" else "little"))
+    summary = run(
+        "hk",
+        write_station(tmp_path / "rf", dialect, order="big" if dialect == "Zhu's hk" else "little"),
+    )
     (result,) = summary["results"]
-    assert f"12 SAC ({dialect})" in summary["notes"][0] and peak(result) == (35, 1.75) and not result["warnings"]
-    assert result["best"]["misfit"] == pytest.approx(-forward.hk_stack(crust_traces(), TIMES, SLOWNESS, [35], [1.75])[0, 0], rel=1e-4)
+    assert (
+        f"12 SAC ({dialect})" in summary["notes"][0]
+        and peak(result) == (35, 1.75)
+        and not result["warnings"]
+    )
+    assert result["best"]["misfit"] == pytest.approx(
+        -forward.hk_stack(crust_traces(), TIMES, SLOWNESS, [35], [1.75])[0, 0], rel=1e-4
+    )
     assert result["ps_p"]["delay"] == pytest.approx(35 * 0.75 / 6.3)
 
 
 def test_iterdecon_takes_its_ray_parameter_from_taup(run, tmp_path):
     for n, distance in enumerate((35, 60, 85)):
         p = TauPyModel("iasp91").get_travel_times(100, distance, ["P"])[0].ray_param / 6371
-        SACTrace(data=crust_traces([p])[0].astype("f4"), b=-10, delta=0.05, user0=2.5, gcarc=distance, evdp=100e3 if n else 100, kstnm="A").write(f"{n}.eqr")
+        SACTrace(
+            data=crust_traces([p])[0].astype("f4"),
+            b=-10,
+            delta=0.05,
+            user0=2.5,
+            gcarc=distance,
+            evdp=100e3 if n else 100,
+            kstnm="A",
+        ).write(f"{n}.eqr")
     assert peak(run.result("hk", tmp_path)) == (35, 1.75)
 
 
 def test_options_override_the_headers(run, tmp_path):
     for n, (trace, p) in enumerate(zip(crust_traces(), SLOWNESS)):
-        SACTrace(data=trace.astype("f4"), b=5, delta=0.05, user7=p * DEGREE, t3=15, kstnm="A").write(f"{n}.sac")
+        SACTrace(
+            data=trace.astype("f4"), b=5, delta=0.05, user7=p * DEGREE, t3=15, kstnm="A"
+        ).write(f"{n}.sac")
     assert "--onset" in run.refuses("hk", tmp_path)
-    assert "--slowness-unit" in run.refuses("hk", tmp_path, "--onset", "t3", "--slowness-header", "user7")
+    assert "--slowness-unit" in run.refuses(
+        "hk", tmp_path, "--onset", "t3", "--slowness-header", "user7"
+    )
     for onset in ("t3", 15):
-        result = run.result("hk", tmp_path, "--onset", onset, "--slowness-header", "user7", "--slowness-unit", "s/deg", "--gauss", 2.5)
+        result = run.result(
+            "hk",
+            tmp_path,
+            "--onset",
+            onset,
+            "--slowness-header",
+            "user7",
+            "--slowness-unit",
+            "s/deg",
+            "--gauss",
+            2.5,
+        )
         assert peak(result) == (35, 1.75) and result["station"]["gauss"] == 2.5
 
 
@@ -93,37 +159,78 @@ def test_a_folder_is_sorted_out_and_a_bad_station_stops_nothing(run, tmp_path):
     (folder / "cut.sac").write_bytes((folder / "SYN0_P_R.sac").read_bytes()[:900])
     (folder / "notes.txt").write_text("not data")
     summary = run("hk", folder, "-o", "run.h5")
-    assert {r["name"]: r["station"]["traces"] for r in summary["results"]} == {"OTHER Q": 12, "OTHER R": 12, "SYN a=1": 12, "SYN a=2.5": 12}
+    assert {r["name"]: r["station"]["traces"] for r in summary["results"]} == {
+        "OTHER Q": 12,
+        "OTHER R": 12,
+        "SYN a=1": 12,
+        "SYN a=2.5": 12,
+    }
     assert "12 transverse" in summary["notes"][1] and "1 not data" in summary["notes"][1]
-    for words in ("NaN or infinite samples (BAD", "all zero (BAD", "outside 0.01 to 0.125 s/km", "the same event again", "cut short"):
+    for words in (
+        "NaN or infinite samples (BAD",
+        "all zero (BAD",
+        "outside 0.01 to 0.125 s/km",
+        "the same event again",
+        "cut short",
+    ):
         assert warned(summary["results"][0], words)
     assert "1.5000     2.5000" in run.text("show", "run.h5")
-    alone = run.result("hk", folder, "--station", "SYN", "--only-gauss", 2.5, "--seed", summary["seed"])
-    assert all(alone[key] == summary["results"][3][key] for key in ("best", "ensemble", "bootstrap"))
+    alone = run.result(
+        "hk", folder, "--station", "SYN", "--only-gauss", 2.5, "--seed", summary["seed"]
+    )
+    assert all(
+        alone[key] == summary["results"][3][key] for key in ("best", "ensemble", "bootstrap")
+    )
 
 
-@pytest.mark.parametrize(("selection", "count"), [(("--back-azimuth", "300:60"), 5), (("--back-azimuth", "0:360"), 12), (("--distance", "40:50"), 2), (("--exclude", "SYN3_P_R.sac"), 11)])
+@pytest.mark.parametrize(
+    ("selection", "count"),
+    [
+        (("--back-azimuth", "300:60"), 5),
+        (("--back-azimuth", "0:360"), 12),
+        (("--distance", "40:50"), 2),
+        (("--exclude", "SYN3_P_R.sac"), 11),
+    ],
+)
 def test_selection(run, tmp_path, selection, count):
-    assert run.result("hk", write_station(tmp_path / "rf"), *selection)["station"]["traces"] == count
+    assert (
+        run.result("hk", write_station(tmp_path / "rf"), *selection)["station"]["traces"] == count
+    )
 
 
 def test_phase_weighting_follows_its_equation(tmp_path):
     traces = crust_traces() + np.random.default_rng(0).normal(0, 0.05, (12, len(TIMES)))
-    problem = gpuinv.problem("hk", files=write_station(tmp_path / "rf", traces=traces), phase_weighted=True, backend="cpu")
-    s_leg, p_leg = 33 * np.sqrt((1.8 / 6.3) ** 2 - SLOWNESS**2), 33 * np.sqrt(1 / 6.3**2 - SLOWNESS**2)
+    problem = gpuinv.problem(
+        "hk",
+        files=write_station(tmp_path / "rf", traces=traces),
+        phase_weighted=True,
+        backend="cpu",
+    )
+    s_leg, p_leg = (
+        33 * np.sqrt((1.8 / 6.3) ** 2 - SLOWNESS**2),
+        33 * np.sqrt(1 / 6.3**2 - SLOWNESS**2),
+    )
     expected = 0
     for weight, times in zip((0.7, 0.2, -0.1), (s_leg - p_leg, s_leg + p_leg, 2 * s_leg)):
-        amplitude, phasor = (np.mean([np.interp(t, TIMES, row) for t, row in zip(times, rows)]) for rows in (traces, np.exp(1j * np.angle(hilbert(traces)))))
+        amplitude, phasor = (
+            np.mean([np.interp(t, TIMES, row) for t, row in zip(times, rows)])
+            for rows in (traces, np.exp(1j * np.angle(hilbert(traces))))
+        )
         expected += weight * amplitude * abs(phasor) ** 2
     assert -problem.evaluate([33, 1.8, 0.7, 0.2])[0] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("sediment", ["auto", "1,2.2,0.8"])
 def test_the_moho_under_ringing_sediment(run, tmp_path, sediment):
-    folder = write_station(tmp_path / "rf", traces=crust_traces(crust=([1, 32, 0], [2.2, 6.3, 8.1], [0.8, 3.6, 4.5], [2.1, 2.8, 3.3])))
+    folder = write_station(
+        tmp_path / "rf",
+        traces=crust_traces(crust=([1, 32, 0], [2.2, 6.3, 8.1], [0.8, 3.6, 4.5], [2.1, 2.8, 3.3])),
+    )
     plain, corrected = run.result("hk", folder), run.result("hk", folder, "--sediment", sediment)
     assert warned(plain, "suggests sediment") and abs(peak(plain)[0] - 33) > 3
-    assert peak(corrected)[0] == pytest.approx(33, abs=1) and peak(corrected)[1] == pytest.approx(1.75, abs=0.03)
+    assert peak(corrected)[0] == pytest.approx(33, abs=1) and peak(corrected)[1] == pytest.approx(
+        1.75, abs=0.03
+    )
     assert corrected["sediment"]["two_way_time"] == pytest.approx(2.5, abs=0.12)
 
 
@@ -133,10 +240,17 @@ def test_the_bootstrap_finds_each_resamples_true_peak(tmp_path, phase_weighted):
     settings = {"phase_weighted": phase_weighted, "backend": "cpu", "ranges": {"moho": "20:60:0.3"}}
     problem = gpuinv.problem("hk", files=write_station(tmp_path / "rf", traces=traces), **settings)
     surface = Surface(problem.engine, problem.lattice, 0, np.array([0.7, 0.2]))
-    found, drawn = surface.bootstrap(8, np.random.default_rng(5)), np.random.default_rng(5).integers(0, 12, (8, 12))
+    found, drawn = (
+        surface.bootstrap(8, np.random.default_rng(5)),
+        np.random.default_rng(5).integers(0, 12, (8, 12)),
+    )
     order = [int(name[3:-8]) for name in problem.observations.trace_name]
     for n, (node, rows) in enumerate(zip(found, np.take(order, drawn))):
-        resampled = gpuinv.problem("hk", files=write_station(tmp_path / str(n), traces=traces[rows], slowness=SLOWNESS[rows]), **settings)
+        resampled = gpuinv.problem(
+            "hk",
+            files=write_station(tmp_path / str(n), traces=traces[rows], slowness=SLOWNESS[rows]),
+            **settings,
+        )
         assert node == resampled.evaluate(surface.nodes).argmin()
     assert len(set(found)) > 2
 
@@ -144,24 +258,68 @@ def test_the_bootstrap_finds_each_resamples_true_peak(tmp_path, phase_weighted):
 def test_the_errors(demo, finished):
     result, problem = gpuinv.open(finished("hk")).results[0], problem_of(demo("hk"), "numpy")
     terms = trace_terms(problem.engine, np.array([[*peak(result), 0.7, 0.2]]), 0)
-    assert result["ensemble"]["threshold"] - result["best"]["misfit"] == pytest.approx(terms.std(ddof=1) / 24**0.5, rel=1e-3)
+    assert result["ensemble"]["threshold"] - result["best"]["misfit"] == pytest.approx(
+        terms.std(ddof=1) / 24**0.5, rel=1e-3
+    )
     assert 0 < result["bootstrap"]["std"]["moho"] < result["curvature_std"]["moho"] < 1
-    faster = gpuinv.invert("hk", files=demo("hk").parent / "receiver-functions", station=["SYN1"], vp=6.6, backend="cpu").results[0]
-    assert peak(faster)[0] - peak(result)[0] == pytest.approx(0.3 * result["vp_sensitivity"]["moho"], abs=0.25)
+    faster = gpuinv.invert(
+        "hk",
+        files=demo("hk").parent / "receiver-functions",
+        station=["SYN1"],
+        vp=6.6,
+        backend="cpu",
+    ).results[0]
+    assert peak(faster)[0] - peak(result)[0] == pytest.approx(
+        0.3 * result["vp_sensitivity"]["moho"], abs=0.25
+    )
 
 
 def test_two_peaks(run, tmp_path):
     deep = crust_traces(crust=([52, 0], [6.3, 8.1], [3.3, 4.5], [2.8, 3.3]))
     folder = write_station(tmp_path / "rf", traces=crust_traces() + 0.62 * deep)
     best = run.result("hk", folder)
-    assert peak(best)[0] == pytest.approx(35, abs=0.3) and best["rivals"][0]["parameters"]["moho"] == pytest.approx(52, abs=1)
-    assert peak(run.result("hk", folder, "--search", "gps", "--runs", 1, "--start", "moho=53", "--start", "vpvs=1.9", "--set", "mesh=0.05"))[0] > 50
+    assert peak(best)[0] == pytest.approx(35, abs=0.3) and best["rivals"][0]["parameters"][
+        "moho"
+    ] == pytest.approx(52, abs=1)
+    assert (
+        peak(
+            run.result(
+                "hk",
+                folder,
+                "--search",
+                "gps",
+                "--runs",
+                1,
+                "--start",
+                "moho=53",
+                "--start",
+                "vpvs=1.9",
+                "--set",
+                "mesh=0.05",
+            )
+        )[0]
+        > 50
+    )
     assert peak(run.result("hk", folder, "--search", "gps-fpn", "--seed", 1)) == peak(best)
-    niches = [niche["parameters"]["moho"] for niche in run.result("hk", folder, "--search", "fpn", "--seed", 1)["search"]["niches"]]
-    assert min(abs(moho - 35) for moho in niches) < 0.5 > min(abs(moho - 52) for moho in niches) - 0.5
+    niches = [
+        niche["parameters"]["moho"]
+        for niche in run.result("hk", folder, "--search", "fpn", "--seed", 1)["search"]["niches"]
+    ]
+    assert (
+        min(abs(moho - 35) for moho in niches) < 0.5 > min(abs(moho - 52) for moho in niches) - 0.5
+    )
 
 
-@pytest.mark.parametrize(("arguments", "words"), [(("--weights", "0.7,0.2"), "three numbers"), (("--weights", "0.7,0.2,-0.1"), "sum to 1"), (("--slowness", 6.4), "--slowness-unit"), (("--sediment", "30,3,1"), "thinner"), (("--station", "X"), "not selected")])
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--weights", "0.7,0.2"), "three numbers"),
+        (("--weights", "0.7,0.2,-0.1"), "sum to 1"),
+        (("--slowness", 6.4), "--slowness-unit"),
+        (("--sediment", "30,3,1"), "thinner"),
+        (("--station", "X"), "not selected"),
+    ],
+)
 def test_bad_options(run, tmp_path, arguments, words):
     assert words in run.refuses("hk", write_station(tmp_path / "rf"), *arguments)
 
@@ -171,30 +329,71 @@ def test_the_reference_table(run, data, name, arguments, moho, vpvs, stack, warn
     result = run.result("hk", data / "rf" / name, *arguments, "--seed", 1)
     assert peak(result) == (moho, vpvs)
     assert stack is None or -result["best"]["misfit"] == pytest.approx(stack, abs=5e-5)
-    assert all(warned(result, words) for words in warnings) and bool(warnings) == bool(result["warnings"])
+    assert all(warned(result, words) for words in warnings) and bool(warnings) == bool(
+        result["warnings"]
+    )
 
 
 def test_oplo_with_sediment(run, data):
-    assert 29 <= peak(run.result("hk", data / "rf/oplo/rfstreams_Moho.h5", "--sediment", "auto"))[0] <= 35
+    assert (
+        29
+        <= peak(run.result("hk", data / "rf/oplo/rfstreams_Moho.h5", "--sediment", "auto"))[0]
+        <= 35
+    )
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))])
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))]
+)
 @pytest.mark.parametrize("weights", ["0.7,0.2,0.1", "free"])
 @pytest.mark.parametrize("name", ["snu-cps", "z16a-ears"])
 def test_every_search_comes_within_a_step_of_the_grid(run, data, name, weights, seed):
-    command = ("hk", data / "rf" / name, "--only-gauss", 2.5, "--bootstrap", 0, "--seed", seed, "--weights")
+    command = (
+        "hk",
+        data / "rf" / name,
+        "--only-gauss",
+        2.5,
+        "--bootstrap",
+        0,
+        "--seed",
+        seed,
+        "--weights",
+    )
     corners = ["0.8,0.1,0.1", "0.1,0.8,0.1", "0.1,0.1,0.8"] if weights == "free" else [weights]
-    exact = min((run.result(*command, corner, "--search", "grid")["best"] for corner in corners), key=lambda best: best["misfit"])["parameters"]
+    exact = min(
+        (run.result(*command, corner, "--search", "grid")["best"] for corner in corners),
+        key=lambda best: best["misfit"],
+    )["parameters"]
     for search in ("auto", "ga", "fpn", "gps-fpn"):
         result = run.result(*command, weights, "--search", search)
         for parameter, step in (("moho", 0.1), ("vpvs", 0.005), ("w1", 0.01), ("w2", 0.01)):
-            assert result["best"]["parameters"][parameter] == pytest.approx(exact[parameter], abs=1.001 * step), search
+            assert result["best"]["parameters"][parameter] == pytest.approx(
+                exact[parameter], abs=1.001 * step
+            ), search
         assert warned(result, "measures nothing") == (weights == "free")
 
 
 def test_a_free_weight_grid_ends_at_a_corner(run, tmp_path):
-    ranges = {"moho": "30:40:0.2", "vpvs": "1.7:1.8:0.01", "w1": "0.1:0.8:0.05", "w2": "0.1:0.8:0.05"}
-    result = run.result("hk", write_station(tmp_path / "rf"), "--weights", "free", "--search", "grid", *options(ranges), "-o", "run.h5")
-    assert sorted(result["best"]["parameters"][name] for name in ("w1", "w2", "w3")) == [0.1, 0.1, 0.8] and result["ensemble"]["min"]["w3"] >= 0.1
+    ranges = {
+        "moho": "30:40:0.2",
+        "vpvs": "1.7:1.8:0.01",
+        "w1": "0.1:0.8:0.05",
+        "w2": "0.1:0.8:0.05",
+    }
+    result = run.result(
+        "hk",
+        write_station(tmp_path / "rf"),
+        "--weights",
+        "free",
+        "--search",
+        "grid",
+        *options(ranges),
+        "-o",
+        "run.h5",
+    )
+    assert (
+        sorted(result["best"]["parameters"][name] for name in ("w1", "w2", "w3")) == [0.1, 0.1, 0.8]
+        and result["ensemble"]["min"]["w3"] >= 0.1
+    )
     with h5py.File("run.h5") as file:
         assert json.loads(file["summary"][()])["results"][0] == result

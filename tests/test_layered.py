@@ -19,8 +19,16 @@ QUICK = ("--search", "de", "--generations", 60, "--seed", 1)
 REAL = {
     "snu": (["snu/nnall.dsp"], (), 0.65),
     "spain": (["spain/surf.disp"], (), 0.15),
-    "alps": (["alps/rayleigh_13.500_46.500.txt", "alps/love_13.500_46.500.txt"], ("--velocity", "phase"), 0.35),
-    "wellington": (["wellington/nz_wghs_rayleigh_0.txt"], ("--wave", "rayleigh", "--velocity", "phase"), 0.2),
+    "alps": (
+        ["alps/rayleigh_13.500_46.500.txt", "alps/love_13.500_46.500.txt"],
+        ("--velocity", "phase"),
+        0.35,
+    ),
+    "wellington": (
+        ["wellington/nz_wghs_rayleigh_0.txt"],
+        ("--wave", "rayleigh", "--velocity", "phase"),
+        0.2,
+    ),
 }
 
 
@@ -29,57 +37,114 @@ def truth_of(problem, summary):
 
 
 def test_q_v_by_hand():
-    misfit = DispersionMisfit(*np.zeros((4, 2)), np.array([3.0, 4.0]), np.array([0.1, 0.2]), paper=True)
+    misfit = DispersionMisfit(
+        *np.zeros((4, 2)), np.array([3.0, 4.0]), np.array([0.1, 0.2]), paper=True
+    )
     # One residual is inside its error bar, and one outside.
     expected = ((0.05**2 / 0.01 + (5 * 0.3**2 - 4 * 0.2**2) / 0.04) / (100 + 25)) ** 0.5
     assert misfit.of_predictions(np.array([[3.05, 3.7]]))[0] == pytest.approx(expected)
 
 
 def test_published_densities_and_vs30():
-    assert density_from(np.array([6.0, 8.0]), "nafe-drake") == pytest.approx([2.717, 3.291], abs=1e-3)
+    assert density_from(np.array([6.0, 8.0]), "nafe-drake") == pytest.approx(
+        [2.717, 3.291], abs=1e-3
+    )
     assert vs30(np.array([[[0.01, 1, 0.1, 2], [0, 2, 0.4, 2]]]))[0] == pytest.approx(0.2)
 
 
 def test_the_misfit_is_that_of_the_forward_model_for_any_mix_of_curves(tmp_path, backend):
     periods, rows, curves = np.geomspace(2, 8, 70), [], []
-    for wave, velocity, mode in (("rayleigh", "phase", 0), ("rayleigh", "group", 0), ("love", "phase", 1)):
-        speeds = forward.dispersion(*layers_of(*BASIN), periods, wave=wave, velocity=velocity, mode=mode, spherical=True, qs=200, backend="numpy")[0]
+    for wave, velocity, mode in (
+        ("rayleigh", "phase", 0),
+        ("rayleigh", "group", 0),
+        ("love", "phase", 1),
+    ):
+        speeds = forward.dispersion(
+            *layers_of(*BASIN),
+            periods,
+            wave=wave,
+            velocity=velocity,
+            mode=mode,
+            spherical=True,
+            qs=200,
+            backend="numpy",
+        )[0]
         rows.append(np.column_stack([periods, speeds + 0.1, 0.1 + 0 * speeds]))
         np.savetxt(tmp_path / f"{wave}-{velocity}", rows[-1], header="period velocity sigma")
         curves.append(f"{tmp_path / f'{wave}-{velocity}'},{wave},{velocity},{mode}")
-    problem = gpuinv.problem("dispersion", curve=curves, preset="an2006", spherical=True, qs=200, backend=backend)
+    problem = gpuinv.problem(
+        "dispersion", curve=curves, preset="an2006", spherical=True, qs=200, backend=backend
+    )
     assert problem.evaluate(np.delete(BASIN.T.ravel(), 12))[0] == pytest.approx(1, abs=2e-3)
 
 
 def test_gradients_shared_ratios_water_and_fixed_thicknesses(demo):
     def problem(**data):
-        return gpuinv.problem("dispersion", files=demo("dispersion").parent / "dispersion.surf96", backend="cpu", **data)
+        return gpuinv.problem(
+            "dispersion",
+            files=demo("dispersion").parent / "dispersion.surf96",
+            backend="cpu",
+            **data,
+        )
 
     paper = problem(preset="an2004")
     values = random_models(paper, 1)
     named, model = dict(zip(paper.names, values[0])), paper.layering.models(values)[0]
-    assert len(model) == 1 + 4 * 9 + 1 and model[1:10, 0].sum() == pytest.approx(named["thickness2"])
-    assert model[1:10, 2] == pytest.approx(named["vs2_top"] + (named["vs2_bottom"] - named["vs2_top"]) * (np.arange(9) + 0.5) / 9)
+    assert len(model) == 1 + 4 * 9 + 1 and model[1:10, 0].sum() == pytest.approx(
+        named["thickness2"]
+    )
+    assert model[1:10, 2] == pytest.approx(
+        named["vs2_top"] + (named["vs2_bottom"] - named["vs2_top"]) * (np.arange(9) + 0.5) / 9
+    )
     fixed = problem(thicknesses=[5, 20, 20], vpvs="shared", shared_layers=[1, 2], water=3)
     assert [fixed.names[i] for i in fixed.lattice.free] == ["vs1", "vpvs1", "vs2", "vs3", "vs4"]
     values = random_models(fixed, 50)
     model = fixed.layering.models(values)[0]
-    assert model[:4, 0].tolist() == [3, 5, 20, 20] and model[0, 2] == 0 and model[1, 1] / model[1, 2] == pytest.approx(model[2, 1] / model[2, 2])
-    np.testing.assert_allclose(fixed.evaluate(values), np.nan_to_num(fixed.engine.scorer.reference(values, 0)[:, 0], nan=np.inf, posinf=np.inf), rtol=1e-3)
+    assert (
+        model[:4, 0].tolist() == [3, 5, 20, 20]
+        and model[0, 2] == 0
+        and model[1, 1] / model[1, 2] == pytest.approx(model[2, 1] / model[2, 2])
+    )
+    np.testing.assert_allclose(
+        fixed.evaluate(values),
+        np.nan_to_num(fixed.engine.scorer.reference(values, 0)[:, 0], nan=np.inf, posinf=np.inf),
+        rtol=1e-3,
+    )
 
 
 def test_the_demo_result(finished):
     run = gpuinv.open(finished("dispersion"))
     result, ensemble = run.results[0], run.ensemble()
     assert result["ensemble"]["threshold"] == pytest.approx(chi_square_quantile(24 - 9) / 24)
-    truth = np.select([np.array(result["profile"]["depth"]) < z for z in (3, 23, 43, 113, np.inf)], BASIN[1])
-    assert (np.abs(result["profile"]["mean"] - truth) < 2.5 * np.array(result["profile"]["std"])).mean() > 0.9
-    assert result["interfaces"]["mean"][0] == pytest.approx(np.average(ensemble["thickness1"], weights=1 / ensemble["misfit"]), rel=0.02)
-    assert 100 < result["blind_below_km"] < 300 and [c["points"] for c in result["curves"]] == [12, 12]
+    truth = np.select(
+        [np.array(result["profile"]["depth"]) < z for z in (3, 23, 43, 113, np.inf)], BASIN[1]
+    )
+    assert (
+        np.abs(result["profile"]["mean"] - truth) < 2.5 * np.array(result["profile"]["std"])
+    ).mean() > 0.9
+    assert result["interfaces"]["mean"][0] == pytest.approx(
+        np.average(ensemble["thickness1"], weights=1 / ensemble["misfit"]), rel=0.02
+    )
+    assert 100 < result["blind_below_km"] < 300 and [c["points"] for c in result["curves"]] == [
+        12,
+        12,
+    ]
 
 
 def test_bounds_on_depth_and_decreases(run, demo, tmp_path):
-    run("dispersion", demo("dispersion").parent / "dispersion.surf96", "--max-depth", 90, "--max-decrease", 0, "--layers", 4, *QUICK, "-o", "run.h5")
+    run(
+        "dispersion",
+        demo("dispersion").parent / "dispersion.surf96",
+        "--max-depth",
+        90,
+        "--max-decrease",
+        0,
+        "--layers",
+        4,
+        *QUICK,
+        "-o",
+        "run.h5",
+    )
     ensemble = gpuinv.open("run.h5").ensemble()
     assert (np.diff([ensemble[f"vs{n}"] for n in range(1, 5)], axis=0) > -1e-6).all()
     assert sum(ensemble[f"thickness{n}"] for n in range(1, 4)).max() <= 90.001
@@ -87,12 +152,26 @@ def test_bounds_on_depth_and_decreases(run, demo, tmp_path):
 
 @pytest.mark.parametrize("misfit", ["chi2", "qv"])
 def test_the_ps_p_delay_pins_the_moho(run, demo, finished, misfit):
-    command = ("dispersion", demo("dispersion").parent / "dispersion.surf96", "--preset", "an2006", "--error-floor", 0.02, "--misfit", misfit)
+    command = (
+        "dispersion",
+        demo("dispersion").parent / "dispersion.surf96",
+        "--preset",
+        "an2006",
+        "--error-floor",
+        0.02,
+        "--misfit",
+        misfit,
+    )
     result = run.result(*command, "--ps-p", 5.15, 0.06, "--seed", 1, "-o", "run.h5")
     ensemble, free = result["ensemble"], gpuinv.open(finished("dispersion")).results[0]["ensemble"]
-    assert 5.15 - 0.099 <= ensemble["min"]["ps_p"] and ensemble["max"]["ps_p"] <= 5.15 + 0.099
-    assert ensemble["mean"]["moho"] == pytest.approx(43, abs=1.5) and ensemble["std"]["moho"] < free["std"]["moho"] / 4
-    wider = run.result("show", "run.h5", "--rule", f"{ensemble['levels']['dispersion']},0.5")["ensemble"]
+    assert ensemble["min"]["ps_p"] >= 5.15 - 0.099 and ensemble["max"]["ps_p"] <= 5.15 + 0.099
+    assert (
+        ensemble["mean"]["moho"] == pytest.approx(43, abs=1.5)
+        and ensemble["std"]["moho"] < free["std"]["moho"] / 4
+    )
+    wider = run.result("show", "run.h5", "--rule", f"{ensemble['levels']['dispersion']},0.5")[
+        "ensemble"
+    ]
     assert wider["count"] > ensemble["count"] and 5.3 < wider["max"]["ps_p"] <= 5.65
 
 
@@ -102,33 +181,56 @@ def test_any_search_runs_on_any_problem(run, demo, name, search):
     small = ("--population", 30, "--generations", 25, "--runs", 2)
     result = run.result("run", demo(name), "--search", search, *small, "-o", "run.h5")
     problem = gpuinv.open("run.h5").problem
-    assert result["best"]["misfit"] < np.quantile(problem.evaluate(random_models(problem, 500)), 0.02)
+    assert result["best"]["misfit"] < np.quantile(
+        problem.evaluate(random_models(problem, 500)), 0.02
+    )
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_dispersion_with_no_settings(run, data, name):
     files, arguments, level = REAL[name]
-    result = run.result("dispersion", *(data / "dispersion" / file for file in files), *arguments, "--seed", 1)
-    assert result["best"]["misfit"] <= level and ("vs30" in result["best"]["parameters"]) == (name == "wellington")
+    result = run.result(
+        "dispersion", *(data / "dispersion" / file for file in files), *arguments, "--seed", 1
+    )
+    assert result["best"]["misfit"] <= level and ("vs30" in result["best"]["parameters"]) == (
+        name == "wellington"
+    )
     if arguments:
         assert arguments[0] in run.refuses("dispersion", data / "dispersion" / files[0])
 
 
 def test_the_cps_tutorials_model_fits_snu_as_published(data):
     snu = data / "dispersion/snu"
-    problem = gpuinv.problem("dispersion", files=snu / "nnall.dsp", model=snu / "joint96_end.mod", backend="cpu")
+    problem = gpuinv.problem(
+        "dispersion", files=snu / "nnall.dsp", model=snu / "joint96_end.mod", backend="cpu"
+    )
     middle = problem.lattice.values(problem.lattice.sizes // 2)
     assert problem.evaluate(middle)[0] == pytest.approx(0.61, abs=0.06)
 
 
 def test_the_joint_ensemble_is_tighter_than_either_alone(run, demo, finished):
-    run("joint", "--rf", demo("joint").parent / "receiver-functions", "--preset", "an2006", "--window", "-5:25", "--seed", 1, "-o", "alone.h5")
+    run(
+        "joint",
+        "--rf",
+        demo("joint").parent / "receiver-functions",
+        "--preset",
+        "an2006",
+        "--window",
+        "-5:25",
+        "--seed",
+        1,
+        "-o",
+        "alone.h5",
+    )
     runs = [gpuinv.open(path) for path in (finished("joint"), finished("dispersion"), "alone.h5")]
     assert warned(runs[2].results[0], "alone trade depth")
 
     def distance(own):
         ensemble, truth = own.ensemble(), runs[0].results[0]["truth"]
-        return [np.sqrt(np.nanmean((ensemble[name] - truth[name]) ** 2)) for name in ("moho", "vs2", "vs3", "vs4")]
+        return [
+            np.sqrt(np.nanmean((ensemble[name] - truth[name]) ** 2))
+            for name in ("moho", "vs2", "vs3", "vs4")
+        ]
 
     joint, dispersion, waveform = map(np.array, map(distance, runs))
     assert (joint < dispersion).all() and (joint < waveform).all()
@@ -140,7 +242,9 @@ def test_the_run_file_holds_the_front_and_both_sets_and_the_rule_can_change(run,
     ensemble, scores = file.summary["results"][0]["ensemble"], block["scores"]
     levels = np.float32([ensemble["threshold"], *ensemble["levels"].values()])
     np.testing.assert_allclose(scores[:, 0], scores[:, 1] + scores[:, 2], rtol=1e-6)
-    assert (scores <= levels).any(axis=1).all() and np.array_equal(block["acceptable"], scores[:, 0] <= levels[0])
+    assert (scores <= levels).any(axis=1).all() and np.array_equal(
+        block["acceptable"], scores[:, 0] <= levels[0]
+    )
     assert len(front) > 5 and not pareto.undominated(scores[:, 1:], front[:, 1:]).any()
     changed = run.result("show", finished("joint"), "--rule", "4,5.5")["ensemble"]
     assert changed["count"] == (scores[:, 1] + 4 * scores[:, 2] <= 5.5).sum() != ensemble["count"]
@@ -150,23 +254,57 @@ def test_the_amplitude_of_a_text_trace_is_fitted(run, tmp_path):
     np.savetxt("trace.txt", np.column_stack([TIMES, crust_traces([0.06])[0] * np.pi**0.5 / 2.5]))
     assert "--slowness" in run.refuses("joint", "--rf", "trace.txt")
     assert "--gauss" in run.refuses("joint", "--rf", "trace.txt", "--slowness", 0.06)
-    command = ("joint", "--rf", "trace.txt", "--slowness", 0.06, "--gauss", 2.5, "--layers", 2, "--range", "vs1=3.6", *QUICK)
+    command = (
+        "joint",
+        "--rf",
+        "trace.txt",
+        "--slowness",
+        0.06,
+        "--gauss",
+        2.5,
+        "--layers",
+        2,
+        "--range",
+        "vs1=3.6",
+        *QUICK,
+    )
     for extra, scale in (((), np.pi**0.5 / 2.5), (("--amplitude", "peak"), 1)):
         result = run.result(*command, *extra)
-        assert result["best"]["parameters"]["moho"] == pytest.approx(35, abs=0.5) and result["rf_power_explained"] > 0.99
+        assert (
+            result["best"]["parameters"]["moho"] == pytest.approx(35, abs=0.5)
+            and result["rf_power_explained"] > 0.99
+        )
         assert result["receiver_functions"][0]["scale"] == pytest.approx(scale, rel=0.03)
 
 
 def test_traces_are_stacked_by_gaussian_and_ray_parameter(demo, run, tmp_path):
     data = problem_of(demo("joint")).observations
-    assert data.rf_traces.sum() == 16 and len(data.rf_traces) == 2 and np.diff(data.rf_slowness) > 0.01
+    assert (
+        data.rf_traces.sum() == 16 and len(data.rf_traces) == 2 and np.diff(data.rf_slowness) > 0.01
+    )
     assert data.rf_sigma == pytest.approx(0.06 / np.sqrt(data.rf_traces), rel=0.25)
     shutil.copytree(demo("hk").parent / "receiver-functions", "network")
     assert "--station" in run.refuses("joint", "--rf", "network")
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))])
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))]
+)
 def test_snu(run, data, seed):
-    result = run.result("joint", "--dispersion", data / "dispersion/snu/nnall.dsp", "--rf", data / "rf/snu-cps", "--seed", seed)
-    assert 28 <= result["best"]["parameters"]["moho"] <= 33 and 28 <= result["ensemble"]["mean"]["moho"] <= 33
-    assert result["dispersion_chi2"] <= 0.8 and min(s["power_explained"] for s in result["receiver_functions"]) >= 0.96
+    result = run.result(
+        "joint",
+        "--dispersion",
+        data / "dispersion/snu/nnall.dsp",
+        "--rf",
+        data / "rf/snu-cps",
+        "--seed",
+        seed,
+    )
+    assert (
+        28 <= result["best"]["parameters"]["moho"] <= 33
+        and 28 <= result["ensemble"]["mean"]["moho"] <= 33
+    )
+    assert (
+        result["dispersion_chi2"] <= 0.8
+        and min(s["power_explained"] for s in result["receiver_functions"]) >= 0.96
+    )

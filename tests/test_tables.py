@@ -16,7 +16,12 @@ from gpuinv.io.sac import sac_bytes
 from gpuinv.study import read_study
 
 STATIONS = "station,latitude,longitude,elevation_m\nNA,10.25,-67.5,1580\n007,-3.125,179.75,12\n1E5,0.5,-179.5,0\nMÉR,8.5,-71.25,2100\n"
-EXPECTED = [("NA", 10.25, -67.5, 1580), ("007", -3.125, 179.75, 12), ("1E5", 0.5, -179.5, 0), ("MÉR", 8.5, -71.25, 2100)]
+EXPECTED = [
+    ("NA", 10.25, -67.5, 1580),
+    ("007", -3.125, 179.75, 12),
+    ("1E5", 0.5, -179.5, 0),
+    ("MÉR", 8.5, -71.25, 2100),
+]
 EUROPEAN = STATIONS.replace(",", ";").replace(".", ",")
 SAVED = {
     "plain": STATIONS.encode(),
@@ -30,10 +35,17 @@ SAVED = {
     "grouped": EUROPEAN.replace("1580", "1.580").replace("2100", "2 100").encode(),
     "quoted and grouped": STATIONS.replace("1580", '"1,580"').replace("007", '="007"').encode(),
     "blanks": STATIONS.replace(",", "   ").encode(),
-    "title and gaps": ("Network stations, 2020\n\n" + STATIONS.replace("\n007", "\n,,,\n\n# moved\n007")).encode(),
-    "synonyms": STATIONS.replace("station,latitude,longitude,elevation_m", "# STA, Lat (deg), LON ,Elev").encode(),
+    "title and gaps": (
+        "Network stations, 2020\n\n" + STATIONS.replace("\n007", "\n,,,\n\n# moved\n007")
+    ).encode(),
+    "synonyms": STATIONS.replace(
+        "station,latitude,longitude,elevation_m", "# STA, Lat (deg), LON ,Elev"
+    ).encode(),
     "0 to 360": STATIONS.replace("-67.5", "292.5").replace("-179.5", "180.5").encode(),
-    "hemispheres": STATIONS.replace("-67.5", "67.5°W").replace("-3.125", "3.125 S").replace("-179", "\u2212179").encode(),
+    "hemispheres": STATIONS.replace("-67.5", "67.5°W")
+    .replace("-3.125", "3.125 S")
+    .replace("-179", "\u2212179")
+    .encode(),
     "no last line end": STATIONS.strip().encode(),
 }
 MOMENT = 1405214955.68
@@ -60,12 +72,21 @@ def written(tmp_path, content):
 
 
 def picks_at(tmp_path, time, order=None):
-    return read_catalogue(written(tmp_path, f"event;station;phase;time\n1;A;P;{time}\n"), "picks", order).picks[0].time
+    return (
+        read_catalogue(
+            written(tmp_path, f"event;station;phase;time\n1;A;P;{time}\n"), "picks", order
+        )
+        .picks[0]
+        .time
+    )
 
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_table_however_it_was_saved(tmp_path, name):
-    assert [station[:4] for station in read_catalogue(written(tmp_path, SAVED[name]), "stations").stations] == EXPECTED
+    assert [
+        station[:4]
+        for station in read_catalogue(written(tmp_path, SAVED[name]), "stations").stations
+    ] == EXPECTED
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -79,7 +100,16 @@ def test_day_and_month_are_never_guessed(tmp_path):
     assert picks_at(tmp_path, "01/07/2014 01:29:15.68", "dmy") == pytest.approx(MOMENT - 12 * 86400)
 
 
-@pytest.mark.parametrize("time", ["2014-07-13 01:29", "01:29:15.68", "2014-07-13 01:29:15 CST", "41833.06", "2014-13-13T01:29:15"])
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2014-07-13 01:29",
+        "01:29:15.68",
+        "2014-07-13 01:29:15 CST",
+        "41833.06",
+        "2014-13-13T01:29:15",
+    ],
+)
 def test_an_incomplete_time_is_refused(tmp_path, time):
     with pytest.raises(InputError, match="line 2"):
         picks_at(tmp_path, time)
@@ -118,14 +148,19 @@ def test_a_huge_file_is_refused_before_it_is_read(tmp_path):
 
 
 def test_a_study_is_read_relative_to_itself_in_any_encoding(tmp_path):
-    study = read_study(written(tmp_path, 'kind = "hk"\r\n[data]\r\nfiles = ["séisme"]\r\n'.encode("utf-16")))
+    study = read_study(
+        written(tmp_path, 'kind = "hk"\r\n[data]\r\nfiles = ["séisme"]\r\n'.encode("utf-16"))
+    )
     assert study.data.files == [tmp_path / "séisme"]
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('kind = "hk"\n[data]\nfiles = "a"\nbootstap = 1', "'data.bootstap'. Did you mean 'bootstrap'"),
+        (
+            'kind = "hk"\n[data]\nfiles = "a"\nbootstap = 1',
+            "'data.bootstap'. Did you mean 'bootstrap'",
+        ),
         ('kind = "hk"\n[search]\npopulaton = 1', "Did you mean 'population'"),
         ('kind = "hk"\nsead = 1', "Did you mean 'seed'"),
         ('kind = "hk"', "'data.files' is missing"),
@@ -139,14 +174,20 @@ def test_a_bad_study(tmp_path, text, words):
         read_study(written(tmp_path, text))
 
 
-CURVE = np.array([[5, 3.0, 0.05], [10, 3.2, 0.04], [20, 3.5, 0.05], [40, 3.9, 0.06], [80, 4.1, 0.1]])
+CURVE = np.array(
+    [[5, 3.0, 0.05], [10, 3.2, 0.04], [20, 3.5, 0.05], [40, 3.9, 0.06], [80, 4.1, 0.1]]
+)
 T, C, S = CURVE.T
 CURVES = {
     "SURF96": "".join(f"SURF96 L U X 0 {t} {c} {s} 9.9\n" for t, c, s in CURVE),
-    "headed": "# Love group velocity\nPeriod (s);Velocity (km/s);Std\n" + "".join(f"{t};{c};{s}\n" for t, c, s in CURVE).replace(".", ","),
-    "reordered, in Hz and m/s": "love_group_velocity_m_s,error,frequency\n" + "".join(f"{1000 * c},{1000 * s},{1 / t}\n" for t, c, s in CURVE),
+    "headed": "# Love group velocity\nPeriod (s);Velocity (km/s);Std\n"
+    + "".join(f"{t};{c};{s}\n" for t, c, s in CURVE).replace(".", ","),
+    "reordered, in Hz and m/s": "love_group_velocity_m_s,error,frequency\n"
+    + "".join(f"{1000 * c},{1000 * s},{1 / t}\n" for t, c, s in CURVE),
     "Dinver 2": "".join(f"{1 / t} {0.001 / c} {0.001 * s / c**2}\n" for t, c, s in CURVE),
-    "Dinver 3": "".join(f"{1 / t}\t{0.001 / c}\t{s / c + np.hypot(1, s / c)}\n" for t, c, s in CURVE),
+    "Dinver 3": "".join(
+        f"{1 / t}\t{0.001 / c}\t{s / c + np.hypot(1, s / c)}\n" for t, c, s in CURVE
+    ),
     "bare": "".join(f"{t} {c} {s} 7\n" for t, c, s in CURVE),
 }
 
@@ -154,7 +195,9 @@ CURVES = {
 @pytest.mark.parametrize("name", CURVES)
 def test_dispersion_in_each_form(tmp_path, name):
     says = name in ("SURF96", "headed", "reordered, in Hz and m/s")
-    curves = read_curves(written(tmp_path, CURVES[name]), Label() if says else Label("love", "group"))
+    curves = read_curves(
+        written(tmp_path, CURVES[name]), Label() if says else Label("love", "group")
+    )
     np.testing.assert_allclose(curves.rows, np.column_stack([T**0, T**0, 0 * T, CURVE]))
     assert bool(curves.warnings) == (name == "bare")
     if not says:
@@ -172,19 +215,61 @@ def test_seconds_and_hertz_are_not_guessed_without_evidence(tmp_path):
 
 
 def test_blocks_of_modes_stay_apart(tmp_path):
-    path = written(tmp_path, "# 2 Rayleigh dispersion mode(s)\n# Mode 0\n5 0.004\n9 0.005\n# Mode 1\n9 0.003\n")
+    path = written(
+        tmp_path, "# 2 Rayleigh dispersion mode(s)\n# Mode 0\n5 0.004\n9 0.005\n# Mode 1\n9 0.003\n"
+    )
     assert read_curves(path, Label(velocity="phase")).rows[:, 2].tolist() == [0, 0, 1]
 
 
 SAMPLES = {
-    "picks": [DECK, NORDIC, "event,station,phase,time,quality\n1,A,P,2014-07-13T01:29:15.68,1\n1,A,S-P,4.5,0\n", "9901 2  3 4  5.50 10.0000S  20.0000W   5.00\nABC P0  6.38ABC S1111.31\n", "# 1985 1 24 2 19 58.7 37.8 -122.2 9.8 1 0 0 0 7\nA 2.85 -1.0 P\n", "A ? Z ? P ? 20181130 1729 35.1 GAU 0.01 0 0 0 1\n"],
-    "stations": [STATIONS, DECK, "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\nABCD16.2818N  92.1368W 1616 1   1  0.00   0.00\n", "A 37.1 -121.8\nB 37.2 -121.9 30\n", "GTSRCE A LATLON 61.2 -149.8 0 0.02\n"],
-    "layers": [DECK, "depth_km,vp,vs\n0,5,3\n9,6,3.5\n", " m\n 2\n 5.80 -3.00 1.0\n 6.30 10.00 1.0\n", "LAYER 0 5 0 3 0 2.7 0\n", "MODEL.01\nm\nISOTROPIC\nKGS\nFLAT\n1-D\nCONSTANT\n" + "x\n" * 5 + "9 6 3 2 0 0\n0 8 4 3 0 0\n"],
+    "picks": [
+        DECK,
+        NORDIC,
+        "event,station,phase,time,quality\n1,A,P,2014-07-13T01:29:15.68,1\n1,A,S-P,4.5,0\n",
+        "9901 2  3 4  5.50 10.0000S  20.0000W   5.00\nABC P0  6.38ABC S1111.31\n",
+        "# 1985 1 24 2 19 58.7 37.8 -122.2 9.8 1 0 0 0 7\nA 2.85 -1.0 P\n",
+        "A ? Z ? P ? 20181130 1729 35.1 GAU 0.01 0 0 0 1\n",
+    ],
+    "stations": [
+        STATIONS,
+        DECK,
+        "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\nABCD16.2818N  92.1368W 1616 1   1  0.00   0.00\n",
+        "A 37.1 -121.8\nB 37.2 -121.9 30\n",
+        "GTSRCE A LATLON 61.2 -149.8 0 0.02\n",
+    ],
+    "layers": [
+        DECK,
+        "depth_km,vp,vs\n0,5,3\n9,6,3.5\n",
+        " m\n 2\n 5.80 -3.00 1.0\n 6.30 10.00 1.0\n",
+        "LAYER 0 5 0 3 0 2.7 0\n",
+        "MODEL.01\nm\nISOTROPIC\nKGS\nFLAT\n1-D\nCONSTANT\n"
+        + "x\n" * 5
+        + "9 6 3 2 0 0\n0 8 4 3 0 0\n",
+    ],
     "events": ["event,time,lat,lon,depth\n1,2014-07-13T01:29:15,1.5,2.5,3\n"],
     "curves": list(CURVES.values()),
-    "traces": ["# t R T\n" + "".join(f"{t} {t % 2} 0\n" for t in range(-2, 9)), sac_bytes(np.ones(50), -1, 0.2, 0.06, 2.5, kstnm="A")],
+    "traces": [
+        "# t R T\n" + "".join(f"{t} {t % 2} 0\n" for t in range(-2, 9)),
+        sac_bytes(np.ones(50), -1, 0.2, 0.06, 2.5, kstnm="A"),
+    ],
 }
-PIECES = [b"", b" ", b"\n", b"-", b".", b",", b'"', b"9", b"99999", b"1e400", b"nan", b"\xff", b"\x00", b"#", b"\t"]
+PIECES = [
+    b"",
+    b" ",
+    b"\n",
+    b"-",
+    b".",
+    b",",
+    b'"',
+    b"9",
+    b"99999",
+    b"1e400",
+    b"nan",
+    b"\xff",
+    b"\x00",
+    b"#",
+    b"\t",
+]
 
 
 @pytest.mark.filterwarnings("error")
@@ -195,7 +280,11 @@ def test_fuzzed_files_are_read_or_refused(tmp_path, role, rounds):
         "curves": lambda path: read_curves(path, Label("love", "group")),
         "traces": lambda path: read_receiver_functions([path], Overrides(0.06)).stacks(),
     }
-    read, random, refused = readers.get(role, lambda path: read_catalogue(path, role)), np.random.default_rng(rounds), 0
+    read, random, refused = (
+        readers.get(role, lambda path: read_catalogue(path, role)),
+        np.random.default_rng(rounds),
+        0,
+    )
     for sample in SAMPLES[role]:
         read(written(tmp_path, sample))
         for _ in range(rounds):

@@ -11,7 +11,13 @@ from gpuinv import forward
 from gpuinv.io.times import iso
 from gpuinv.problems.base import chi_square_quantile
 
-STATIONS = {"A": (0.3, 0.1, 1500), "B": (-0.2, 0.35, 200), "C": (-0.25, -0.3, 0), "D": (0.1, -0.4, 900), "E": (0.02, 0.03, -1200)}
+STATIONS = {
+    "A": (0.3, 0.1, 1500),
+    "B": (-0.2, 0.35, 200),
+    "C": (-0.25, -0.3, 0),
+    "D": (0.1, -0.4, 900),
+    "E": (0.02, 0.03, -1200),
+}
 SOURCE = (0.05, 0.08, 7.0)
 
 
@@ -19,11 +25,21 @@ def half_space_files(folder, extra="", east=0.0, phases=("P", "S")):
     """One event in a half-space of Vp 6 and Vs 3.5, with times from straight rays."""
     lines = ["event,station,phase,time,weight"]
     for name, (north, lon, elevation) in STATIONS.items():
-        path = np.hypot(Geod(ellps="WGS84").inv(SOURCE[1], SOURCE[0], lon, north)[2] / 1000, SOURCE[2] + elevation / 1000)
-        times = {"P": iso(1e9 + path / 6), "S": iso(1e9 + path / 3.5), "S-P": f"{path / 3.5 - path / 6:.4f}"}
+        path = np.hypot(
+            Geod(ellps="WGS84").inv(SOURCE[1], SOURCE[0], lon, north)[2] / 1000,
+            SOURCE[2] + elevation / 1000,
+        )
+        times = {
+            "P": iso(1e9 + path / 6),
+            "S": iso(1e9 + path / 3.5),
+            "S-P": f"{path / 3.5 - path / 6:.4f}",
+        }
         lines += [f"1,{name},{phase},{times[phase]},1" for phase in phases]
     (folder / "picks.csv").write_text("\n".join(lines) + "\n" + extra)
-    (folder / "stations.csv").write_text("station,latitude,longitude,elevation_m\n" + "".join(f"{n},{a},{b + east},{h}\n" for n, (a, b, h) in STATIONS.items()))
+    (folder / "stations.csv").write_text(
+        "station,latitude,longitude,elevation_m\n"
+        + "".join(f"{n},{a},{b + east},{h}\n" for n, (a, b, h) in STATIONS.items())
+    )
     (folder / "model.csv").write_text("depth_km,vp,vs\n0,6,3.5\n")
     return "locate", "picks.csv", "--stations", "stations.csv", "--model", "model.csv"
 
@@ -32,22 +48,34 @@ def place(result):
     return [result["events"][0][key] for key in ("latitude", "longitude", "depth_km")]
 
 
-@pytest.mark.parametrize(("east", "phases"), [(0, ("P", "S")), (180, ("P", "S")), (300, ("P",)), (0, ("S-P",))])
+@pytest.mark.parametrize(
+    ("east", "phases"), [(0, ("P", "S")), (180, ("P", "S")), (300, ("P",)), (0, ("S-P",))]
+)
 def test_an_exact_hypocentre_with_elevations(run, tmp_path, backend, east, phases):
     result = run.result(*half_space_files(tmp_path, east=east, phases=phases), "--backend", backend)
-    assert place(result) == pytest.approx([SOURCE[0], (SOURCE[1] + east + 180) % 360 - 180, SOURCE[2]], abs=5e-3)
+    assert place(result) == pytest.approx(
+        [SOURCE[0], (SOURCE[1] + east + 180) % 360 - 180, SOURCE[2]], abs=5e-3
+    )
     assert result["best"]["misfit"] < 1e-3
-    assert result["events"][0]["time"] is None if phases == ("S-P",) else result["events"][0]["time"][:19] in ("2001-09-09T01:46:40", "2001-09-09T01:46:39")
+    assert (
+        result["events"][0]["time"] is None
+        if phases == ("S-P",)
+        else result["events"][0]["time"][:19] in ("2001-09-09T01:46:40", "2001-09-09T01:46:39")
+    )
     assert result["degrees_of_freedom"] == 5 * len(phases) - (3 if phases == ("S-P",) else 4)
     assert result["events"][0]["gap"] == pytest.approx(127, abs=15)
 
 
 def test_depths_can_be_fixed_and_bounded(run, tmp_path):
     command = half_space_files(tmp_path)
-    (tmp_path / "events.csv").write_text("event,latitude,longitude,depth_km,fixed_depth\n1,0,0,12,yes\n")
+    (tmp_path / "events.csv").write_text(
+        "event,latitude,longitude,depth_km,fixed_depth\n1,0,0,12,yes\n"
+    )
     fixed = run.result(*command, "--events", "events.csv")
     assert place(fixed)[2] == 12 and fixed["degrees_of_freedom"] == 7
-    assert place(run.result(*command, "--events", "events.csv", "--depths", "free"))[2] == pytest.approx(7, abs=0.01)
+    assert place(run.result(*command, "--events", "events.csv", "--depths", "free"))[
+        2
+    ] == pytest.approx(7, abs=0.01)
     bounded = run.result(*command, "--min-depth", 9)
     assert place(bounded)[2] == 9 and warned(bounded, "limit of depth")
 
@@ -56,23 +84,46 @@ def test_weights_and_the_outlier_screen(run, tmp_path):
     command, picks = half_space_files(tmp_path), tmp_path / "picks.csv"
     lines = picks.read_text().splitlines()
     late = f"1,A,S,{iso(np.datetime64(lines[2].split(',')[3][:-1]).astype('datetime64[us]').astype(float) / 1e6 + 3)}"
-    for weight, extra, near in ((1, (), False), (1e-4, (), True), (1, ("--max-residual", 0.5), True)):
+    for weight, extra, near in (
+        (1, (), False),
+        (1e-4, (), True),
+        (1, ("--max-residual", 0.5), True),
+    ):
         picks.write_text("\n".join([*lines[:2], f"{late},{weight}", *lines[3:]]))
         result = run.result(*command, *extra)
         assert (place(result) == pytest.approx(SOURCE, abs=0.02)) == near
-    assert result["picks"] == {"read": 10, "used": 9, "set_aside": {"off by over 0.5 s in a first model": 1}}
+    assert result["picks"] == {
+        "read": 10,
+        "used": 9,
+        "set_aside": {"off by over 0.5 s in a first model": 1},
+    }
 
 
 def test_every_pick_is_accounted_for(run, tmp_path):
     start = "2001-09-09T01:46:"
-    dirty = [f"1,ZZZ,P,{start}45,1", f"1,A,P,{start}48.5,1", f"1,A,IAML,{start}59,1", f"1,B,Pn,{start}47,0", f"2,A,P,{start}58,1", f"3,A,P,{start}59,1", f"3,A,S,{start}58,1"]
+    dirty = [
+        f"1,ZZZ,P,{start}45,1",
+        f"1,A,P,{start}48.5,1",
+        f"1,A,IAML,{start}59,1",
+        f"1,B,Pn,{start}47,0",
+        f"2,A,P,{start}58,1",
+        f"3,A,P,{start}59,1",
+        f"3,A,S,{start}58,1",
+    ]
     result = run.result(*half_space_files(tmp_path, "\n".join(dirty) + "\n"), "-o", "run.h5")
     assert place(result) == pytest.approx(SOURCE, abs=5e-3)
     reasons = result["picks"]["set_aside"]
-    assert sorted(reasons.values()) == [1, 1, 1, 1, 1, 2] and (result["picks"]["read"], result["picks"]["used"]) == (17, 10)
-    assert all(warned(result, reason) for reason in reasons) and warned(result, "unknown station (ZZZ)")
+    assert sorted(reasons.values()) == [1, 1, 1, 1, 1, 2] and (
+        result["picks"]["read"],
+        result["picks"]["used"],
+    ) == (17, 10)
+    assert all(warned(result, reason) for reason in reasons) and warned(
+        result, "unknown station (ZZZ)"
+    )
     run.text("export", "run.h5", "--format", "picks")
-    listed = [row["set_aside"] for row in csv.DictReader((tmp_path / "run-export/picks.csv").open())]
+    listed = [
+        row["set_aside"] for row in csv.DictReader((tmp_path / "run-export/picks.csv").open())
+    ]
     assert listed[:10] == [""] * 10 and set(listed[10:]) == set(reasons)
 
 
@@ -99,16 +150,31 @@ def test_bad_requests_get_one_line_and_leave_no_file(run, tmp_path, arguments, w
 
 def test_relocation_converges_to_scipys_optimum(demo):
     problem = problem_of(demo("minas"))
-    geometry, (vp1, vp2, vp3, upper, moho, ratio) = problem.engine.scorer.geometry, (values := [6.25, 6.7, 8.2, 21, 42.3, 1.71])
+    geometry, (vp1, vp2, vp3, upper, moho, ratio) = (
+        problem.engine.scorer.geometry,
+        (values := [6.25, 6.7, 8.2, 21, 42.3, 1.71]),
+    )
     total = 0
     for rays in np.split(geometry.rays, geometry.first_ray[1:-1]):
 
         def residuals(at, rays=rays):
-            p = forward.traveltime([upper, moho - upper, 0], [vp1, vp2, vp3], np.hypot(*(rays[:, :2] - at[:2]).T), at[2], backend="numpy")[0]
-            return ((rays[:, 3::2] - np.column_stack([p + at[3], ratio * p + at[3], (ratio - 1) * p])) * np.sqrt(rays[:, 4::2])).ravel()
+            p = forward.traveltime(
+                [upper, moho - upper, 0],
+                [vp1, vp2, vp3],
+                np.hypot(*(rays[:, :2] - at[:2]).T),
+                at[2],
+                backend="numpy",
+            )[0]
+            return (
+                (rays[:, 3::2] - np.column_stack([p + at[3], ratio * p + at[3], (ratio - 1) * p]))
+                * np.sqrt(rays[:, 4::2])
+            ).ravel()
 
         bounds = ([-np.inf, -np.inf, 0, -np.inf], np.inf)
-        total += min(2 * least_squares(residuals, [0, 0, depth, 0], bounds=bounds, max_nfev=40).cost for depth in (1, 12, 28))
+        total += min(
+            2 * least_squares(residuals, [0, 0, depth, 0], bounds=bounds, max_nfev=40).cost
+            for depth in (1, 12, 28)
+        )
     assert problem.evaluate(values)[0] == pytest.approx((total / 148) ** 0.5, rel=3e-3)
 
 
@@ -116,7 +182,9 @@ def test_the_floor_that_abandons_is_below_every_misfit(demo):
     problem = problem_of(demo("minas"))
     values, scorer = random_models(problem, 3000), problem.engine.scorer
     floors = scorer.floors()[0, problem.lattice.nearest(values)[:, -1]]
-    assert (0 < floors).all() and (floors < problem.evaluate(values) ** 2 * scorer.total_weight).all()
+    assert (floors > 0).all() and (
+        floors < problem.evaluate(values) ** 2 * scorer.total_weight
+    ).all()
 
 
 def test_the_papers_thresholds():
@@ -126,13 +194,26 @@ def test_the_papers_thresholds():
 def test_the_demo_is_the_minas_test_and_its_statistics_are_the_papers(finished):
     run = gpuinv.open(finished("minas"))
     result, ensemble = run.results[0], run.ensemble()
-    assert "66 P, 55 S, 27 S−P), from 22 events" in result["facts"]["picks"] and result["degrees_of_freedom"] == 54
-    assert result["ensemble"]["threshold"] / result["best"]["misfit"] == pytest.approx(0.138 / 0.123, rel=3e-3)
-    assert len(np.unique(np.column_stack([ensemble[name] for name in run.problem.names]), axis=0)) == result["ensemble"]["count"]
+    assert (
+        "66 P, 55 S, 27 S−P), from 22 events" in result["facts"]["picks"]
+        and result["degrees_of_freedom"] == 54
+    )
+    assert result["ensemble"]["threshold"] / result["best"]["misfit"] == pytest.approx(
+        0.138 / 0.123, rel=3e-3
+    )
+    assert (
+        len(np.unique(np.column_stack([ensemble[name] for name in run.problem.names]), axis=0))
+        == result["ensemble"]["count"]
+    )
     mean = np.average(ensemble["moho"], weights=1 / ensemble["misfit"])
     deviation = np.average((ensemble["moho"] - mean) ** 2, weights=1 / ensemble["misfit"]) ** 0.5
-    assert (result["ensemble"]["mean"]["moho"], result["ensemble"]["std"]["moho"]) == pytest.approx((mean, deviation))
-    assert result["wadati"]["vpvs"] == pytest.approx(1.71, abs=0.01) and sum(result["rays"].values()) == 93
+    assert (result["ensemble"]["mean"]["moho"], result["ensemble"]["std"]["moho"]) == pytest.approx(
+        (mean, deviation)
+    )
+    assert (
+        result["wadati"]["vpvs"] == pytest.approx(1.71, abs=0.01)
+        and sum(result["rays"].values()) == 93
+    )
 
 
 def test_the_named_ga_is_the_papers(run, demo):
@@ -143,33 +224,86 @@ def test_the_named_ga_is_the_papers(run, demo):
 def test_the_bounds_hold_the_truth_over_twenty_draws(run):
     results = [run.result("demo", "--seed", seed, "--no-report") for seed in range(20)]
     for name in ("moho", "vp3", "vpvs"):
-        assert sum(abs(r["ensemble"]["mean"][name] - r["truth"][name]) <= 2 * r["ensemble"]["std"][name] + 1e-9 for r in results) >= 16
+        assert (
+            sum(
+                abs(r["ensemble"]["mean"][name] - r["truth"][name])
+                <= 2 * r["ensemble"]["std"][name] + 1e-9
+                for r in results
+            )
+            >= 16
+        )
 
 
 @pytest.mark.parametrize("events", [False, True])
 def test_venezuela_in_the_trial_model(run, data, backend, events):
     clean = data / "picks/venezuela/clean"
-    result = run.result("locate", *venezuela(data), "--model", clean / "model.csv", "--backend", backend, *["--events", clean / "events.csv"] * events)
+    result = run.result(
+        "locate",
+        *venezuela(data),
+        "--model",
+        clean / "model.csv",
+        "--backend",
+        backend,
+        *["--events", clean / "events.csv"] * events,
+    )
     assert result["best"]["misfit"] == pytest.approx(0.4727, abs=0.002)
     assert (len(result["events"]), result["picks"]["used"]) == (89, 946)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_venezuela_reaches_its_optimum(run, data, seed):
-    assert run.result("traveltime", *venezuela(data), *TABLE_1_OPTIONS, "--seed", seed, "--set", "completion=0")["best"]["misfit"] <= 0.417
+    assert (
+        run.result(
+            "traveltime",
+            *venezuela(data),
+            *TABLE_1_OPTIONS,
+            "--seed",
+            seed,
+            "--set",
+            "completion=0",
+        )["best"]["misfit"]
+        <= 0.417
+    )
 
 
 def test_venezuela_with_station_corrections(run, data):
-    result = run.result("traveltime", *venezuela(data), *TABLE_1_OPTIONS, "--station-corrections", "--search", "de", "--seed", 1)
+    result = run.result(
+        "traveltime",
+        *venezuela(data),
+        *TABLE_1_OPTIONS,
+        "--station-corrections",
+        "--search",
+        "de",
+        "--seed",
+        1,
+    )
     delays = result["station_corrections"]["stations"].values()
     fitted = sum(bool(own["p"]) + bool(own["s"]) for own in delays)
-    assert result["best"]["misfit"] <= 0.35 and result["degrees_of_freedom"] == 946 - 4 * 89 - 6 - (fitted - 1)
+    assert result["best"]["misfit"] <= 0.35 and result["degrees_of_freedom"] == 946 - 4 * 89 - 6 - (
+        fitted - 1
+    )
     assert sum(own["p"] for own in delays) == pytest.approx(0, abs=1e-9)
 
 
 def test_a_local_network_does_not_see_the_moho(run, data):
     folder = data / "picks/apollo-bay"
-    text = run.text("traveltime", folder / "seisbench_cat.xml", "--stations", folder / "stationxml", "-o", "run.h5", "--seed", 1, *options({"vp2": "6:7.5:0.1"}))
+    text = run.text(
+        "traveltime",
+        folder / "seisbench_cat.xml",
+        "--stations",
+        folder / "stationxml",
+        "-o",
+        "run.h5",
+        "--seed",
+        1,
+        *options({"vp2": "6:7.5:0.1"}),
+    )
     result = run.result("show", "run.h5")
-    assert result["rays"]["Pn"] == 0 and warned(result, "the Moho is not constrained") and not result["ensemble"]["complete"]
-    assert [line.split()[2:4] for line in text.splitlines() if line.startswith("  moho")] == [["–", "–"]]
+    assert (
+        result["rays"]["Pn"] == 0
+        and warned(result, "the Moho is not constrained")
+        and not result["ensemble"]["complete"]
+    )
+    assert [line.split()[2:4] for line in text.splitlines() if line.startswith("  moho")] == [
+        ["–", "–"]
+    ]

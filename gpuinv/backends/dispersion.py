@@ -80,7 +80,9 @@ def curves(
     rows = _period_rows(rising, np.full(len(rising), group))
     found = map_models(
         device,
-        models, len(rising), 16 * layers + 4 * len(rising),
+        models,
+        len(rising),
+        16 * layers + 4 * len(rising),
         launch,
         segments=segments,
         periods=rows,

@@ -266,7 +266,12 @@ class Engine:
 
 
 def map_models(
-    device: Device, models: Array, columns: int, bytes_per_model: int, launch: Callable[[Launch], Buffer], **resident: Array
+    device: Device,
+    models: Array,
+    columns: int,
+    bytes_per_model: int,
+    launch: Callable[[Launch], Buffer],
+    **resident: Array,
 ) -> Array:
     """Runs a forward model over rows of `models`, and returns its first `columns` rows for each."""
     uploaded = {name: device.upload(array) for name, array in resident.items()}
@@ -278,7 +283,11 @@ def map_models(
         own = found[first // TILE : padded(last) // TILE]
         # The last tile's spare lanes may hold anything.
         with np.errstate(invalid="ignore"):
-            own[:] = device.download(launch(batch)).reshape(len(own), -1, TILE)[:, :columns].transpose(0, 2, 1)
+            own[:] = (
+                device.download(launch(batch))
+                .reshape(len(own), -1, TILE)[:, :columns]
+                .transpose(0, 2, 1)
+            )
 
     in_chunks(len(models), chunk_size(device, bytes_per_model, 0), work)
     return found.reshape(-1, columns)[: len(models)]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuinv.arrays import Array
+from gpuinv.arrays import Array, check_offsets
 from gpuinv.backends.device import SPARE, Buffer, padded, to_tiles
 from gpuinv.backends.engine import Engine, Launch, Scorer
 from gpuinv.backends.reference.hk_stack import amplitudes, delays, signed_weights
@@ -21,6 +21,16 @@ class Traces:
     interval: Array
     slowness: Array
     first_trace: Array
+
+    def __post_init__(self) -> None:
+        (count,), (length,) = self.start.shape, self.samples.shape
+        check_offsets(self.first_sample, count, length)
+        check_offsets(self.first_trace, len(self.first_trace) - 1, count)
+        if (
+            not self.start.shape == self.interval.shape == self.slowness.shape
+            or np.diff(self.first_sample).max() > 2**24
+        ):
+            raise ValueError("the traces' arrays do not match")
 
     @classmethod
     def regular(cls, traces: Array, times: Array, slowness: Array) -> "Traces":
@@ -63,6 +73,10 @@ class HkScorer(Scorer):
     earliest: float = -np.inf
     bytes_per_model = 32
     reference_batch = 2**15
+
+    def __post_init__(self) -> None:
+        if self.sediment.shape not in ((0, 4), (len(self.traces.first_trace) - 1, 4)):
+            raise ValueError("the sediment does not match the stations")
 
     def cover(self, member: int) -> Array:
         return self.sediment[member] if len(self.sediment) else np.zeros(4)
@@ -138,6 +152,8 @@ class HkScorer(Scorer):
         }
 
     def launch(self, batch: Launch) -> Buffer:
+        if batch.members.max() >= len(self.traces.first_trace) - 1:
+            raise IndexError("there is no such station")
         scores = batch.rows(1)
         batch.run(
             "hk_misfit",

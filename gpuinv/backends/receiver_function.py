@@ -122,7 +122,9 @@ def traces(
         )
         return out
 
-    return map_models(device, models, len(times), 4 * rows + 8 * frequencies, launch, transform=transform.table)
+    return map_models(
+        device, models, len(times), 4 * rows + 8 * frequencies, launch, transform=transform.table
+    )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuinv.arrays import Array
+from gpuinv.arrays import Array, check_offsets
 from gpuinv.backends.device import SPARE, Buffer, Device
 from gpuinv.backends.engine import Launch, Scorer, in_chunks, map_models
 from gpuinv.backends.reference import relocation
@@ -44,7 +44,13 @@ def first_arrivals(
 
 
 def relocate(
-    device: Device | None, models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float) -> Array:
+    device: Device | None,
+    models: Array,
+    geometry: Geometry,
+    starts: Array,
+    event_of_start: Array,
+    tolerance: float,
+) -> Array:
     """East, north, depth, origin time and Σw·r² from each start, as (models, starts, 5)."""
     if device is None:
         rays = np.cumsum(np.diff(geometry.first_ray)[event_of_start]) * len(models)
@@ -53,7 +59,8 @@ def relocate(
         )
         with np.errstate(all="ignore"):
             found = [
-                relocation.relocate(models, geometry, starts[i], event_of_start[i], tolerance) for i in groups
+                relocation.relocate(models, geometry, starts[i], event_of_start[i], tolerance)
+                for i in groups
             ]
         return np.concatenate(found, axis=1)
 
@@ -64,14 +71,17 @@ def relocate(
             len(starts),
             models=batch.values,
             layers=models.shape[2],
-            start_count=len(starts), tolerance=tolerance,
+            start_count=len(starts),
+            tolerance=tolerance,
             hypocentres=found,
         )
         return found
 
     rows = map_models(
         device,
-        models, 5 * len(starts), 20 * len(starts),
+        models,
+        5 * len(starts),
+        20 * len(starts),
         launch,
         starts=starts,
         event_of_start=event_of_start,
@@ -105,6 +115,13 @@ class TraveltimeScorer(Scorer):
     bytes_per_model = 128
     reference_batch = 256
 
+    def __post_init__(self) -> None:
+        events = len(self.geometry.depth_range)
+        check_offsets(self.geometry.first_ray, events, len(self.geometry.rays))
+        check_offsets(self.first_start, events, len(self.starts))
+        if self.starts.shape[1:] != (4,):
+            raise ValueError("a start needs four numbers")
+
     @cached_property
     def total_weight(self) -> float:
         return float(self.geometry.rays[:, 4::2].sum())
@@ -114,7 +131,9 @@ class TraveltimeScorer(Scorer):
         misfits = np.full((len(values), 1), np.inf)
         if valid.any():
             events = np.repeat(np.arange(len(self.first_start) - 1), np.diff(self.first_start))
-            squares = relocate(None, models[valid], self.geometry, self.starts, events, SEARCH_TOLERANCE)[:, :, 4]
+            squares = relocate(
+                None, models[valid], self.geometry, self.starts, events, SEARCH_TOLERANCE
+            )[:, :, 4]
             total = np.minimum.reduceat(squares, self.first_start[:-1], axis=1).sum(axis=1)
             misfits[valid, 0] = np.sqrt(total / self.total_weight)
         return misfits
@@ -162,7 +181,9 @@ class TraveltimeScorer(Scorer):
             span=span,
             group=group,
             limit=batch.limits[0] ** 2 * weight,
-            ratios=max(self.floored_ratios, 1), first_ratio=self.ratios.low, ratio_step=self.ratios.step,
+            ratios=max(self.floored_ratios, 1),
+            first_ratio=self.ratios.low,
+            ratio_step=self.ratios.step,
             parts=parts,
             rows=rows,
         )

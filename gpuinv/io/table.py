@@ -87,7 +87,8 @@ class Table:
             self.fail(cells.index(""), f"the {name} is missing. Fill it in, or remove the row.")
         # Spreadsheets keep a code as text with ="007" or a leading apostrophe.
         return [
-            cell.lstrip("='").strip('"') if cell.startswith(('="', "'")) else cell for cell in cells
+            cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+            for cell in cells
         ]
 
     def numbers(self, name: str, required: bool = True) -> Array:

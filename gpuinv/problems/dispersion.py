@@ -356,13 +356,19 @@ class DispersionProblem(Problem):
                 f"{len(self.lattice.free)} parameters for {len(predicted)} points leave no degrees of freedom; the level assumes one."
             )
 
-    def _describe_reach(self, misfit: DispersionMisfit, best: Array, models: Array, description: Description) -> None:
+    def _describe_reach(
+        self, misfit: DispersionMisfit, best: Array, models: Array, description: Description
+    ) -> None:
         some = models[:: -(-len(models) // (5 if self.device else 1))]
         blind = np.median([profiles.blind_depth(misfit, self.device, model) for model in some])
         description.keys["blind_below_km"] = blind
-        description.facts["blind below"] = f"{blind:.3g} km: 10 % more Vs below it changes χ² by under 1"
+        description.facts["blind below"] = (
+            f"{blind:.3g} km: 10 % more Vs below it changes χ² by under 1"
+        )
         moho = self.layering.moho_and_delay(best)[0][0]
-        if "Moho" in description.facts and not (moho < blind or self.receivers or self.settings.ps_p):
+        if "Moho" in description.facts and not (
+            moho < blind or self.receivers or self.settings.ps_p
+        ):
             description.facts["Moho"] = "not within the depths that these data reach"
             description.unconstrained += ["moho", "ps_p"]
 

@@ -67,13 +67,25 @@ class Network:
         limits = np.where(picks.event_fixed[self.events, None], held, self.depth_limits)
         return relocation.Geometry(rays, offsets_of(np.bincount(ray_event)), limits)
 
-    def descend(self, device: Device | None, models: Array, starts: Array, tolerance: float = LOCATION_TOLERANCE) -> Array:
+    def descend(
+        self,
+        device: Device | None,
+        models: Array,
+        starts: Array,
+        tolerance: float = LOCATION_TOLERANCE,
+    ) -> Array:
         """From (events, starts, 4) to (models, events, starts, 5)."""
         events, each, _ = starts.shape
         starts = starts.copy()
         starts[:, :, 2] = np.clip(starts[:, :, 2], *self.geometry.depth_range.T[:, :, None])
         found = relocate(
-            device, models, self.geometry, starts.reshape(-1, 4), np.arange(events).repeat(each), tolerance)
+            device,
+            models,
+            self.geometry,
+            starts.reshape(-1, 4),
+            np.arange(events).repeat(each),
+            tolerance,
+        )
         return np.nan_to_num(found, nan=1e30).reshape(len(models), events, each, 5)
 
     def depth_starts(self, around: Array | None = None) -> Array:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gpuinv.arrays import Array, expand_ranges
 from gpuinv.backends.traveltime import TraveltimeScorer, layered_models
-from gpuinv.errors import InputError, counted
+from gpuinv.errors import InputError, counted, examples
 from gpuinv.lattice import Axis, Lattice, Range
 from gpuinv.limits import LIMITS
 from gpuinv.observations import no_text
@@ -18,7 +18,7 @@ from gpuinv.problems.location import Location, Network, find_epicentres, without
 from gpuinv.problems.location_summary import describe_location
 from gpuinv.problems.pick_screening import PickSettings, read_picks
 from gpuinv.problems.picks import LAG, Picks
-from gpuinv.problems.traveltime_pilot import LEAST_CORRECTED, Pilot, scorer_of
+from gpuinv.problems.traveltime_pilot import Pilot, scorer_of
 
 GA_2011 = {
     "population": 100,
@@ -201,17 +201,28 @@ class TraveltimeProblem(Problem):
             description.unconstrained.append("vpvs")
             description.warnings.append("Vp/Vs is not constrained: there are no S readings.")
         if self.settings.station_corrections:
-            reference = f"the mean P correction is zero; a phase needs {LEAST_CORRECTED} picks at a station to get one"
-            delays = {
-                name: {"p": p, "s": s}
-                for name, (p, s) in zip(picks.station_name, picks.station_delay)
-                if p or s
-            }
-            description.keys["station_corrections"] = {"reference": reference, "stations": delays}
-            description.facts["corrections"] = (
-                f"{picks.corrections_fitted} fitted, up to {np.abs(picks.station_delay).max():.2f} s; {reference}"
-            )
+            self._describe_corrections(description)
         return description
+
+    def _describe_corrections(self, description: Description) -> None:
+        picks, reference = self.observations, "the mean P correction is zero"
+        timed = picks.used & (picks.pick_phase != LAG)
+        counts = np.zeros(picks.station_delay.shape, int)
+        np.add.at(counts, (picks.pick_station[timed], picks.pick_phase[timed]), 1)
+        rows = zip(picks.station_name, picks.station_delay, counts)
+        stations = {
+            name: {"p": p, "s": s, "p_picks": n[0], "s_picks": n[1]}
+            for name, (p, s), n in rows
+            if n.any()
+        }
+        description.keys["station_corrections"] = {"reference": reference, "stations": stations}
+        description.facts["corrections"] = (
+            f"{(counts > 0).sum()} fitted, up to {np.abs(picks.station_delay).max():.2f} s; {reference}"
+        )
+        if (thin := ((counts > 0) & (counts < 3)).any(axis=1)).any():
+            description.warnings.append(
+                f"some corrections rest on one or two picks, and only absorb their errors ({examples(picks.station_name[thin])})."
+            )
 
     def _check_moho_is_needed(self, findings: Findings, description: Description) -> None:
         """A few rays may reach the mantle only because the search put it within their reach."""

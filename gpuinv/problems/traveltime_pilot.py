@@ -24,14 +24,18 @@ PILOT_EVENTS = 200
 MOST_STARTS = 4
 # A further start must gain this share of an average event's sum of squares.
 WORTHWHILE = 0.004
-LEAST_CORRECTED = 3
 
 
 def scorer_of(picks: Picks, settings: PickSettings, lattice: Lattice) -> TraveltimeScorer:
     first = np.flatnonzero(np.diff(picks.start_event, prepend=-1))
     network = Network.of(picks, settings, picks.start_event[first])
     return TraveltimeScorer(
-        network.geometry, picks.starts, np.append(first, len(picks.starts)), len(lattice.axes) // 2, lattice["vpvs"])
+        network.geometry,
+        picks.starts,
+        np.append(first, len(picks.starts)),
+        len(lattice.axes) // 2,
+        lattice["vpvs"],
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,12 @@ class Pilot:
         network = Network.of(picks, self.settings, events[:: -(-len(events) // PILOT_EVENTS)])
         starts = network.locate(self.device, model).hypocentres[:, :4]
         scorer = TraveltimeScorer(
-            network.geometry, starts, offsets_of(np.ones(len(starts), int)), model.shape[1], self.lattice["vpvs"])
+            network.geometry,
+            starts,
+            offsets_of(np.ones(len(starts), int)),
+            model.shape[1],
+            self.lattice["vpvs"],
+        )
         engine, met = Engine(scorer, self.device, self.lattice), {}
 
         def score(points: Array) -> Array:
@@ -85,7 +94,10 @@ class Pilot:
             scale = (
                 weight[np.isin(picks.pick_event, own)].sum() / network.geometry.rays[:, 4::2].sum()
             )
-            squares.append(scale * network.descend(self.device, models, candidates[-1], SEARCH_TOLERANCE)[..., 4])
+            squares.append(
+                scale
+                * network.descend(self.device, models, candidates[-1], SEARCH_TOLERANCE)[..., 4]
+            )
         starts, found = np.concatenate(candidates), np.concatenate(squares, axis=1)
         least = found.min(axis=2)
         tolerance = WORTHWHILE * least[0].mean() + 1e-5
@@ -118,15 +130,29 @@ class Pilot:
         """Corrections and the model are updated in turn, until the rms stops falling."""
         rms = np.inf
         for _ in range(8):
-            for _ in range(6):
-                location = Network.of(picks, self.settings).locate(self.device, model)
-                picks = _corrected(location)
+            picks, location = self._corrected_in(picks, model)
             if location.rms > rms * 0.997:
                 break
             rms, offered = location.rms, self.fair_models(picks, model)[0]
             network = Network.of(picks, self.settings)
             model = min(model, offered, key=lambda layers: network.locate(self.device, layers).rms)
         return picks, model
+
+    def _corrected_in(self, picks: Picks, model: Array) -> tuple[Picks, Location]:
+        """Hypocentres and corrections trade off, so plain turns creep; momentum carries them."""
+        location, before = (
+            Network.of(picks, self.settings).locate(self.device, model),
+            picks.station_delay,
+        )
+        for turn in range(40):
+            picks = _corrected(location)
+            onward = picks.station_delay + turn / (turn + 3) * (picks.station_delay - before)
+            before, picks = picks.station_delay, replace(picks, station_delay=onward)
+            following = Network.of(picks, self.settings).locate(self.device, model)
+            if following.rms > location.rms * (1 - 1e-4) and turn:
+                break
+            location = following
+        return location.network.picks, location
 
 
 def _corrected(location: Location) -> Picks:
@@ -139,7 +165,7 @@ def _corrected(location: Location) -> Picks:
             np.bincount(picks.pick_station[own], w, len(change))
             for w in (None, picks.pick_weight[own], (picks.pick_weight * residual)[own])
         )
-        fitted[:, phase] = counts >= LEAST_CORRECTED
+        fitted[:, phase] = counts > 0
         change[:, phase] = fitted[:, phase] * pulls / weights.clip(1e-30)
     if fitted[:, P].any():
         change -= fitted * change[fitted[:, P], P].mean()

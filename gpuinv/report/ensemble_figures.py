@@ -181,7 +181,8 @@ def _misfit_against_parameters(view: View) -> Drawn:
             sample.scores[:, 0],
             ".",
             color=BLUE,
-            markersize=2 if len(sample.values) > 1000 else 4, alpha=0.4,
+            markersize=2 if len(sample.values) > 1000 else 4,
+            alpha=0.4,
             rasterized=True,
             markeredgewidth=0,
         )
@@ -262,7 +263,7 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
         view.problem.lattice,
         80 if view.problem.device and view.problem.effort >= 1 else 16,
     )
-    
+
     def around_best(name: str) -> Array:
         axis, best = lattice[name], view.result["best"]["parameters"][name]
         reach = max(8 * view.result["ensemble"]["std"][name], 12 * axis.step)

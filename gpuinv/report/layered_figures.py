@@ -109,7 +109,14 @@ def _waveforms(view: View) -> Drawn:
         observed, fitted, *others = CubicSpline(waveform.times, rows, axis=1)(times)
         low, high = observed - stack["sigma"], observed + stack["sigma"]
         own.fill_between(times, low, high, color="0.75", linewidth=0, label="± standard error")
-        own.plot(times, np.transpose(others), color=SKY, linewidth=0.5, alpha=0.4, label="acceptable models")
+        own.plot(
+            times,
+            np.transpose(others),
+            color=SKY,
+            linewidth=0.5,
+            alpha=0.4,
+            label="acceptable models",
+        )
         own.plot(times, observed, "k", linewidth=1, label="stack")
         own.plot(times, fitted, color=RED, linewidth=1, label="best")
         title = f"a = {stack['gauss']:.3g}, p = {stack['slowness']:.3f} s/km: {stack['power_explained']:.1%} of the power explained"

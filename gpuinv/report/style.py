@@ -73,12 +73,16 @@ def legend_below(figure: Figure, *axes: Any, columns: int = 5) -> None:
     entries = {
         label: handle for own in axes for handle, label in zip(*own.get_legend_handles_labels())
     }
-    legend = figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    legend = figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns
+    )
     # What is drawn faint and fine by the thousand must be plain in the key.
     for handle in legend.legend_handles:
         if isinstance(handle, Line2D):
             handle.set(alpha=1, linewidth=max(handle.get_linewidth(), 1.3))
-            handle.set_markersize(max(handle.get_markersize(), 9 if handle.get_marker() == "." else 5))
+            handle.set_markersize(
+                max(handle.get_markersize(), 9 if handle.get_marker() == "." else 5)
+            )
 
 
 def mark_best(axes: Any, x: Any, y: Any, label: str = "best") -> None:

@@ -104,12 +104,18 @@ def _evolve(context: Context, fixed: dict[int, int]) -> Asking[tuple[Leaders, Ar
             return leaders, points[runs, masters], standing
         fitness = np.square(np.square(margin))
         shared = fitness / (niche_fitness(positions, fitness, radius, min(size, WITNESSES)) + 1e-6)
-        drawn = spin(shared, size, random)
-        # The masters father some of the offspring, which is what sharpens each peak.
-        drawn[:, : size // 4] = (masters + size * runs)[:, np.arange(size // 4) % most]
-        chromosomes = take(chromosomes, drawn)
+        chromosomes = take(chromosomes, spin(shared, size, random))
         genome.cross(chromosomes, settings, random)
         genome.mutate(chromosomes, settings, random)
+        # Flipping bits rarely moves a gene by one step, so some offspring are a master moved a little.
+        near = points[runs, masters[:, np.arange(size // 4) % most]]
+        reach = context.lattice.sizes ** random.random((*near.shape[:2], 1), np.float32) / 16
+        moves = (
+            (0.7 + reach)
+            * random.standard_normal(near.shape, np.float32)
+            * (random.random(near.shape, np.float32) < 0.6)
+        )
+        chromosomes[:, : size // 4] = genome.encode(context.lattice.clip(near + moves))
         chromosomes = chromosomes.take(random.permutation(size), axis=1)
         misfits = yield from scored(genome, chromosomes, leaders)
         if settings.jump:

@@ -16,15 +16,33 @@ from gpuinv.backends.cpu import Cpu, core_count  # noqa: E402
 GROUPS = {
     group.__name__: group
     for group in (
-        *(kernels.dispersion, searches.inversion, kernels.receiver_functions, kernels.hk, commands.network, kernels.relocation),
-        *(commands.grid, commands.cluster, commands.scaling, searches.efficiency, searches.host, commands.waiting, kernels.gpu),
+        *(
+            kernels.dispersion,
+            searches.inversion,
+            kernels.receiver_functions,
+            kernels.hk,
+            commands.network,
+            kernels.relocation,
+        ),
+        *(
+            commands.grid,
+            commands.cluster,
+            commands.scaling,
+            searches.efficiency,
+            searches.host,
+            commands.waiting,
+            kernels.gpu,
+        ),
     )
 }
 
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = next((line.split(":")[1].strip() for line in info.splitlines() if "model name" in line), platform.processor())
+    name = next(
+        (line.split(":")[1].strip() for line in info.splitlines() if "model name" in line),
+        platform.processor(),
+    )
     return f"Measured on {name}, {core_count()} cores, with the {Cpu().instruction_set} kernels and Python {platform.python_version()}."
 
 
@@ -35,14 +53,24 @@ def main(names: list[str]) -> int:
 
     tables = {"cuda": inspection.cuda_table, "peak": inspection.peak_table}
     if unknown := set(names) - {*GROUPS, *tables}:
-        raise SystemExit(f"No group {', '.join(unknown)}. Choose from: {', '.join([*GROUPS, *tables])}")
+        raise SystemExit(
+            f"No group {', '.join(unknown)}. Choose from: {', '.join([*GROUPS, *tables])}"
+        )
     rows, page = [], Path(__file__).parents[2] / "docs" / "performance.md"
     for name in [name for name in names or GROUPS if name in GROUPS]:
         for row in GROUPS[name]():
             print(" | ".join(row.cells()), flush=True)
             rows.append(row)
     if not names:
-        rewrite(page, "benchmark", hardware() + "\n\n" + table(["work", "gpuinv", "beside", "result", "must", "aim"], [row.cells() for row in rows]))
+        rewrite(
+            page,
+            "benchmark",
+            hardware()
+            + "\n\n"
+            + table(
+                ["work", "gpuinv", "beside", "result", "must", "aim"], [row.cells() for row in rows]
+            ),
+        )
     for name in [name for name in names or tables if name in tables]:
         if text := tables[name]():
             print(text)

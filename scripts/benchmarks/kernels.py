@@ -27,14 +27,25 @@ def _dispersion(work: str, family: Family, must: float, aim: float) -> Row:
             model = [column[i] for column in layers]
             # A peer that fails is timed all the same.
             with suppress(Exception):
-                theirs[number, i] = surf96(*model, periods, "rayleigh", 1, "phase", True) if number else PhaseDispersion(*model)(periods).velocity
+                theirs[number, i] = (
+                    surf96(*model, periods, "rayleigh", 1, "phase", True)
+                    if number
+                    else PhaseDispersion(*model)(periods).velocity
+                )
 
     ours = partial(forward.dispersion, *layers, periods, **ONE_CORE)
     own, *peers = medians(ours, partial(peer, 0), partial(peer, 1))
     agree(work, np.nanquantile(np.abs(theirs / ours()[:few] - 1), 0.9), 1e-4)
     agree(f"{work}: the peers' failures", np.isnan(theirs).mean(axis=(1, 2)).max(), 0.2)
     speed, (disba, surf) = len(layers[0]) / own, few / np.array(peers)
-    return Row(work, rate(speed), f"disba {rate(disba)}, pysurf96 {rate(surf)}", speed / max(disba, surf), must=must, aim=aim)
+    return Row(
+        work,
+        rate(speed),
+        f"disba {rate(disba)}, pysurf96 {rate(surf)}",
+        speed / max(disba, surf),
+        must=must,
+        aim=aim,
+    )
 
 
 def dispersion() -> Iterator[Row]:
@@ -43,8 +54,20 @@ def dispersion() -> Iterator[Row]:
     yield _dispersion("the same for soil over rock", soil_over_rock(20000), 30, 100)
     yield _dispersion("the same with 40 layers", ordinary_crusts(8000, 40), 30, 100)
     layers, periods = ordinary_crusts(40000)
-    group, phase = medians(*(partial(forward.dispersion, *layers, periods, velocity=v, **ONE_CORE) for v in ("group", "phase")))
-    yield Row("time of group velocity", rate(40000 / group), "our phase velocity", group / phase, must=2, lower_is_better=True)
+    group, phase = medians(
+        *(
+            partial(forward.dispersion, *layers, periods, velocity=v, **ONE_CORE)
+            for v in ("group", "phase")
+        )
+    )
+    yield Row(
+        "time of group velocity",
+        rate(40000 / group),
+        "our phase velocity",
+        group / phase,
+        must=2,
+        lower_is_better=True,
+    )
 
 
 def receiver_functions() -> Iterator[Row]:
@@ -58,28 +81,54 @@ def receiver_functions() -> Iterator[Row]:
     def pyrf96() -> None:
         for i in range(few):
             model = np.column_stack([thickness[i], vs[i], vp[i] / vs[i]])
-            theirs[0, i] = rfcalc(model, mtype=1, angle=angle, qmodels=[1e9, 1e9])[1] * 2.5 / np.pi**0.5
+            theirs[0, i] = (
+                rfcalc(model, mtype=1, angle=angle, qmodels=[1e9, 1e9])[1] * 2.5 / np.pi**0.5
+            )
 
     def seispy() -> None:
         for i in range(few):
             radial, vertical = fwd_seis(0.06, 0.04, 2048, 1, vp[i], vs[i], density[i], thickness[i])
-            ratio = -np.append(radial[1] / vertical[1], radial[1 : len(omega)] / vertical[1 : len(omega)]).conj() * np.exp(-(omega**2) / 25 - 5j * omega)
+            ratio = -np.append(
+                radial[1] / vertical[1], radial[1 : len(omega)] / vertical[1 : len(omega)]
+            ).conj() * np.exp(-(omega**2) / 25 - 5j * omega)
             theirs[1, i] = np.fft.irfft(ratio)[: len(TIMES)] / 0.04
 
-    ours = partial(forward.receiver_function, thickness, vp, vs, density, TIMES, slowness=0.06, gauss=2.5, **ONE_CORE)
+    ours = partial(
+        forward.receiver_function,
+        thickness,
+        vp,
+        vs,
+        density,
+        TIMES,
+        slowness=0.06,
+        gauss=2.5,
+        **ONE_CORE,
+    )
     own, *peers = medians(ours, pyrf96, seispy)
     # pyrf96 is itself about 0.02 from python-seispy and from us, of a peak of 0.6.
     for name, traces, tolerance in zip(("pyrf96", "python-seispy"), theirs, (0.03, 0.005)):
         agree(name, np.median(np.abs(traces - ours()[:few]).max(axis=1)), tolerance)
     speed, speeds = len(vp) / own, few / np.array(peers)
     beside = f"pyrf96 {rate(speeds[0])}, python-seispy {rate(speeds[1])}"
-    yield Row("receiver functions, 6 layers, 626 samples", rate(speed), beside, speed / speeds.max(), must=150, aim=300)
+    yield Row(
+        "receiver functions, 6 layers, 626 samples",
+        rate(speed),
+        beside,
+        speed / speeds.max(),
+        must=150,
+        aim=300,
+    )
 
 
 def hk_case(count: int = 100) -> tuple[np.ndarray, ...]:
     times, slowness = np.arange(-10, 60, 0.05), np.linspace(0.04, 0.08, count)
     crust = ([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
-    traces = np.vstack([forward.receiver_function(*crust, times, slowness=p, gauss=2.5, backend="cpu") for p in slowness])
+    traces = np.vstack(
+        [
+            forward.receiver_function(*crust, times, slowness=p, gauss=2.5, backend="cpu")
+            for p in slowness
+        ]
+    )
     return traces, times, slowness, np.linspace(20, 60, 401), np.linspace(1.6, 2, 81)
 
 
@@ -89,24 +138,66 @@ def hk() -> Iterator[Row]:
     from gpuinv.problems.hk_surface import Surface
 
     traces, _, slowness, moho, vpvs = case = hk_case()
-    ours, theirs = partial(forward.hk_stack, *case, **ONE_CORE), partial(hkstack, traces, 10, 0.05, slowness, moho, vpvs)
+    ours, theirs = (
+        partial(forward.hk_stack, *case, **ONE_CORE),
+        partial(hkstack, traces, 10, 0.05, slowness, moho, vpvs),
+    )
     own, peer = medians(ours, theirs)
     agree("H-κ", 1 - np.corrcoef(ours().ravel(), theirs()[2].T.ravel())[0, 1], 0.02)
     nodes = traces.shape[0] * len(moho) * len(vpvs)
-    yield Row("H-κ surface, 100 traces (trace-nodes)", rate(nodes / own), f"python-seispy {rate(nodes / peer)}", peer / own, must=10, aim=25)
+    yield Row(
+        "H-κ surface, 100 traces (trace-nodes)",
+        rate(nodes / own),
+        f"python-seispy {rate(nodes / peer)}",
+        peer / own,
+        must=10,
+        aim=25,
+    )
     problem = demo_problem("hk", "cpu", 1)
     surface = partial(Surface, problem.engine, problem.lattice, 0, np.array([0.7, 0.2]))
-    resampled, plain = medians(lambda: surface().bootstrap(1000, np.random.default_rng(0)), lambda: surface().stack)
-    yield Row("time of 1,000 bootstrap resamples, 24 traces", f"{1000 * resampled:.0f} ms", "one surface", resampled / plain, must=20, lower_is_better=True)
+    resampled, plain = medians(
+        lambda: surface().bootstrap(1000, np.random.default_rng(0)), lambda: surface().stack
+    )
+    yield Row(
+        "time of 1,000 bootstrap resamples, 24 traces",
+        f"{1000 * resampled:.0f} ms",
+        "one surface",
+        resampled / plain,
+        must=20,
+        lower_is_better=True,
+    )
 
 
 def relocation() -> Iterator[Row]:
-    one, two, reference = demo_problem("minas", "cpu", 1), demo_problem("minas", "cpu", 2), demo_problem("minas", "numpy")
+    one, two, reference = (
+        demo_problem("minas", "cpu", 1),
+        demo_problem("minas", "cpu", 2),
+        demo_problem("minas", "numpy"),
+    )
     values = one.lattice.values(one.lattice.random(np.random.default_rng(0), 100000))
-    single, double, slow = medians(lambda: one.evaluate(values), lambda: two.evaluate(values), lambda: reference.evaluate(values[:1024]))
-    agree("relocation", np.quantile(np.abs(one.evaluate(values[:1024]) / reference.evaluate(values[:1024]) - 1), 0.99), 1e-3)
-    yield Row("relocation, Minas size", rate(1e5 / single), f"our NumPy backend {rate(1024 / slow)}", 1e5 / single / (1024 / slow), must=30, aim=100)
-    yield Row("the same on two threads", rate(1e5 / double), "one thread", single / double, must=1.8)
+    single, double, slow = medians(
+        lambda: one.evaluate(values),
+        lambda: two.evaluate(values),
+        lambda: reference.evaluate(values[:1024]),
+    )
+    agree(
+        "relocation",
+        np.quantile(
+            np.abs(one.evaluate(values[:1024]) / reference.evaluate(values[:1024]) - 1), 0.99
+        ),
+        1e-3,
+    )
+    yield Row(
+        "relocation, Minas size",
+        rate(1e5 / single),
+        f"our NumPy backend {rate(1024 / slow)}",
+        1e5 / single / (1024 / slow),
+        must=30,
+        aim=100,
+    )
+    yield Row(
+        "the same on two threads", rate(1e5 / double), "one thread", single / double, must=1.8
+    )
 
 
 def gpu() -> Iterator[Row]:
@@ -114,7 +205,15 @@ def gpu() -> Iterator[Row]:
     for name in () if gpu_fault() else ("minas", "hk", "dispersion", "joint"):
         device, host = demo_problem(name, "cuda"), demo_problem(name)
         points = host.lattice.random(np.random.default_rng(0), 2**20)
-        fast, slow = medians(partial(device.engine.score_points, points), partial(host.engine.score_points, points[: 2**16]))
+        fast, slow = medians(
+            partial(device.engine.score_points, points),
+            partial(host.engine.score_points, points[: 2**16]),
+        )
         scores = [problem.engine.score_points(points[:4096])[:, 0] for problem in (device, host)]
         agree(name, np.nanmedian(np.abs(scores[0] / scores[1] - 1)), 1e-3)
-        yield Row(f"GPU: misfits of the {name} demo", rate(2**20 / fast), f"all cores {rate(2**16 / slow)}", 16 * slow / fast)
+        yield Row(
+            f"GPU: misfits of the {name} demo",
+            rate(2**20 / fast),
+            f"all cores {rate(2**16 / slow)}",
+            16 * slow / fast,
+        )

@@ -7,8 +7,9 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from gpuinv.backends.cuda import BLOCK, compiler_options
 from gpuinv.kernels.build import source
+
+from gpuinv.backends.cuda import BLOCK, compiler_options
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,15 @@ def compile_kernels(architecture: int, layers: int) -> tuple[str, dict[str, Reso
     assert nvrtc is not None
     nvrtc.nvrtcCreateProgram(ctypes.byref(program), source().encode(), b"kernels.cu", 0, None, None)
     # CuPy adds -ftz itself.
-    options = [*compiler_options(layers), "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
-    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options)))
+    options = [
+        *compiler_options(layers),
+        "-ftz=true",
+        f"-arch=sm_{architecture}",
+        "--ptxas-options=-v",
+    ]
+    status = nvrtc.nvrtcCompileProgram(
+        program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options))
+    )
 
     def text(what: str) -> str:
         size = ctypes.c_size_t()
@@ -55,4 +63,6 @@ def compile_kernels(architecture: int, layers: int) -> tuple[str, dict[str, Reso
         raise RuntimeError(log)
     pattern = r"properties for (\w+).*?(\d+) bytes stack frame, (\d+) bytes spill stores.*?Used (\d+) registers"
     found = re.findall(pattern, log, re.DOTALL)
-    return text("PTX"), {name: Resources(int(used), int(spilled), int(stack)) for name, stack, spilled, used in found}
+    return text("PTX"), {
+        name: Resources(int(used), int(spilled), int(stack)) for name, stack, spilled, used in found
+    }

@@ -43,7 +43,13 @@ def inversion() -> Iterator[Row]:
 
     periods = np.geomspace(3, 80, 30)
     speeds = forward.dispersion(*layers_of(*BASIN), periods, backend="numpy")[0]
-    data = {"files": np.column_stack([periods, speeds]), "wave": "rayleigh", "velocity": "phase", "preset": "an2006", "error_floor": "0.01"}
+    data = {
+        "files": np.column_stack([periods, speeds]),
+        "wave": "rayleigh",
+        "velocity": "phase",
+        "preset": "an2006",
+        "error_floor": "0.01",
+    }
     problem = gpuinv.problem("dispersion", backend="cpu", threads=1, **data)
 
     def peer(seed: int, iterations: int) -> tuple[float, float]:
@@ -52,16 +58,36 @@ def inversion() -> Iterator[Row]:
             thickness = problem.lattice[f"thickness{min(n, 4)}"]
             vs, poisson = problem.lattice[f"vs{n}"], (ratio**2 - 2) / (2 * ratio**2 - 2)
             model.add(Layer([thickness.low, thickness.high], [vs.low, vs.high], [poisson, poisson]))
-        model.configure(dc=0.005, optimizer_args={"popsize": 50, "maxiter": iterations, "seed": seed})
+        model.configure(
+            dc=0.005, optimizer_args={"popsize": 50, "maxiter": iterations, "seed": seed}
+        )
         began = time.perf_counter()
         with _silenced():
             result = model.invert([Curve(periods, speeds)])
         best = result.model
-        agree("evodcinv", abs(np.sqrt(np.mean((forward.dispersion(*best.T, periods, backend="cpu") - speeds) ** 2)) - result.misfit), 1e-3)
+        agree(
+            "evodcinv",
+            abs(
+                np.sqrt(
+                    np.mean((forward.dispersion(*best.T, periods, backend="cpu") - speeds) ** 2)
+                )
+                - result.misfit
+            ),
+            1e-3,
+        )
         return time.perf_counter() - began, result.misfit
 
     def time_to(rms: float, seed: int) -> float:
-        loop, began = Loop(problem, search_settings(problem, SearchSettings(method="de", runs=1, population=64)), seed, "", FOLDER), time.perf_counter()
+        loop, began = (
+            Loop(
+                problem,
+                search_settings(problem, SearchSettings(method="de", runs=1, population=64)),
+                seed,
+                "",
+                FOLDER,
+            ),
+            time.perf_counter(),
+        )
 
         def stop_there() -> None:
             if 0.01 * loop.best_misfit**0.5 <= rms:
@@ -79,11 +105,27 @@ def inversion() -> Iterator[Row]:
         theirs.append(peer(seed, 200))
         ours.append(time_to(theirs[-1][1], seed))
     (seconds, rms), own = np.median(theirs, axis=0), float(np.median(ours))
-    yield Row(f"dispersion inversion to evodcinv's misfit (rms {1000 * rms:.1f} m/s)", f"{own:.3f} s", f"evodcinv {seconds:.1f} s", seconds / own, must=100, aim=300)
+    yield Row(
+        f"dispersion inversion to evodcinv's misfit (rms {1000 * rms:.1f} m/s)",
+        f"{own:.3f} s",
+        f"evodcinv {seconds:.1f} s",
+        seconds / own,
+        must=100,
+        aim=300,
+    )
     runs = []
-    (whole,) = medians(lambda: runs.append(gpuinv.invert("dispersion", backend="cpu", threads=1, seed=1, **data)), repeats=3)
+    (whole,) = medians(
+        lambda: runs.append(gpuinv.invert("dispersion", backend="cpu", threads=1, seed=1, **data)),
+        repeats=3,
+    )
     speed = runs[0].results[0]["evaluations"] / whole
-    yield Row("models scored in a whole default inversion", rate(speed), f"evodcinv {rate(10000 / seconds)}", speed * seconds / 10000, must=100)
+    yield Row(
+        "models scored in a whole default inversion",
+        rate(speed),
+        f"evodcinv {rate(10000 / seconds)}",
+        speed * seconds / 10000,
+        must=100,
+    )
 
 
 class Recording:
@@ -129,8 +171,21 @@ def efficiency() -> Iterator[Row]:
         recording = Recording(problem)
         count = search(problem, recording, method=method, **LARGE)
         points = np.concatenate(recording.batches)
-        whole, kernel = medians(partial(search, problem, problem.engine, method=method, **LARGE), partial(problem.engine.score_points, points), repeats=3, warm=False)
-        yield Row(f"a large {method.upper()} on Minas, all cores", rate(count / whole), f"its kernel {rate(count / kernel)}", 100 * kernel / whole, " %", 60, 85)
+        whole, kernel = medians(
+            partial(search, problem, problem.engine, method=method, **LARGE),
+            partial(problem.engine.score_points, points),
+            repeats=3,
+            warm=False,
+        )
+        yield Row(
+            f"a large {method.upper()} on Minas, all cores",
+            rate(count / whole),
+            f"its kernel {rate(count / kernel)}",
+            100 * kernel / whole,
+            " %",
+            60,
+            85,
+        )
 
 
 def host() -> Iterator[Row]:
@@ -139,9 +194,35 @@ def host() -> Iterator[Row]:
         settings = {"runs": 5000, "generations": 20} if method == "gps" else LARGE
         job = partial(search, problem, free, method=method, **settings)
         speed = job() / medians(job, repeats=3, warm=False)[0]
-        yield Row(f"host alone: {method.upper()}, journal and ensemble", "", "", speed / 1e6, " M/s", aim=5 if method == "ga" else None)
-    large, small = medians(*(partial(search, problem, free, method="fpn", population=n, generations=4, runs=1) for n in (100000, 10000)))
-    yield Row("time of FPN with 100,000 models", f"{large / 4:.3f} s a generation", "with 10,000", large / small, must=20, lower_is_better=True)
+        yield Row(
+            f"host alone: {method.upper()}, journal and ensemble",
+            "",
+            "",
+            speed / 1e6,
+            " M/s",
+            aim=5 if method == "ga" else None,
+        )
+    large, small = medians(
+        *(
+            partial(search, problem, free, method="fpn", population=n, generations=4, runs=1)
+            for n in (100000, 10000)
+        )
+    )
+    yield Row(
+        "time of FPN with 100,000 models",
+        f"{large / 4:.3f} s a generation",
+        "with 10,000",
+        large / small,
+        must=20,
+        lower_is_better=True,
+    )
     scores = np.random.default_rng(0).random((100000, 2))
     large, small = medians(lambda: pareto.front(scores), lambda: pareto.front(scores[:10000]))
-    yield Row("time of the Pareto front of 100,000 models", f"{large:.3f} s", "of 10,000", large / small, must=20, lower_is_better=True)
+    yield Row(
+        "time of the Pareto front of 100,000 models",
+        f"{large:.3f} s",
+        "of 10,000",
+        large / small,
+        must=20,
+        lower_is_better=True,
+    )

@@ -32,18 +32,36 @@ class Row:
 
     @property
     def missed(self) -> bool:
-        return self.must is not None and bool(self.value > self.must if self.lower_is_better else self.value < self.must)
+        return self.must is not None and bool(
+            self.value > self.must if self.lower_is_better else self.value < self.must
+        )
 
     def cells(self) -> list[str]:
         def text(value: float | None) -> str:
-            return "" if value is None else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + self.unit
+            return (
+                ""
+                if value is None
+                else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + self.unit
+            )
 
-        targets = [("≤ " * self.lower_is_better + text(t)) * (t is not None) for t in (self.must, self.aim)]
-        return [self.work, self.ours, self.beside, f"**{text(self.value)}**" + " (missed)" * self.missed, *targets]
+        targets = [
+            ("≤ " * self.lower_is_better + text(t)) * (t is not None) for t in (self.must, self.aim)
+        ]
+        return [
+            self.work,
+            self.ours,
+            self.beside,
+            f"**{text(self.value)}**" + " (missed)" * self.missed,
+            *targets,
+        ]
 
 
 def rate(per_second: float) -> str:
-    return f"{float(f'{per_second:.3g}'):,.0f}/s" if per_second < 1e6 else f"{per_second / 1e6:.3g} M/s"
+    return (
+        f"{float(f'{per_second:.3g}'):,.0f}/s"
+        if per_second < 1e6
+        else f"{per_second / 1e6:.3g} M/s"
+    )
 
 
 def medians(*jobs: Callable[[], object], repeats: int = 5, warm: bool = True) -> list[float]:
@@ -59,7 +77,9 @@ def medians(*jobs: Callable[[], object], repeats: int = 5, warm: bool = True) ->
 
 def agree(what: str, difference: float, tolerance: float) -> None:
     if not difference <= tolerance:
-        raise SystemExit(f"{what}: the results differ by {difference:.2g}, so their times cannot be compared.")
+        raise SystemExit(
+            f"{what}: the results differ by {difference:.2g}, so their times cannot be compared."
+        )
 
 
 # A child's peak memory starts from its parent's, so a small process stands between.
@@ -70,10 +90,18 @@ def command(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak megabytes of a whole gpuinv command."""
     line = [sys.executable, "-c", MEASURE, sys.executable, "-m", "gpuinv", *map(str, arguments)]
     began = time.perf_counter()
-    done = subprocess.run(line, cwd=FOLDER, capture_output=True, text=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
+    done = subprocess.run(
+        line,
+        cwd=FOLDER,
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
+    )
     if done.returncode:
         raise SystemExit(done.stderr)
-    return time.perf_counter() - began, int(done.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+    return time.perf_counter() - began, int(done.stdout) / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
 
 
 @cache
@@ -85,4 +113,7 @@ def demo_study(name: str) -> Path:
 def demo_problem(name: str, backend: str = "cpu", threads: int | None = None) -> Problem:
     """The same prepared problem on any backend."""
     study = read_study(demo_study(name), {"backend": backend, "threads": threads})
-    return build_problem(study, None if (backend, threads) == ("cpu", None) else demo_problem(name).observations.arrays())
+    return build_problem(
+        study,
+        None if (backend, threads) == ("cpu", None) else demo_problem(name).observations.arrays(),
+    )

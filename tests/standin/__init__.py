@@ -25,7 +25,9 @@ _compiling = threading.Lock()
 
 
 def reset():
-    vars(state).update(devices=1, largest=2**40, faulty=False, launches=Counter(), threads=[], uploads=0)
+    vars(state).update(
+        devices=1, largest=2**40, faulty=False, launches=Counter(), threads=[], uploads=0
+    )
 
 
 class CUDARuntimeError(RuntimeError):
@@ -109,7 +111,18 @@ def _library(code, defines, name):
     path.parent.mkdir(mode=0o700, exist_ok=True)
     if not path.exists():
         partial = path.with_suffix(f".{os.getpid()}")
-        command = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-fvisibility-inlines-hidden", *defines, "-x", "c++", "-"]
+        command = [
+            "g++",
+            "-std=c++17",
+            "-O1",
+            "-shared",
+            "-fPIC",
+            "-fvisibility-inlines-hidden",
+            *defines,
+            "-x",
+            "c++",
+            "-",
+        ]
         subprocess.run([*command, "-o", partial], input=source, text=True, check=True)
         partial.replace(path)
     library = ctypes.CDLL(path)
@@ -169,8 +182,14 @@ def module():
         driverGetVersion=lambda: 12080,
         getDeviceProperties=lambda device: {"name": b"stand-in"},
     )
-    cuda = SimpleNamespace(Device=Device, runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError))
-    vars(cupy).update(__spec__=ModuleSpec("cupy", None), __version__="stand-in", cuda=cuda, ndarray=ndarray)
-    vars(cupy).update(empty=empty, asarray=asarray, asnumpy=asnumpy, RawModule=RawModule, RawKernel=RawKernel)
+    cuda = SimpleNamespace(
+        Device=Device, runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
+    )
+    vars(cupy).update(
+        __spec__=ModuleSpec("cupy", None), __version__="stand-in", cuda=cuda, ndarray=ndarray
+    )
+    vars(cupy).update(
+        empty=empty, asarray=asarray, asnumpy=asnumpy, RawModule=RawModule, RawKernel=RawKernel
+    )
     reset()
     return cupy

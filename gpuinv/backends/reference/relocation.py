@@ -21,7 +21,9 @@ class Geometry:
     depth_range: Array
 
 
-def relocate(models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float) -> Array:
+def relocate(
+    models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float
+) -> Array:
     """East, north, depth, origin time and Σw·r², as (models, starts, 5).
 
     `models` is (models, 3, layers): tops, Vp and Vs.
