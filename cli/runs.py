@@ -170,7 +170,10 @@ def export(
         None,
         "--format",
         metavar="NAME",
-        help="ensemble, stations, events, picks, profile, model, model96, velest, hypo71, nonlinloc or quakeml. Repeatable. [all that apply]",
+        help=(
+            "ensemble, stations, events, picks, profile, model, model96, velest, hypo71, "
+            "nonlinloc or quakeml. Repeatable. [all that apply]"
+        ),
     ),
     mean: bool = Option(False, "--mean", help="Write the ensemble's mean model, not the best."),
     **options: Any,

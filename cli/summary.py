@@ -46,7 +46,8 @@ def _print_text(summary: dict[str, Any]) -> None:
         how = (
             ""
             if summary["kind"] == "locate"
-            else f"search {summary['search']}, seed {summary['seed']}, {result['evaluations']:,} models, "
+            else f"search {summary['search']}, seed {summary['seed']}, "
+            f"{result['evaluations']:,} models, "
         )
         print(
             printable(f"{result['name']}: {summary['kind']}, {how}on {summary['backend']}").join(
@@ -57,7 +58,8 @@ def _print_text(summary: dict[str, Any]) -> None:
             print_table(event_table(result)[: EVENTS_SHOWN + 1])
             if len(result["events"]) > EVENTS_SHOWN:
                 print(
-                    f"  … and {len(result['events']) - EVENTS_SHOWN:,} more: see --json, or `gpuinv export`"
+                    f"  … and {len(result['events']) - EVENTS_SHOWN:,} more: see "
+                    "--json, or `gpuinv export`"
                 )
         elif result["best"]["parameters"]:
             print_table(parameter_table(summary, result))

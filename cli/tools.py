@@ -112,7 +112,8 @@ def deconvolve(
         print(json.dumps(plain(outcome), indent=1))
     else:
         print(
-            f"Wrote {len(outcome['written'])} radial and transverse pairs to {output}; skipped {len(outcome['skipped'])}."
+            f"Wrote {len(outcome['written'])} radial and transverse pairs to {output}; "
+            f"skipped {len(outcome['skipped'])}."
         )
 
 

@@ -51,7 +51,8 @@ def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) 
         or 0 < high <= low
     ):
         raise InputError(
-            "--distance and --band need their lower value first, and --window must cover at least -5:10."
+            "--distance and --band need their lower value first, and --window "
+            "must cover at least -5:10."
         )
     sensors, unread = records.index_records(settings.waveforms)
     inventory = None if settings.stations is None else records.read_inventory(settings.stations)
@@ -63,7 +64,7 @@ def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) 
     skipped, written, files = (
         [{"name": name, "reason": reason} for name, reason in unread.items()],
         [],
-        {},
+        dict[Path, bytes](),
     )
     for sensor in sensors:
         events = sensor.events() if catalogue is None else catalogue

@@ -75,9 +75,8 @@ def _earthquakes(folder: Path, seed: int, name: str, test: Experiment, noise: fl
             travel[event, station] * {"P": 1, "S": truth["vpvs"], "S-P": truth["vpvs"] - 1}[phase]
             + error
         )
-        lines.append(
-            f"{event + 1},{test.stations[station]},{phase},{f'{time:.3f}' if phase == 'S-P' else iso(origins[event] + time)}\n"
-        )
+        cell = f"{time:.3f}" if phase == "S-P" else iso(origins[event] + time)
+        lines.append(f"{event + 1},{test.stations[station]},{phase},{cell}\n")
     write_file(folder / "picks.csv", lines, force=True)
     stations = (f"{code},{north},{east},0\n" for code, (north, east) in zip(test.stations, places))
     write_file(
@@ -100,7 +99,7 @@ def layers_of(thickness: Array, vs: Array, vpvs: Array) -> tuple[Array, Array, A
 
 def write_receiver_functions(
     folder: Path,
-    layers: tuple[Array, ...],
+    layers: tuple[Array, Array, Array, Array],
     count: int,
     noise: float,
     random: np.random.Generator,
@@ -131,7 +130,7 @@ def write_receiver_functions(
 
 def network(folder: Path, seed: int) -> Path:
     """Six stations across a crust that thickens eastward."""
-    random, truth = np.random.default_rng(seed), {}
+    random, truth = np.random.default_rng(seed), dict[str, float]()
     for number in range(6):
         code, moho, vpvs = f"SYN{number + 1}", 32 + 2.4 * number, 1.70 + 0.02 * number
         layers = layers_of(np.array([moho, 0]), np.array([6.3 / vpvs, 4.5]), np.array([vpvs, 1.8]))

@@ -15,7 +15,10 @@ from gpuinv.kernels.build import find_compiler
 
 def examine() -> dict[str, Any]:
     found = {
-        "gpuinv": f"{__version__}, on Python {platform.python_version()}, {platform.system()} {platform.machine()}",
+        "gpuinv": (
+            f"{__version__}, on Python {platform.python_version()}, "
+            f"{platform.system()} {platform.machine()}"
+        ),
         "compiler": " ".join(find_compiler() or ["none (only needed to build the CPU kernels)"]),
         "kernels built": ", ".join(name for name in cpu.LANES if cpu.library_path(name).exists())
         or "none",
@@ -71,7 +74,10 @@ def _check(backend: str) -> dict[str, str]:
     if wrong := [name for name, error in errors.items() if not error < TOLERANCE]:
         return {
             "status": "wrong",
-            "detail": f"{', '.join(wrong)} differ from the reference. Use another backend, and report this.",
+            "detail": (
+                f"{', '.join(wrong)} differ from the reference. Use another "
+                "backend, and report this."
+            ),
         }
     return {
         "status": "ok",
@@ -84,5 +90,8 @@ def _check_reference() -> dict[str, str]:
     error = abs(speed - np.sqrt(2 - 2 / 3**0.5))
     return {
         "status": "ok" if error < 1e-8 else "wrong",
-        "detail": f"the Rayleigh speed of a Poisson solid is within {max(error, 1e-16):.0e} of its exact value",
+        "detail": (
+            "the Rayleigh speed of a Poisson solid is within "
+            f"{max(error, 1e-16):.0e} of its exact value"
+        ),
     }

@@ -20,7 +20,7 @@ def scrambled(keys: Array) -> Array:
 
 
 class ModelSet:
-    """Records have a `key`, a `point` and `scores`. `keep` tells, from scores, which still belong."""
+    """Records have a `key`, a `point` and `scores`. `keep` tells which scores still belong."""
 
     def __init__(self, axes: int, objectives: int, folder: Path, keep: Filter) -> None:
         self.record = np.dtype(
@@ -77,5 +77,5 @@ class ModelSet:
         ):
             if len(own):
                 with (self.folder / f"{bucket:03}").open("ab") as file:
-                    file.write(own.view(np.uint8))
+                    file.write(own.view(np.uint8).data)
         self.held, self.spilled = [records[:0].copy()], True

@@ -1,4 +1,4 @@
-"""The papers' synthetic test: a known model, the run's own geometry and errors, many noise draws."""
+"""The papers' synthetic test: a known model, the run's geometry and errors, many draws."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -140,6 +140,8 @@ def _compare(problem: Problem, experiment: Experiment, outcomes: list[dict[str, 
         "draws": len(outcomes),
         "noise": experiment.noise,
         "best_misfits": [outcome["best"]["misfit"] for outcome in outcomes],
-        "experiment": f"{setting}, {len(outcomes)} draws of {experiment.noise:g} times the data's noise",
+        "experiment": (
+            f"{setting}, {len(outcomes)} draws of {experiment.noise:g} times the data's noise"
+        ),
     }
     return "recovery", summary, {"names": np.array(names, str), "mean": mean, "std": deviation}

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.arrays import Array
+from gpuinv.backends.layered import LayeredScorer
 from gpuinv.errors import InputError
 from gpuinv.ledger import Ledger
 from gpuinv.problems.base import Problem
@@ -62,13 +63,14 @@ class Reselected(RunFile):
 
     def _books(self, problem: Problem) -> Ledger:
         self._scratch = tempfile.TemporaryDirectory()
-        ledger, ratio = (
+        ledger, scorer = (
             Ledger(problem, 0, Path(self._scratch.name) / "models"),
-            problem.engine.scorer.ratio,
-        )  # type: ignore[attr-defined]
+            problem.engine.scorer,
+        )
+        assert isinstance(scorer, LayeredScorer)
         for block in super().ensemble(0):
             scores = block["scores"]
-            scores[:, 0] = scores[:, 1] + ratio * scores[:, 2]
+            scores[:, 0] = scores[:, 1] + scorer.ratio * scores[:, 2]
             ledger.add(block["points"].astype(np.int32), scores, 0, 0)
         return ledger
 

@@ -122,7 +122,7 @@ def _outline(ledger: Ledger, name: str, moments: Moments, coverage: str) -> dict
     }
     if len(problem.objectives) > 1:
         ensemble["levels"] = dict(zip(problem.objectives[1:], ledger.limits[1:]))
-    nothing = {"misfit": None, "parameters": {}}
+    nothing: dict[str, Any] = {"misfit": None, "parameters": {}}
     return {
         "name": problem.members[ledger.member] or name,
         "evaluations": ledger.evaluations,
@@ -165,7 +165,8 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
     if summary["at_edge"]:
         listed = ", ".join(f"{name} = {best[name]:g}" for name in summary["at_edge"])
         warnings.append(
-            f"the best model is at the edge of its range: {listed}. Widen it with --range, or do not trust that value."
+            f"the best model is at the edge of its range: {listed}. Widen it with --range, "
+            "or do not trust that value."
         )
     if loose := [name for name in summary["unresolved"] if name not in summary["unconstrained"]]:
         warnings.append(
@@ -173,7 +174,8 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
         )
     if len(summary["basins"]) > 1:
         warnings.append(
-            f"the acceptable models lie in {len(summary['basins'])} separate basins, so their overall "
+            f"the acceptable models lie in {len(summary['basins'])} separate "
+            "basins, so their overall "
             "mean may fit badly. Read each basin's own."
         )
     return warnings

@@ -173,7 +173,8 @@ class Writer:
             except OSError as error:
                 again = f"run `gpuinv resume {self.path}`" if self.path.exists() else "run it again"
                 raise RunError(
-                    f"{self.path} cannot be written: {error.strerror or error}. Make room, then {again}."
+                    f"{self.path} cannot be written: {error.strerror or error}. "
+                    f"Make room, then {again}."
                 ) from None
         log.unlink()
 

@@ -115,7 +115,9 @@ class Scoring:
         for (ledger, batch), start in zip(ticket.requests, ticket.starts):
             own = scores[start : start + len(batch.points)]
             scored = np.isfinite(own[:, 0])
-            ledger.add(batch.points, own, len(own), len(own) - np.count_nonzero(scored), batch.runs)
+            ledger.add(
+                batch.points, own, len(own), len(own) - int(np.count_nonzero(scored)), batch.runs
+            )
             weightings = ledger.problem.weightings
             if batch.judged:
                 misfits = np.where(ledger.selected(own), own[:, 0], np.inf)

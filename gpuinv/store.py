@@ -107,7 +107,8 @@ class RunFile:
                 )
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
                 raise InputError(
-                    f"{self.path}: format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv."
+                    f"{self.path}: format {version} is newer than this gpuinv reads "
+                    f"({FORMAT_VERSION}). Upgrade gpuinv."
                 )
             self.identity = int(file.attrs["identity"])
             self.study = self._read(file, "study").item()
@@ -134,7 +135,8 @@ class RunFile:
 
     def _damaged(self, error: Exception) -> InputError:
         return InputError(
-            f"{self.path}: damaged, or not a gpuinv run file ({type(error).__name__}: {str(error)[:80]}). Restore it, or run the study again."
+            f"{self.path}: damaged, or not a gpuinv run file ({type(error).__name__}: "
+            f"{str(error)[:80]}). Restore it, or run the study again."
         )
 
     def require_finished(self) -> "RunFile":
@@ -174,7 +176,8 @@ class RunFile:
                 return None
             if not isinstance(link, h5py.HardLink) or not self_contained(item := item[part]):
                 raise InputError(
-                    f"{self.path}: '{name}' points outside the file or needs a plug-in, which no run file does. Do not trust it."
+                    f"{self.path}: '{name}' points outside the file or needs a plug-in, which no "
+                    "run file does. Do not trust it."
                 )
         return item
 

@@ -66,7 +66,8 @@ def make_study(given: Mapping[str, Any], folder: Path | None = None) -> Study:
     version = given.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"study format {version} is newer than this gpuinv reads ({FORMAT_VERSION}). Upgrade gpuinv."
+            f"study format {version} is newer than this gpuinv reads "
+            f"({FORMAT_VERSION}). Upgrade gpuinv."
         )
     study = validated(Study, given)
     resolved(study.search)

@@ -69,7 +69,8 @@ def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
     lines = {summary["misfit"]: number(best["misfit"]) + parts}
     if ensemble["rule"]:
         lines["acceptable"] = (
-            f"{ensemble['count']:,} models, up to {number(ensemble['threshold'])} ({ensemble['coverage']})"
+            f"{ensemble['count']:,} models, up to {number(ensemble['threshold'])} "
+            f"({ensemble['coverage']})"
         )
         lines["rule"] = ensemble["rule"]
     search = result.get("search", {})
@@ -80,8 +81,8 @@ def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
             if search["run_std"][name] > 1e-9
         )
         lines["runs"] = (
-            f"{search['runs_at_best']} of {len(search['run_misfits'])} ended within a step of the best"
-            + (f"; mean {means}" if means else "")
+            f"{search['runs_at_best']} of {len(search['run_misfits'])} ended "
+            "within a step of the best" + (f"; mean {means}" if means else "")
         )
     if "stopped_by" in search:
         lines["GPS stopped by"] = ", ".join(
@@ -159,8 +160,14 @@ def check_tables(result: Entry) -> Iterator[tuple[str, dict[str, str], Table]]:
         lines = {
             "grid": f"{check['models']:,} models"
             + (f", coarser than the run's by {check['coarsen']}" if check["coarsen"] > 1 else ""),
-            "optimum": f"{number(check['best_misfit'], '.5g')}; the search {'found' if check['optimum_found'] else 'missed'} it",
-            "acceptable": f"{check['acceptable']:,}, of which the run holds {check['found']:,} ({check['share']:.1%})",
+            "optimum": (
+                f"{number(check['best_misfit'], '.5g')}; the search "
+                f"{'found' if check['optimum_found'] else 'missed'} it"
+            ),
+            "acceptable": (
+                f"{check['acceptable']:,}, of which the run holds "
+                f"{check['found']:,} ({check['share']:.1%})"
+            ),
             "missed basins": "; ".join(
                 f"{b['share']:.0%} of the models, best {number(b['best']['misfit'])}"
                 for b in check["missed_basins"]

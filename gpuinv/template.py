@@ -23,7 +23,8 @@ def template(kind: str) -> str:
         "",
         "[data]",
         *(
-            f"{_assignment(name, value):40} # {problem.settings_type.model_fields[name].description}"
+            f"{_assignment(name, value):40} # "
+            f"{problem.settings_type.model_fields[name].description}"
             for name, value in given.items()
         ),
     ]
@@ -35,7 +36,8 @@ def template(kind: str) -> str:
         lines += [
             "",
             "[ranges]",
-            '# "LOW:HIGH", "LOW:HIGH:STEP", or one value to fix a parameter. A run prints those that it used.',
+            '# "LOW:HIGH", "LOW:HIGH:STEP", or one value to fix a parameter. A run '
+            "prints those that it used.",
             f"# {problem.example_range}",
         ]
         lines += [
@@ -56,6 +58,8 @@ def _assignment(name: str, value: object) -> str:
 def _commented(model: type[Settings], names: Iterable[str]) -> list[str]:
     fields = {name: model.model_fields[name] for name in names}
     return [
-        f"# {_assignment(name, None if field.default_factory else field.default):38} # {field.description}"
+        "# "
+        f"{_assignment(name, None if field.default_factory else field.default):38} "
+        f"# {field.description}"
         for name, field in fields.items()
     ]

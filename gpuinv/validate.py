@@ -49,7 +49,8 @@ def validate(
             announce_grid(problem, settings, shared=bool(cluster))
         except InputError as error:
             raise InputError(
-                f"{str(error).partition('. Use')[0]}. Try a coarser grid with --coarsen N, or raise --max-hours."
+                f"{str(error).partition('. Use')[0]}. Try a coarser grid with --coarsen "
+                "N, or raise --max-hours."
             ) from None
         loop, total = (
             Loop(problem, settings, 0, study.name, folder),

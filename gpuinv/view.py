@@ -103,7 +103,7 @@ class View:
         return Sample(self.problem.lattice.values(points), scores)
 
     def layers(self, values: Array) -> Array | None:
-        """(models, layers, 4) of thickness, Vp, Vs and density; None for H-κ, which has no mantle."""
+        """(models, layers, 4) of thickness, Vp, Vs and density; None for H-κ (no mantle)."""
         if hasattr(self.problem, "layering"):
             return self.problem.layering.models(values)
         if self.study.kind == "hk":
@@ -124,6 +124,7 @@ def views(file: RunFile) -> list[View]:
     )
     if len(problem.members) != len(file.summary["results"]):
         raise InputError(
-            f"{file.path}: its results do not match its observations. Restore it, or run the study again."
+            f"{file.path}: its results do not match its observations. Restore it, "
+            "or run the study again."
         )
     return [View(file, study, problem, member) for member in range(len(problem.members))]

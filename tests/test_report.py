@@ -135,7 +135,7 @@ def test_names_stay_text_in_exports_and_the_report(run, demo):
 
 @pytest.fixture
 def browse():
-    """Opens a page in headless Chromium, and afterwards requires that it stayed quiet and offline."""
+    """Opens a page in headless Chromium, and then requires that it stayed quiet and offline."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not installed")

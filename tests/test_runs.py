@@ -233,7 +233,10 @@ def test_a_full_disk_loses_nothing(run, demo, method, limit):
 def test_kills_at_random_instants(run, demo, method):
     Path("study.toml").write_text(study_for(demo, method).to_toml())
     # Checkpoints all the time, so that some kills land inside a write.
-    eager = "import gpuinv.run as r, gpuinv.cli as c; r.CHECKPOINT_SECONDS = 0; r.CHECKPOINT_SHARE = 0.5; c.main()"
+    eager = (
+        "import gpuinv.run as r, gpuinv.cli as c; r.CHECKPOINT_SECONDS = 0; "
+        "r.CHECKPOINT_SHARE = 0.5; c.main()"
+    )
     began = time.monotonic()
     run("run", "study.toml", "-o", "whole.h5")
     seconds, random, unfinished = time.monotonic() - began, np.random.default_rng(0), 0

@@ -15,7 +15,10 @@ from gpuinv.io.receiver_trace import Overrides
 from gpuinv.io.sac import sac_bytes
 from gpuinv.study import read_study
 
-STATIONS = "station,latitude,longitude,elevation_m\nNA,10.25,-67.5,1580\n007,-3.125,179.75,12\n1E5,0.5,-179.5,0\nMÉR,8.5,-71.25,2100\n"
+STATIONS = (
+    "station,latitude,longitude,elevation_m\nNA,10.25,-67.5,1580\n007,-3.125,179.75,12\n"
+    "1E5,0.5,-179.5,0\nMÉR,8.5,-71.25,2100\n"
+)
 EXPECTED = [
     ("NA", 10.25, -67.5, 1580),
     ("007", -3.125, 179.75, 12),
@@ -233,7 +236,8 @@ SAMPLES = {
     "stations": [
         STATIONS,
         DECK,
-        "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\nABCD16.2818N  92.1368W 1616 1   1  0.00   0.00\n",
+        "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\nABCD16.2818N  "
+        "92.1368W 1616 1   1  0.00   0.00\n",
         "A 37.1 -121.8\nB 37.2 -121.9 30\n",
         "GTSRCE A LATLON 61.2 -149.8 0 0.02\n",
     ],

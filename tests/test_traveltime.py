@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 from helpers import TABLE_1_OPTIONS, options, problem_of, random_models, venezuela, warned
+from obspy import UTCDateTime
 from pyproj import Geod
 from scipy.optimize import least_squares
 
@@ -83,7 +84,7 @@ def test_depths_can_be_fixed_and_bounded(run, tmp_path):
 def test_weights_and_the_outlier_screen(run, tmp_path):
     command, picks = half_space_files(tmp_path), tmp_path / "picks.csv"
     lines = picks.read_text().splitlines()
-    late = f"1,A,S,{iso(np.datetime64(lines[2].split(',')[3][:-1]).astype('datetime64[us]').astype(float) / 1e6 + 3)}"
+    late = f"1,A,S,{UTCDateTime(lines[2].split(',')[3]) + 3}"
     for weight, extra, near in (
         (1, (), False),
         (1e-4, (), True),

@@ -74,7 +74,8 @@ def quality_pick(
 def position(line: Line, latitude: float, longitude: float) -> tuple[float, float]:
     if abs(latitude) > 90 or not -360 <= longitude <= 360:
         line.fail(
-            f"latitude {latitude:g}, longitude {longitude:g} is not on Earth. Give degrees, and check their order."
+            f"latitude {latitude:g}, longitude {longitude:g} is not on Earth. Give "
+            "degrees, and check their order."
         )
     return latitude, longitude if -180 <= longitude <= 180 else round(
         (longitude + 180) % 360 - 180, 10

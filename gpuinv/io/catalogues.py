@@ -45,7 +45,8 @@ def read_catalogue(source: Any, role: Role, date_order: DateOrder = None) -> Cat
     held = getattr(catalogue, role)
     if held is None or not len(held):
         raise InputError(
-            f"{name_of(source)} was read as {catalogue.format}, and holds no {role}. Give a file of {role}."
+            f"{name_of(source)} was read as {catalogue.format}, and holds no "
+            f"{role}. Give a file of {role}."
         )
     check_limit("picks", len(catalogue.picks), name_of(source))
     return catalogue

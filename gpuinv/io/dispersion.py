@@ -38,7 +38,7 @@ class Label:
 
 @dataclass(frozen=True)
 class Curves:
-    # Rows of Love (1) or Rayleigh (0), group (1) or phase (0), mode, period, velocity and its error.
+    # Rows of Love (1) or Rayleigh (0), group (1) or phase (0), mode, period, velocity, error.
     rows: Array
     note: str
     warnings: tuple[str, ...] = ()
@@ -65,7 +65,8 @@ def _from_array(source: Any, label: Label) -> Curves:
         or not (label.wave and label.velocity)
     ):
         raise InputError(
-            "a dispersion array needs rows of period, velocity and optionally its error, and a wave and a velocity."
+            "a dispersion array needs rows of period, velocity and optionally its error, "
+            "and a wave and a velocity."
         )
     if not ((table[:, :2] > 0).all() and (table >= 0).all() and np.isfinite(table).all()):
         raise InputError("a dispersion array must hold finite, positive numbers.")
@@ -80,7 +81,8 @@ def _from_array(source: Any, label: Label) -> Curves:
 
 
 def _surf96(path: Path, text: str, label: Label) -> Curves:
-    rows, others = [], 0
+    rows: list[tuple[float, ...]] = []
+    others = 0
     for line in numbered(path, text):
         if not line.text.strip().upper().startswith("SURF96"):
             if rows and line.text.strip()[:1] not in ("", "#", "%"):
@@ -97,7 +99,8 @@ def _surf96(path: Path, text: str, label: Label) -> Curves:
             others += 1
         elif mode not in range(1000) or period <= 0 or not 0 < velocity < 15 or sigma < 0:
             line.fail(
-                "it needs a whole mode number, a positive period, and a velocity in km/s. Correct it."
+                "it needs a whole mode number, a positive period, and a "
+                "velocity in km/s. Correct it."
             )
         else:
             rows.append((wave == "L", kind == "U", mode, period, velocity, sigma))
@@ -110,7 +113,9 @@ def _surf96(path: Path, text: str, label: Label) -> Curves:
         ]
     if not len(table):
         raise InputError(
-            f"{path} holds no {f'{label.wave} {label.velocity} ' if label.own else ''}velocities. Check the file."
+            f"{path} holds no "
+            f"{f'{label.wave} {label.velocity} ' if label.own else ''}velocities. Check "
+            "the file."
         )
     aside = (
         f"; {others + len(rows) - len(table)} other lines set aside"
@@ -127,11 +132,13 @@ def _stated(table: Table, what: str, patterns: dict[str, str], given: str | None
         return said[0]
     if given is None:
         raise InputError(
-            f"{table.path} does not say which {what} it holds. Give --{what} {'|'.join(patterns)}, or --curve FILE,WAVE,VELOCITY."
+            f"{table.path} does not say which {what} it holds. Give --{what} "
+            f"{'|'.join(patterns)}, or --curve FILE,WAVE,VELOCITY."
         )
     if len(said) == 1 and given != said[0]:
         raise InputError(
-            f"{table.path}: its header says {said[0]}, but --curve says {given}. Correct one of them."
+            f"{table.path}: its header says {said[0]}, but --curve says "
+            f"{given}. Correct one of them."
         )
     return given
 
@@ -164,7 +171,8 @@ def _columns(table: Table, text: str, label: Label, columns: str | None) -> Curv
     velocity = {"km/s": y, "m/s": y / 1000, "s/m": 0.001 / y, "s/km": 1 / y}[units[1]]
     table.require(
         (velocity > 0.01) & (velocity < 15),
-        f"read in {units[1]}, the velocity is not from 0.01 to 15 km/s. Correct it, or give --columns.",
+        f"read in {units[1]}, the velocity is not from 0.01 to 15 km/s. "
+        "Correct it, or give --columns.",
     )
     relative = (spread - 1 / spread) / 2 if units[2] == "factor" else spread / y
     marks = [
@@ -192,7 +200,8 @@ def _columns(table: Table, text: str, label: Label, columns: str | None) -> Curv
     errors = f", {units[2]}" if spread.any() else ", no errors"
     return Curves(
         rows,
-        f"{table.path}: read as {name} ({units[0]}, {units[1]}{errors}), {counted(len(x), f'{wave} {kind} point')}",
+        f"{table.path}: read as {name} ({units[0]}, {units[1]}{errors}), "
+        f"{counted(len(x), f'{wave} {kind} point')}",
         warnings,
     )
 
@@ -231,7 +240,8 @@ def _layout(table: Table, columns: str | None) -> tuple[list[str], list[str]]:
             or given[2] not in ("", *ERRORS)
         ):
             raise InputError(
-                f"--columns {columns}: write {'|'.join(ABSCISSAE)},{'|'.join(ORDINATES)} and optionally {'|'.join(ERRORS)}."
+                f"--columns {columns}: write {'|'.join(ABSCISSAE)},{'|'.join(ORDINATES)} and "
+                f"optionally {'|'.join(ERRORS)}."
             )
         units = [stated or option for stated, option in zip(units, given)]
     return places, units
@@ -247,7 +257,8 @@ def _settle_units(
         )
     if not ordinate:
         raise InputError(
-            f"{table.path}: the velocities may be in m/s or km/s. Give --columns, such as s,km/s or hz,m/s."
+            f"{table.path}: the velocities may be in m/s or km/s. Give --columns, "
+            "such as s,km/s or hz,m/s."
         )
     error = error or ("factor" if ordinate == "s/m" and spread.min() >= 1 else "sigma")
     abscissa = abscissa or ("hz" if ordinate == "s/m" else "")
@@ -265,7 +276,8 @@ def _settle_units(
     )
     if not (abs(trend) > 0.8 and suited):
         raise InputError(
-            f"{table.path}: the first column may be in seconds or in Hz. Add a header, or give --columns s,{ordinate} or hz,{ordinate}."
+            f"{table.path}: the first column may be in seconds or in Hz. Add a header, or give "
+            f"--columns s,{ordinate} or hz,{ordinate}."
         )
     reading = (
         "period in s, since the velocity rises"
@@ -273,5 +285,6 @@ def _settle_units(
         else "frequency in Hz, since the velocity falls"
     )
     return [abscissa, ordinate, error], (
-        f"{table.path} has no header: its first column is taken as {reading} with it. --columns settles it.",
+        f"{table.path} has no header: its first column is taken as {reading} with "
+        "it. --columns settles it.",
     )

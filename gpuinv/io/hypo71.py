@@ -85,7 +85,8 @@ def _station(line: Line, ratio: float) -> Station:
     longitude = line.field(15, 17, "longitude") + minutes(18, "minutes of longitude")
     if line.columns(14) not in ("", "N", "S") or line.columns(23) not in ("", "E", "W"):
         line.fail(
-            "columns 14 and 23 must hold N or S, and E or W. Check the columns of this station card."
+            "columns 14 and 23 must hold N or S, and E or W. Check the "
+            "columns of this station card."
         )
     place = position(
         line,
@@ -122,7 +123,8 @@ def _read_phases(catalogue: Catalogue, lines: Sequence[Line], trial_depth: float
             _read_phase(catalogue, line, event)
     if event and lines[-1].text.strip() and len(lines[-1].text) < 40:
         raise InputError(
-            f"{lines[-1].path}, line {lines[-1].number}: the last event is not closed. Is the file cut short? End it with a blank card."
+            f"{lines[-1].path}, line {lines[-1].number}: the last event is not closed. Is the "
+            "file cut short? End it with a blank card."
         )
 
 

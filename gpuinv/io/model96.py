@@ -32,7 +32,8 @@ def read_model96(path: Path, text: str | None = None) -> Model96:
     body = [line for line in lines[12:] if line.text.strip()]
     if not recognises(text) or not body:
         raise InputError(
-            f"{path}: not a model96 file, which has MODEL.01, 11 more header lines, then the layers."
+            f"{path}: not a model96 file, which has MODEL.01, 11 more header "
+            "lines, then the layers."
         )
     for number, expected in ((2, "ISOTROPIC"), (3, "KGS"), (6, "CONSTANT")):
         if not lines[number].text.strip().upper().startswith(expected):

@@ -72,7 +72,8 @@ def _station(line: Line) -> Station:
     parts = {"LATLON": 1, "LATLONDM": 3, "LATLONDS": 4}.get(kind, 0)
     if not parts or len(words) < 2 * parts + 2:
         line.fail(
-            "the station needs its latitude, longitude, depth and elevation, as LATLON, LATLONDM or LATLONDS."
+            "the station needs its latitude, longitude, depth and elevation, as "
+            "LATLON, LATLONDM or LATLONDS."
         )
 
     def angle(own: list[str]) -> float:

@@ -78,7 +78,7 @@ def picks(path: Path, text: str, order: DateOrder) -> Catalogue:
     times = table.times(
         ["" if lag else cell for lag, cell in zip(lags, cells)] if any(lags) else cells, order
     )
-    for row in np.flatnonzero(lags):
+    for row in np.flatnonzero(lags).tolist():
         times[row] = table.number(row, "S-P time in seconds", cells[row])
     table.require(np.isfinite(times), "the time is missing. Fill it in, or remove the row.")
     catalogue = Catalogue("a table")

@@ -38,7 +38,7 @@ class Reading:
     def stacks(self) -> dict[str, list[ReceiverTrace]]:
         """By name: the traces of one station, component and Gaussian, each event once."""
         groups: dict[tuple[str, ...], list[ReceiverTrace]] = defaultdict(list)
-        networks = defaultdict(set)
+        networks: dict[str, set[str]] = defaultdict(set)
         for trace in self.traces:
             network, _, code = trace.station.rpartition(".")
             networks[code] |= {network} - {""}
@@ -56,7 +56,8 @@ class Reading:
                 f"{reason} ({examples(names, 3)})" for reason, names in self.set_aside.items()
             )
             raise InputError(
-                f"no receiver function can be used: {reasons or 'there are no files'}. Check the files and the options."
+                f"no receiver function can be used: {reasons or 'there are no files'}. Check "
+                "the files and the options."
             )
         named, stacks_of = {}, Counter(key[0] for key in groups)
         for key in sorted(groups):
@@ -116,7 +117,8 @@ def read_receiver_functions(sources: Sequence[Any], overrides: Overrides) -> Rea
         and not PLAUSIBLE[0] <= _given_slowness(overrides) <= PLAUSIBLE[1]
     ):
         raise InputError(
-            f"--slowness {overrides.slowness:g} is not a teleseismic ray parameter in {overrides.slowness_unit or 's/km'}. Check it, or give --slowness-unit."
+            f"--slowness {overrides.slowness:g} is not a teleseismic ray parameter in "
+            f"{overrides.slowness_unit or 's/km'}. Check it, or give --slowness-unit."
         )
     for name, read in _candidates(sources, overrides, reading):
         try:
@@ -256,7 +258,8 @@ def _checked(trace: ReceiverTrace, overrides: Overrides) -> ReceiverTrace:
         raise Unusable("no ray parameter (give --slowness)")
     if not PLAUSIBLE[0] <= trace.slowness <= PLAUSIBLE[1]:
         raise Unusable(
-            f"a ray parameter outside {PLAUSIBLE[0]} to {PLAUSIBLE[1]} s/km (see --slowness-unit and --slowness-header)"
+            f"a ray parameter outside {PLAUSIBLE[0]} to {PLAUSIBLE[1]} s/km (see "
+            "--slowness-unit and --slowness-header)"
         )
     if not (
         1e-4 < trace.interval < 10

@@ -164,7 +164,8 @@ def _named(header: Header, name: str, option: str) -> float:
 
     if name.lower() not in FLOATHDRS:
         raise InputError(
-            f"{option}: '{name}' is not a SAC header. {suggestion(name, ['a', 't0', 't1', *(f'user{n}' for n in range(10))])}"
+            f"{option}: '{name}' is not a SAC header. "
+            f"{suggestion(name, ['a', 't0', 't1', *(f'user{n}' for n in range(10))])}"
         )
     value = header.get(name.lower(), math.nan)
     # FuncLab scales the mark of a missing value too.

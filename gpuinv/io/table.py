@@ -113,7 +113,8 @@ class Table:
             if grouped[1] == "," and not self._decimal_marks:
                 self.fail(
                     row,
-                    f"the {name} '{cell}' may have a decimal or a thousands comma. Save it without grouping, with a decimal point.",
+                    f"the {name} '{cell}' may have a decimal or a thousands comma. Save it "
+                    "without grouping, with a decimal point.",
                 )
             if self._decimal_marks - {grouped[1]} and grouped[1] not in self._decimal_marks:
                 text = text.replace(grouped[1], "")
@@ -271,7 +272,8 @@ def _fill(
             if any(cell.strip() for cell in row[width:]):
                 table.fail(
                     -1,
-                    f"it has {len(row)} fields where {width} are expected. Check its separators and decimal marks.",
+                    f"it has {len(row)} fields where {width} are expected. Check its "
+                    "separators and decimal marks.",
                 )
             if row[-1].endswith("\n") and start == len(kept):
                 table.fail(-1, "a quotation mark is never closed. Close or remove it.")

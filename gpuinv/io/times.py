@@ -57,7 +57,8 @@ def parse_times(
         except (ValueError, OverflowError):
             fail(
                 row,
-                f"'{cell[:50]}' is not a date and a time with seconds, in UTC or with an offset. Write it like 2014-07-01T01:29:15.68.",
+                f"'{cell[:50]}' is not a date and a time with seconds, in UTC or with an offset. "
+                "Write it like 2014-07-01T01:29:15.68.",
             )
     return times
 
@@ -75,9 +76,10 @@ def _date_order(cells: Sequence[str], fail: Callable[[int, str], NoReturn]) -> D
         ):
             return "dmy"
     row, match = dates[0]
-    fail(
+    return fail(
         row,
-        f"the order of day, month and year in '{match[0]}' is ambiguous. Give --date-order dmy, mdy or ymd.",
+        f"the order of day, month and year in '{match[0]}' is ambiguous. Give "
+        "--date-order dmy, mdy or ymd.",
     )
 
 

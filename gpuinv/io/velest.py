@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.arrays import Array
 from gpuinv.errors import InputError
 from gpuinv.io.catalogue import LAG, Catalogue, Origin, Pick, Station, checked_layers, position
 from gpuinv.io.text import Line, numbered
 from gpuinv.io.times import minute_on
 
 HEADER = re.compile(
-    r"([ \d]\d)([ \d]\d)([ \d]\d) ([ \d]\d)([ \d]\d) +(\d*\.\d+) +(\d*\.\d+)([NS]) *(\d*\.\d+)([EW]) *(-?\d*\.\d+)"
+    r"([ \d]\d)([ \d]\d)([ \d]\d) ([ \d]\d)([ \d]\d) +(\d*\.\d+) +(\d*\.\d+)([NS]) "
+    r"*(\d*\.\d+)([EW]) *(-?\d*\.\d+)"
 )
 FORMAT = re.compile(r"\s*\(\s*a\d", re.I)
 PHASES = {"P": "P", "S": "S", "-": LAG, "M": "PmP"}
@@ -54,7 +56,8 @@ def _picks(line: Line, event: str, origin: float) -> list[Pick]:
             break
     else:
         line.fail(
-            "a pick must be a station, a phase, a quality and a time, in 12 columns. Is the line cut short?"
+            "a pick must be a station, a phase, a quality and a time, in 12 "
+            "columns. Is the line cut short?"
         )
     picks = []
     for match in filter(None, found):
@@ -83,7 +86,8 @@ def read_stations(path: Path, text: str) -> Catalogue:
             column += int(width or 1)
     if len(spans) < 6:
         first.fail(
-            "the format must cover a name, latitude, N or S, longitude, E or W, and elevation. Complete it."
+            "the format must cover a name, latitude, N or S, longitude, E or W, "
+            "and elevation. Complete it."
         )
     catalogue = Catalogue("VELEST stations")
     for line in (line for line in lines if line.text.strip()):
@@ -116,13 +120,14 @@ def recognises_layers(text: str) -> bool:
 
 def read_layers(path: Path, text: str) -> Catalogue:
     lines = [line for line in list(numbered(path, text))[1:] if line.text.strip()]
-    blocks = []
+    blocks: list[Array] = []
     while lines and len(blocks) < 2:
         count = int(lines[0].value(lines[0].text.split()[0], "number of layers"))
         own, lines = lines[1 : max(count, 0) + 1], lines[max(count, 0) + 1 :]
         if len(own) != count:
             raise InputError(
-                f"{path}: {count} layers are announced and {len(own)} follow. Is the file cut short?"
+                f"{path}: {count} layers are announced and {len(own)} follow. "
+                "Is the file cut short?"
             )
         rows = [
             [line.value(word, "velocity or depth") for word in line.words(2, "velocity, depth")[:2]]

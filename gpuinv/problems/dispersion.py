@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -28,7 +28,8 @@ from gpuinv.problems.parameterisation import (
 from gpuinv.settings import Separated, Settings, Source, Sources
 
 PAPER_WEIGHTS = (0.0, 0.0033, 0.0067, 0.0167)
-Wave, Velocity = Literal["rayleigh", "love"], Literal["phase", "group"]
+Wave = Literal["rayleigh", "love"]
+Velocity = Literal["phase", "group"]
 
 
 class Curve(Settings):
@@ -115,13 +116,15 @@ def read_dispersion(settings: DispersionSettings) -> Dispersion:
         floor = -1
     if not 0 <= floor < (100 if "%" in settings.error_floor else 1):
         raise InputError(
-            f"the error floor '{settings.error_floor}' must be a percentage such as 1.5%, or under 1 km/s such as 0.05."
+            f"the error floor '{settings.error_floor}' must be a percentage such as 1.5%, "
+            "or under 1 km/s such as 0.05."
         )
     floored = np.maximum(sigma, floor * velocity / 100 if "%" in settings.error_floor else floor)
     if (floored <= 0).any():
         raise InputError("some velocities have no error. Give --error-floor, such as 1.5%.")
     notes = [curve.note for curve in curves] + [
-        f"{(floored > sigma).sum()} of {len(sigma)} errors are raised to the floor of {settings.error_floor}"
+        f"{(floored > sigma).sum()} of {len(sigma)} errors are raised to the floor "
+        f"of {settings.error_floor}"
     ] * bool(curves)
     return Dispersion(
         notes=np.array(notes, str),
@@ -137,7 +140,8 @@ def read_dispersion(settings: DispersionSettings) -> Dispersion:
 
 
 class DispersionProblem(Problem):
-    settings_type, observations_type = DispersionSettings, Dispersion
+    settings_type: ClassVar[type[Settings]] = DispersionSettings
+    observations_type: ClassVar[type[Observations]] = Dispersion
     observations: Dispersion
     settings: DispersionSettings
     example = {"files": ["dispersion.surf96"]}
@@ -313,7 +317,8 @@ class DispersionProblem(Problem):
             ) + (" … km" if len(mean) > 8 else " km")
         if has_moho := np.isfinite(self.layering.moho_and_delay(models)[0]).mean():
             description.facts["Moho"] = (
-                f"where Vs first reaches {self.settings.mantle_vs:g} km/s, as {has_moho:.0%} of the models do"
+                f"where Vs first reaches {self.settings.mantle_vs:g} km/s, as "
+                f"{has_moho:.0%} of the models do"
             )
         if self.misfit:
             self._describe_fit(self.misfit, best, description)
@@ -349,11 +354,13 @@ class DispersionProblem(Problem):
         description.arrays["predicted"] = predicted
         if squares.mean() > 2:
             description.warnings.append(
-                f"the best model misses the dispersion by {squares.mean() ** 0.5:.1f} errors. Check the wave and mode, add layers, or widen the ranges."
+                f"the best model misses the dispersion by {squares.mean() ** 0.5:.1f} errors. "
+                "Check the wave and mode, add layers, or widen the ranges."
             )
         if len(predicted) <= len(self.lattice.free) and not self.receivers:
             description.warnings.append(
-                f"{len(self.lattice.free)} parameters for {len(predicted)} points leave no degrees of freedom; the level assumes one."
+                f"{len(self.lattice.free)} parameters for {len(predicted)} points leave no "
+                "degrees of freedom; the level assumes one."
             )
 
     def _describe_reach(

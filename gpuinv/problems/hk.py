@@ -136,7 +136,8 @@ class HkProblem(Problem):
             axes += [Axis(name, *FREE_WEIGHT, 0.01) for name in ("w1", "w2")]
         elif min(weights) < 0 or abs(sum(weights) - 1) > 0.011:
             raise InputError(
-                f"the weights {weights} must sum to 1, with none negative. The minus sign of PpSs is built in."
+                f"the weights {weights} must sum to 1, with none negative. The minus "
+                "sign of PpSs is built in."
             )
         else:
             axes += [
@@ -210,7 +211,8 @@ class HkProblem(Problem):
                 )
             else:
                 raise InputError(
-                    "the sediment must be KM,VP,VS: thinner than the shallowest Moho, with Vs below Vp and Vp below the crust's."
+                    "the sediment must be KM,VP,VS: thinner than the shallowest Moho, with Vs "
+                    "below Vp and Vp below the crust's."
                 )
             self.observations = replace(
                 stacks, sediment=layers, samples=sediment.filtered(stacks.traces, layers)
@@ -275,11 +277,13 @@ class HkProblem(Problem):
         } | description.facts
         if self.lattice.constraint:
             description.warnings.append(
-                "the stack is linear in the weights, so a free weight ends at its bound and measures nothing."
+                "the stack is linear in the weights, so a free weight ends at its "
+                "bound and measures nothing."
             )
         if stacks.moved_out[member]:
             description.warnings.append(
-                "the traces are corrected for Ps moveout, which misplaces their multiples. Use uncorrected ones."
+                "the traces are corrected for Ps moveout, which misplaces their "
+                "multiples. Use uncorrected ones."
             )
         if len(stacks.sediment):
             thickness, conversion, _, ringing, reflection = stacks.sediment[member]
@@ -289,18 +293,22 @@ class HkProblem(Problem):
                 "two_way_time": ringing,
                 "reflection": reflection,
             }
-            found = f"{thickness:.2f} km (included in the Moho depth); δt {conversion:.2f} s, Δt {ringing:.2f} s, r0 {reflection:.2f}"
+            found = (
+                f"{thickness:.2f} km (included in the Moho depth); δt {conversion:.2f} s, Δt "
+                f"{ringing:.2f} s, r0 {reflection:.2f}"
+            )
             description.facts["sediment"] = (
                 found if ringing else "none found: the first peak is not delayed"
             )
             if conversion > 0.55 * ringing:
                 description.warnings.append(
-                    "one layer cannot give the sediment's delay and its ringing together, so the Moho is less sure than its errors say."
+                    "one layer cannot give the sediment's delay and its ringing together, so the "
+                    "Moho is less sure than its errors say."
                 )
         return description
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Stacks:
-        """A layer's full response. The noise is each trace's departure from the mean, phase-shuffled."""
+        """A layer's full response. Noise is each trace's departure from the mean, reshuffled."""
         from gpuinv.backends.receiver_function import traces as responses
 
         stacks, traces, member = self.observations, self.observations.traces, experiment.member

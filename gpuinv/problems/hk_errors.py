@@ -53,7 +53,8 @@ def describe_errors(
             "share_at_best": shares[0],
         }
         facts["bootstrap"] = (
-            f"Moho ± {deviation['moho']:.2f} km, Vp/Vs ± {deviation['vpvs']:.3f}; {shares[0]:.0%} of {resamples:,} resamples are at this peak"
+            f"Moho ± {deviation['moho']:.2f} km, Vp/Vs ± {deviation['vpvs']:.3f}; {shares[0]:.0%} "
+            f"of {resamples:,} resamples are at this peak"
         )
         description.arrays["bootstrap"] = cloud[:, :2].astype(np.float32)
     keys["rivals"] = [
@@ -81,10 +82,12 @@ def describe_errors(
         "± nan", "not defined"
     )
     facts["assumed Vp"] = (
-        f"{scorer.vp:g} km/s; 0.1 km/s more adds {slopes['moho'] / 10:.2f} km and {slopes['vpvs'] / 10:+.3f} in Vp/Vs"
+        f"{scorer.vp:g} km/s; 0.1 km/s more adds {slopes['moho'] / 10:.2f} km and "
+        f"{slopes['vpvs'] / 10:+.3f} in Vp/Vs"
     )
     facts["Ps−P"] = (
-        f"{delay:.3f} ± {error:.3f} s at vertical incidence (for dispersion: --ps-p {delay:.3f} {error:.3f})"
+        f"{delay:.3f} ± {error:.3f} s at vertical incidence (for dispersion: "
+        f"--ps-p {delay:.3f} {error:.3f})"
     )
     if rivals:
         facts["rivals"] = "; ".join(map(_rival_text, keys["rivals"][:3]))
@@ -97,7 +100,8 @@ def describe_errors(
     ]
     if close:
         description.warnings.append(
-            f"the peak is not resolved: a rival is nearly as high, at {'; '.join(map(_rival_text, close[:2]))}."
+            "the peak is not resolved: a rival is nearly as high, at "
+            f"{'; '.join(map(_rival_text, close[:2]))}."
         )
     description.warnings += _data_warnings(scorer, surface, best, member)
     return description
@@ -154,7 +158,8 @@ def _data_warnings(scorer: HkScorer, surface: Surface, best: Array, member: int)
     if short := int((ends < latest).sum()):
         also = ", the best model's among them" if (ends < at_best).any() else ""
         warnings.append(
-            f"{counted(short, 'trace')} too short for the range: the last phase comes at up to {latest:.0f} s and the shortest "
+            f"{counted(short, 'trace')} too short for the range: the last phase comes at up to "
+            f"{latest:.0f} s and the shortest "
             f"ends at {ends.min():.0f} s. Phases past the end count as zero{also}."
         )
     if (
@@ -162,6 +167,7 @@ def _data_warnings(scorer: HkScorer, surface: Surface, best: Array, member: int)
         and (peak := sediment.first_peak(traces, member)) > sediment.LATE
     ):
         warnings.append(
-            f"the first peak is delayed by {peak:.2f} s, which suggests sediment. Try --sediment auto."
+            f"the first peak is delayed by {peak:.2f} s, which suggests "
+            "sediment. Try --sediment auto."
         )
     return warnings

@@ -71,7 +71,8 @@ class JointProblem(DispersionProblem):
     def read(cls, settings: JointSettings) -> JointData:  # type: ignore[override]
         if settings.ps_p or settings.water or settings.misfit != "chi2":
             raise InputError(
-                "a joint inversion takes no --ps-p (the waveform holds it), --water or --misfit qv. Leave them out."
+                "a joint inversion takes no --ps-p (the waveform holds it), --water or "
+                "--misfit qv. Leave them out."
             )
         dispersion, reading = read_dispersion(settings), select_traces(settings.rf, settings)
         stacks = stack_waveforms(reading, settings.window, settings.amplitude)
@@ -187,18 +188,22 @@ class JointProblem(DispersionProblem):
                 else f"unit {data.rf_scaling[i]}"
             )
             description.facts[f"RF stack {i + 1}"] = (
-                f"a = {waveform.gauss:.3g}, p = {waveform.slowness:.3f}, {counted(data.rf_traces[i], 'trace')}, {scaling}: {explained:.1%} of its power explained"
+                f"a = {waveform.gauss:.3g}, p = {waveform.slowness:.3f}, "
+                f"{counted(data.rf_traces[i], 'trace')}, {scaling}: {explained:.1%} of its power "
+                "explained"
             )
         overall = np.average([stack["power_explained"] for stack in stacks], weights=data.rf_traces)
         description.keys |= {"receiver_functions": stacks, "rf_power_explained": overall}
         description.arrays["rf_predicted"] = np.concatenate(predicted)
         if overall < 0.8:
             description.warnings.append(
-                f"the best model explains only {overall:.0%} of the receiver functions' power. Check their scaling and Gaussian, or add layers."
+                f"the best model explains only {overall:.0%} of the receiver functions' power. "
+                "Check their scaling and Gaussian, or add layers."
             )
         if not self.misfit:
             description.warnings.append(
-                "receiver functions alone trade depth against velocity. Add --dispersion to fix the velocities."
+                "receiver functions alone trade depth against velocity. Add "
+                "--dispersion to fix the velocities."
             )
         return description
 

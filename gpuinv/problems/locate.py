@@ -66,7 +66,8 @@ class LocateProblem(Problem):
         if np.isnan(model[2]).any():
             if picks.pick_phase[picks.used].any():
                 raise InputError(
-                    f"{name_of(settings.model or settings.picks)} has no Vs, and there are S picks. Give --vpvs."
+                    f"{name_of(settings.model or settings.picks)} has no Vs, and there "
+                    "are S picks. Give --vpvs."
                 )
             model[2] = model[1] / 3**0.5
         note = f"the model was read as {source.format}, {counted(model.shape[1], 'layer')}"

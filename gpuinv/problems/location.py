@@ -208,11 +208,13 @@ class Location:
             return []
         share = (picks.pick_weight * size**2)[gross].sum() / np.nansum(picks.pick_weight * size**2)
         worst = (
-            f"event {picks.event_name[picks.pick_event[i]]} at {picks.station_name[picks.pick_station[i]]} by {size[i]:.1f} s"
+            f"event {picks.event_name[picks.pick_event[i]]} at "
+            f"{picks.station_name[picks.pick_station[i]]} by {size[i]:.1f} s"
             for i in gross[np.argsort(-size[gross])]
         )
         return [
-            f"{counted(len(gross), 'pick')} off by over {level:.1f} s, with {share:.0%} of the squared misfit "
+            f"{counted(len(gross), 'pick')} off by over {level:.1f} s, with "
+            f"{share:.0%} of the squared misfit "
             f"({examples(worst, 3)}). They pull the result; --max-residual sets them aside."
         ]
 

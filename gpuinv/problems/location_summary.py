@@ -56,7 +56,11 @@ def describe_location(location: Location, freedom: int, list_events: bool) -> De
         | {f"pick_{name}": column for name, column in found.items()}
         | {"model": location.model},
         facts={
-            "picks": f"{accounts['used']:,} of {accounts['read']:,} used ({phases[0]:,} P, {phases[1]:,} S, {phases[2]:,} S−P), from {counted(len(catalogue['event']), 'event')}",
+            "picks": (
+                f"{accounts['used']:,} of {accounts['read']:,} used ({phases[0]:,} P, "
+                f"{phases[1]:,} S, {phases[2]:,} S−P), from "
+                f"{counted(len(catalogue['event']), 'event')}"
+            ),
             "first arrivals": ", ".join(f"{count:,} {name}" for name, count in rays.items()),
         },
         warnings=picks.set_aside_warnings() + location.outlier_warnings(),

@@ -111,7 +111,7 @@ def is_site(wavelengths: Array) -> bool:
 def from_wavelengths(
     wavelengths: Array, speeds: Array, count: int | None, fixed: list[float] | None
 ) -> list[Layer]:
-    """Interfaces in geometric series, from a third of the shortest wavelength to 0.4 of the longest."""
+    """Interfaces in geometric series, from 1/3 of the shortest wavelength to 0.4 of the longest."""
     site, shallow, deep = (
         is_site(wavelengths),
         wavelengths.min() / 3,
@@ -223,12 +223,14 @@ def choose_layers(
         layers = from_wavelengths(wavelengths, speeds, count, fixed)
     if any(wanted not in (None, len(layers)) for wanted in (count, settings.layers)):
         raise InputError(
-            f"the settings disagree on the number of layers ({len(layers)} with the half-space). Leave out --layers or --thicknesses."
+            f"the settings disagree on the number of layers ({len(layers)} with the half-space). "
+            "Leave out --layers or --thicknesses."
         )
     for number in (*settings.gradients, *(settings.shared_layers or ())):
         if not 1 <= number <= len(layers) - (number in settings.gradients):
             raise InputError(
-                f"there is no layer {number} to give a gradient or a shared Vp/Vs: there are {len(layers) - 1} and a half-space."
+                f"there is no layer {number} to give a gradient or a shared Vp/Vs: there are "
+                f"{len(layers) - 1} and a half-space."
             )
     layers = [
         replace(layer, vs_bottom=layer.vs_bottom or layer.vs) if n in settings.gradients else layer
@@ -270,7 +272,7 @@ def parameterise(
         axes.append(Axis(name, *span, step or step_for(span), unit))
         return len(axes) - 1
 
-    parts, ratio_of = [], []
+    parts, ratio_of = [], list[int]()
     for n, layer in enumerate(layers, 1):
         length = add(f"thickness{n}", layer.thickness, "km") if n < len(layers) else -1
         upper = add(f"vs{n}_top" if layer.vs_bottom else f"vs{n}", layer.vs, "km/s")
@@ -325,10 +327,12 @@ def _check_ranges(lattice: Lattice, settings: LayerSettings) -> None:
         least, most = {"km": (0, 3000), "km/s": (0.005, 10), "": (1.16, 100)}[axis.unit]
         if axis.low < least or axis.high > most:
             raise InputError(
-                f"range {axis.name}={axis.text} is not physical. Keep it from {least} to {most} {axis.unit}".strip()
+                f"range {axis.name}={axis.text} is not physical. Keep it from "
+                f"{least} to {most} {axis.unit}".strip()
                 + "."
             )
     if sum(axis.low for axis in lattice.axes if axis.unit == "km") > (settings.max_depth or np.inf):
         raise InputError(
-            "the layers cannot stack: even the thinnest pass --max-depth. Raise it, or lower the thickness ranges."
+            "the layers cannot stack: even the thinnest pass --max-depth. Raise it, or "
+            "lower the thickness ranges."
         )

@@ -68,7 +68,8 @@ def read_picks(settings: PickSettings) -> Picks:
         listed = read_catalogue(settings.stations, "stations")
         catalogue.stations = listed.stations
         notes.append(
-            f"{name_of(settings.stations)}: read as {listed.format}, {counted(len(listed.stations), 'station')}"
+            f"{name_of(settings.stations)}: read as {listed.format}, "
+            f"{counted(len(listed.stations), 'station')}"
         )
     if not catalogue.stations:
         raise InputError(
@@ -78,7 +79,8 @@ def read_picks(settings: PickSettings) -> Picks:
         origins = read_catalogue(settings.events, "events", settings.date_order).events
         if not origins.keys() & {pick.event for pick in catalogue.picks}:
             raise InputError(
-                f"{name_of(settings.events)} names none of the picks' events. Use the same names in both."
+                f"{name_of(settings.events)} names none of the picks' events. Use "
+                "the same names in both."
             )
         catalogue.events |= origins
     picks = _screen(_assemble(catalogue, settings, notes), catalogue, settings)
@@ -89,7 +91,8 @@ def read_picks(settings: PickSettings) -> Picks:
 def require_some(picks: Picks, settings: PickSettings) -> None:
     if not picks.used.any():
         raise InputError(
-            f"{name_of(settings.picks)}: no pick can be used. {' '.join(picks.set_aside_warnings())} Check the picks and stations."
+            f"{name_of(settings.picks)}: no pick can be used. "
+            f"{' '.join(picks.set_aside_warnings())} Check the picks and stations."
         )
 
 
@@ -108,7 +111,8 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, notes: list[str]) ->
         places[:, 2] = 0
     elif (unknown := np.isnan(places[:, 2]) & np.isfinite(places[:, 0])).any():
         warnings.append(
-            f"{counted(int(unknown.sum()), 'station')} with no elevation, taken at sea level ({examples(np.array(codes)[unknown])})."
+            f"{counted(int(unknown.sum()), 'station')} with no elevation, taken at sea level "
+            f"({examples(np.array(codes)[unknown])})."
         )
     if np.nan_to_num(places[:, 3:]).any():
         notes.append("the station file's delays are applied")
@@ -153,7 +157,7 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, notes: list[str]) ->
 
 
 def _find_stations(codes: list[str], stations: list[Station]) -> tuple[Array, list[str]]:
-    """Rows of latitude, longitude, elevation and delays. A network's code counts if both have one."""
+    """Rows of latitude, longitude, elevation and delays. Networks count if both are given."""
     by_code: dict[str, list[Station]] = defaultdict(list)
     for station in stations:
         by_code[station.name.upper().rpartition(".")[2]].append(station)
@@ -182,7 +186,8 @@ def _find_stations(codes: list[str], stations: list[Station]) -> tuple[Array, li
         if own:
             places[row] = own[0][1:]
     return places, [
-        f"listed at several places, of which the nearest to the network is used: {examples(doubtful)}."
+        "listed at several places, of which the nearest to the network is "
+        f"used: {examples(doubtful)}."
     ] * bool(doubtful)
 
 

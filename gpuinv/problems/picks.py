@@ -118,6 +118,7 @@ class Picks(Observations):
             warnings.append(f"{counted(count, 'pick')} set aside: {reason} ({examples(names)}).")
         if (empty := self.per_event(np.ones(len(self.used), bool)) == 0).any():
             warnings.append(
-                f"{counted(int(empty.sum()), 'event')} with no picks ({examples(self.event_name[empty])})."
+                f"{counted(int(empty.sum()), 'event')} with no picks "
+                f"({examples(self.event_name[empty])})."
             )
         return warnings

@@ -43,7 +43,8 @@ def select_traces(sources: Sequence[Any], settings: TraceSettings) -> Reading:
     reading = read_receiver_functions(sources, overrides)
     if unknown := set(settings.exclude) - {trace.name for trace in reading.traces}:
         raise InputError(
-            f"--exclude names no usable trace: {examples(sorted(unknown))}. Use the names in the report."
+            f"--exclude names no usable trace: {examples(sorted(unknown))}. Use "
+            "the names in the report."
         )
     reading.keep(lambda t: t.name not in settings.exclude, "not selected")
     if settings.station:
@@ -77,7 +78,8 @@ def _override_gauss(reading: Reading, gauss: float) -> None:
     if len(stated) > 1:
         if not any(abs(value / gauss - 1) < 0.02 for value in stated):
             raise InputError(
-                f"the traces have Gaussians {examples(sorted(stated))}, so --gauss cannot make them one. Choose with --only-gauss."
+                f"the traces have Gaussians {examples(sorted(stated))}, so --gauss cannot make "
+                "them one. Choose with --only-gauss."
             )
         reading.keep(
             lambda t: not abs(t.gauss / gauss - 1) >= 0.02, "a Gaussian other than --gauss"

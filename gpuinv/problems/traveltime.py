@@ -80,11 +80,13 @@ class TraveltimeProblem(Problem):
                 axis.unit == "km/s" and axis.high > 15
             ):
                 raise InputError(
-                    f"range {axis.name}={axis.text} is not physical. Velocities are in km/s, thicknesses are positive, and Vp/Vs is above 1."
+                    f"range {axis.name}={axis.text} is not physical. Velocities are in km/s, "
+                    "thicknesses are positive, and Vp/Vs is above 1."
                 )
         if not layered_models(self._thinnest(lattice))[1][0]:
             raise InputError(
-                "the layers cannot stack: even the thinnest reach the deepest Moho. Lower the thickness ranges, or deepen that of moho."
+                "the layers cannot stack: even the thinnest reach the deepest Moho. Lower the "
+                "thickness ranges, or deepen that of moho."
             )
         return lattice
 
@@ -136,8 +138,10 @@ class TraveltimeProblem(Problem):
     def _require_freedom(self, picks: Picks) -> None:
         if (freedom := self.freedom(picks)) < 1:
             raise InputError(
-                f"no degrees of freedom are left: {counted(int(picks.used.sum()), 'usable reading')} for "
-                f"{picks.used.sum() - freedom} unknowns. Add picks, or fix parameters with --range NAME=VALUE."
+                "no degrees of freedom are left: "
+                f"{counted(int(picks.used.sum()), 'usable reading')} for "
+                f"{picks.used.sum() - freedom} unknowns. Add picks, or fix parameters "
+                "with --range NAME=VALUE."
             )
 
     @property
@@ -145,10 +149,9 @@ class TraveltimeProblem(Problem):
         return float(np.clip(2000 / self.observations.used.sum(), 1 / 16, 1))
 
     def preferred_search(self, method: str) -> dict[str, Any]:
-        return {
-            "ga": GA_2011,
-            "auto": {"population": 48, "generations": 20 * len(self.lattice.axes), "runs": 3},
-        }.get(method, {})
+        if method in ("auto", "de"):
+            return {"population": 48, "generations": 20 * len(self.lattice.axes), "runs": 3}
+        return GA_2011 if method == "ga" else {}
 
     def build_scorer(self) -> TraveltimeScorer:
         return scorer_of(self.observations, self.settings, self.lattice)
@@ -189,11 +192,13 @@ class TraveltimeProblem(Problem):
                 description.unconstrained += [name for name in names if self.lattice[name].size > 1]
                 what = "the Moho" if layer == layers - 1 else f"layer {layer + 1}"
                 description.warnings.append(
-                    f"{what} is not constrained: {counted(reached, 'ray')} reach it in the best model. Do not use {' or '.join(names)}."
+                    f"{what} is not constrained: {counted(reached, 'ray')} reach it in the best "
+                    f"model. Do not use {' or '.join(names)}."
                 )
             elif not (deepest == layer).any():
                 description.warnings.append(
-                    f"no first arrival travels along layer {layer + 1}, so vp{layer + 1} trades off with its thickness."
+                    f"no first arrival travels along layer {layer + 1}, so vp{layer + 1} "
+                    "trades off with its thickness."
                 )
         if layers > 1 and "moho" not in description.unconstrained and self.lattice["moho"].size > 1:
             self._check_moho_is_needed(findings, description)
@@ -217,11 +222,13 @@ class TraveltimeProblem(Problem):
         }
         description.keys["station_corrections"] = {"reference": reference, "stations": stations}
         description.facts["corrections"] = (
-            f"{(counts > 0).sum()} fitted, up to {np.abs(picks.station_delay).max():.2f} s; {reference}"
+            f"{(counts > 0).sum()} fitted, up to "
+            f"{np.abs(picks.station_delay).max():.2f} s; {reference}"
         )
         if (thin := ((counts > 0) & (counts < 3)).any(axis=1)).any():
             description.warnings.append(
-                f"some corrections rest on one or two picks, and only absorb their errors ({examples(picks.station_name[thin])})."
+                "some corrections rest on one or two picks, and only absorb their errors "
+                f"({examples(picks.station_name[thin])})."
             )
 
     def _check_moho_is_needed(self, findings: Findings, description: Description) -> None:
@@ -231,7 +238,8 @@ class TraveltimeProblem(Problem):
         if self.evaluate(without)[0] <= findings.limits[0]:
             description.unconstrained += [f"vp{self.settings.layers}", "moho"]
             description.warnings.append(
-                f"the Moho is not constrained: the picks fit acceptably with no mantle at all. Do not use vp{self.settings.layers} or moho."
+                "the Moho is not constrained: the picks fit acceptably with no mantle at all. Do "
+                f"not use vp{self.settings.layers} or moho."
             )
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Picks:

@@ -56,7 +56,7 @@ class Pilot:
             model.shape[1],
             self.lattice["vpvs"],
         )
-        engine, met = Engine(scorer, self.device, self.lattice), {}
+        engine, met = Engine(scorer, self.device, self.lattice), dict[tuple[int, ...], float]()
 
         def score(points: Array) -> Array:
             misfits = engine.score_points(points)[:, 0]

@@ -45,7 +45,8 @@ def stack_waveforms(
     groups = reading.stacks()
     if len(stations := {trace.station.rpartition(".")[2] for trace in reading.traces}) > 1:
         raise InputError(
-            f"the receiver functions are from several stations ({examples(sorted(stations))}). Choose one with --station."
+            "the receiver functions are from several stations "
+            f"({examples(sorted(stations))}). Choose one with --station."
         )
     stacks = []
     for traces in groups.values():

@@ -86,7 +86,7 @@ def profiles(view: View) -> Iterator[Drawn]:
     for own, limit in zip(axes, limits):
         depths, scale = np.linspace(0, limit, 400), 1000 if deepest < 1 else 1
         lines = LineCollection(
-            _staircases(_layers(view, shown.values), column, deepest) * scale,
+            list(_staircases(_layers(view, shown.values), column, deepest) * scale),
             array=shown.scores[:, 0],
             cmap=MISFITS,
             norm=_misfit_scale(view),
@@ -140,7 +140,8 @@ def profiles(view: View) -> Iterator[Drawn]:
     )
     yield Drawn(
         "profiles",
-        f"Acceptable profiles, shaded by misfit ({len(shown.values):,} of {view.result['ensemble']['count']:,}), with their weighted mean.{nominal}",
+        f"Acceptable profiles, shaded by misfit ({len(shown.values):,} of "
+        f"{view.result['ensemble']['count']:,}), with their weighted mean.{nominal}",
         figure,
     )
 
@@ -205,7 +206,8 @@ def _misfit_against_parameters(view: View) -> Drawn:
     legend_below(figure, *axes)
     return Drawn(
         "misfit",
-        "Misfit of the acceptable models against each parameter, over the whole range that was searched.",
+        "Misfit of the acceptable models against each parameter, over the whole "
+        "range that was searched.",
         figure,
     )
 
@@ -292,7 +294,8 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
     figure.colorbar(mesh, label=view.problem.misfit_name, extend="max")
     return Drawn(
         "landscape",
-        "The misfit over two parameters, with the others held at the best model. The white line is the threshold.",
+        "The misfit over two parameters, with the others held at the best model. The "
+        "white line is the threshold.",
         figure,
     )
 

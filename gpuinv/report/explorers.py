@@ -18,10 +18,14 @@ HK_CONTROLS = """
 <div class="explorer" id="hk">
 <div class="controls">
 <label>Station <select id="hk-station"></select></label>
-<label>Ps weight <output id="hk-w1-value"></output><input id="hk-w1" type="range" min="0" max="1" step="0.01"></label>
-<label>PpPs weight <output id="hk-w2-value"></output><input id="hk-w2" type="range" min="0" max="1" step="0.01"></label>
-<label>PpSs weight <output id="hk-w3-value"></output><input id="hk-w3" type="range" min="0" max="1" step="0.01"></label>
-<label>Vp (km/s) <output id="hk-vp-value"></output><input id="hk-vp" type="range" step="0.01"></label>
+<label>Ps weight <output id="hk-w1-value"></output>
+<input id="hk-w1" type="range" min="0" max="1" step="0.01"></label>
+<label>PpPs weight <output id="hk-w2-value"></output>
+<input id="hk-w2" type="range" min="0" max="1" step="0.01"></label>
+<label>PpSs weight <output id="hk-w3-value"></output>
+<input id="hk-w3" type="range" min="0" max="1" step="0.01"></label>
+<label>Vp (km/s) <output id="hk-vp-value"></output>
+<input id="hk-vp" type="range" step="0.01"></label>
 </div>
 <p class="answer" id="hk-peak" role="status"></p>
 <canvas id="hk-surface" role="img" aria-label="The H-κ surface"></canvas>
@@ -31,8 +35,10 @@ HK_CONTROLS = """
 JOINT_CONTROLS = """
 <div class="explorer" id="joint">
 <div class="controls">
-<label>Ratio of RF to dispersion <output id="joint-ratio-value"></output><input id="joint-ratio" type="range" min="-1.5" max="1.5" step="0.05" value="0"></label>
-<label>Level <output id="joint-level-value"></output><input id="joint-level" type="range" min="0" max="2" step="0.02" value="1"></label>
+<label>Ratio of RF to dispersion <output id="joint-ratio-value"></output>
+<input id="joint-ratio" type="range" min="-1.5" max="1.5" step="0.05" value="0"></label>
+<label>Level <output id="joint-level-value"></output>
+<input id="joint-level" type="range" min="0" max="2" step="0.02" value="1"></label>
 </div>
 <p class="answer" id="joint-selection" role="status"></p>
 <div class="pair"><canvas id="joint-objectives" role="img" aria-label="The two objectives"></canvas>
@@ -82,7 +88,7 @@ def hk_data(views: list[View]) -> dict[str, Any]:
         3 if scorer.phase_weighted else 1,
     )
     coarsest = 0.1 if planes * (latest / traces.interval).sum() > MOST_SAMPLES else 0
-    stations, room = [], MOST_SAMPLES
+    stations, room = list[dict[str, Any]](), MOST_SAMPLES
     for view in views:
         entries = []
         for number in traces.of_station(view.member):

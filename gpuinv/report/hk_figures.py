@@ -136,7 +136,8 @@ def _traces(view: View) -> Drawn:
     filtered = ", after the sediment filter" if "sediment" in view.result else ""
     return Drawn(
         "traces",
-        f"The receiver functions in order of ray parameter{filtered}, with the best model's arrivals.",
+        f"The receiver functions in order of ray parameter{filtered}, with "
+        "the best model's arrivals.",
         figure,
     )
 

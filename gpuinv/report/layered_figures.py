@@ -103,7 +103,7 @@ def _waveforms(view: View) -> Drawn:
         axes, waveforms, best, view.result["receiver_functions"]
     ):
         # The traces are band-limited, so the curve between their samples is smooth.
-        times = np.linspace(*waveform.times[[0, -1]], 600)
+        times = np.linspace(waveform.times[0], waveform.times[-1], 600)
         predicted = waveform.predict(view.problem.device, models)
         rows = np.vstack([waveform.observed, trace, np.nan_to_num(predicted)])
         observed, fitted, *others = CubicSpline(waveform.times, rows, axis=1)(times)
@@ -119,7 +119,10 @@ def _waveforms(view: View) -> Drawn:
         )
         own.plot(times, observed, "k", linewidth=1, label="stack")
         own.plot(times, fitted, color=RED, linewidth=1, label="best")
-        title = f"a = {stack['gauss']:.3g}, p = {stack['slowness']:.3f} s/km: {stack['power_explained']:.1%} of the power explained"
+        title = (
+            f"a = {stack['gauss']:.3g}, p = {stack['slowness']:.3f} s/km: "
+            f"{stack['power_explained']:.1%} of the power explained"
+        )
         own.set(
             ylabel="Amplitude" + ("" if waveform.fit_amplitude else " (1/s)"),
             title=title,

@@ -89,7 +89,10 @@ def _table(table: Table) -> str:
     rows = "".join(
         "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in table[1:]
     )
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>'
+    return (
+        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>'
+        f"{rows}</tbody></table></div>"
+    )
 
 
 def _facts(lines: dict[str, str]) -> str:
@@ -111,7 +114,10 @@ def _figures(drawn: list[Drawn]) -> Iterator[str]:
     yield '<div class="figures">'
     for figure in drawn:
         image, caption = base64.b64encode(figure.saved("png", 130)).decode(), escape(figure.caption)
-        yield f'<figure><img alt="{caption}" src="data:image/png;base64,{image}"><figcaption>{caption}</figcaption></figure>'
+        yield (
+            f'<figure><img alt="{caption}" src="data:image/png;base64,{image}"><figcaption>'
+            f"{caption}</figcaption></figure>"
+        )
     yield "</div>"
 
 
@@ -134,29 +140,42 @@ def _explorer(results: list[View]) -> Iterator[str]:
             if left_out
             else ""
         )
-        yield f"<h2>Try other choices</h2><p>The weights are scaled to sum to 1.{note}</p>{explorers.HK_CONTROLS}"
+        yield (
+            "<h2>Try other choices</h2><p>The weights are scaled to sum to "
+            f"1.{note}</p>{explorers.HK_CONTROLS}"
+        )
     elif "receiver_function" in results[0].problem.objectives:
         name, data = "joint", explorers.joint_data(results[0])
-        yield f"<h2>Try another rule</h2><p>A sample of the models that the run kept, selected as you choose.</p>{explorers.JOINT_CONTROLS}"
+        yield (
+            "<h2>Try another rule</h2><p>A sample of the models that the run kept, selected as "
+            f"you choose.</p>{explorers.JOINT_CONTROLS}"
+        )
     else:
         return
     # With no "<" left in the data, no name can end the script.
     text = json.dumps(plain(data), separators=(",", ":")).replace("<", "\\u003c")
-    yield f'<script type="application/json" id="data">{text}</script><script>{_asset("plot.js")}{_asset(f"{name}.js")}</script>'
+    yield (
+        f'<script type="application/json" id="data">{text}</script><script>'
+        f"{_asset('plot.js')}{_asset(f'{name}.js')}</script>"
+    )
 
 
 def _page(results: list[View], network: list[Drawn], drawn: list[list[Drawn]]) -> Iterator[str]:
     file, summary = results[0].file, results[0].file.summary
     title, name = TITLES.get(summary["kind"], escape(summary["kind"])), escape(summary["name"])
     how = (
-        f"search {summary['search']}, seed {summary['seed']}, {sum(r['evaluations'] for r in summary['results']):,} models, "
+        f"search {summary['search']}, seed {summary['seed']}, "
+        f"{sum(r['evaluations'] for r in summary['results']):,} models, "
         * (summary["kind"] != "locate")
     )
     yield (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}"><link rel="icon" href="data:,">'
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}"><link '
+        'rel="icon" href="data:,">'
         f"<title>{name}: {title}</title><style>{_asset('page.css')}</style></head><body><main>"
-        f'<h1>{name}</h1><p class="subtitle">{title}: {escape(how)}on {escape(summary["backend"])}</p>'
+        f'<h1>{name}</h1><p class="subtitle">{title}: {escape(how)}on '
+        f"{escape(summary['backend'])}</p>"
     )
     if len(results) > RESULTS_IN_FULL:
         yield _table(station_table(summary)) + _warnings(
@@ -174,7 +193,10 @@ def _page(results: list[View], network: list[Drawn], drawn: list[list[Drawn]]) -
             yield "<details><summary>Numbers</summary>" + "".join(_answer(view)) + "</details>"
         yield from _figures(own)
     if len(results) > len(drawn):
-        yield "<p>For the figures of every station, use <code>gpuinv report --figures FOLDER</code>.</p>"
+        yield (
+            "<p>For the figures of every station, use <code>gpuinv report "
+            "--figures FOLDER</code>.</p>"
+        )
     if "events" in results[0].result:
         table = event_table(results[0].result)
         yield (
@@ -186,5 +208,8 @@ def _page(results: list[View], network: list[Drawn], drawn: list[list[Drawn]]) -
         + "".join(f"<li>{escape(note)}</li>" for note in summary["notes"])
         + "</ul>"
     )
-    yield f"<h2>Study</h2><p>Save this as <code>study.toml</code>; <code>gpuinv run study.toml</code> repeats the run. Page made by gpuinv {__version__}.</p>"
+    yield (
+        "<h2>Study</h2><p>Save this as <code>study.toml</code>; <code>gpuinv run "
+        f"study.toml</code> repeats the run. Page made by gpuinv {__version__}.</p>"
+    )
     yield f'<pre id="study">{escape(file.study)}</pre></main></body></html>\n'

@@ -1,4 +1,4 @@
-"""What all figures share. The colours are Okabe & Ito's, which colour-blind readers can tell apart."""
+"""What all figures share. The colours are Okabe & Ito's, for colour-blind readers."""
 
 import io
 import warnings
@@ -28,7 +28,7 @@ STYLE: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 9,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]})",
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.3,
@@ -85,10 +85,9 @@ def legend_below(figure: Figure, *axes: Any, columns: int = 5) -> None:
             )
 
 
-def mark_best(axes: Any, x: Any, y: Any, label: str = "best") -> None:
+def mark_best(axes: Any, *place: Any, label: str = "best") -> None:
     axes.plot(
-        x,
-        y,
+        *place,
         "*",
         color=RED,
         markersize=11,

@@ -147,7 +147,8 @@ def _reduced_times(view: View) -> Drawn:
     legend_below(figure, *axes)
     return Drawn(
         "traveltimes",
-        "Reduced traveltimes. The curve is for the median depth, so deeper and shallower events lie off it.",
+        "Reduced traveltimes. The curve is for the median depth, so deeper and "
+        "shallower events lie off it.",
         figure,
     )
 
@@ -226,6 +227,7 @@ def _wadati(view: View) -> Drawn:
     axes.legend()
     return Drawn(
         "wadati",
-        "Wadati diagram. Its slope is fitted with a free origin time for each event, so it does not depend on the model.",
+        "Wadati diagram. Its slope is fitted with a free origin time for each event, so it "
+        "does not depend on the model.",
         figure,
     )

@@ -5,6 +5,7 @@ a high one. F must be positive: it grows with the margin by which a model beats 
 its run's first, random generation. The best model of each niche, its master, always survives.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -52,8 +53,8 @@ def describe(context: Context, niches: list[Niche]) -> dict[str, Any]:
 
 
 def find_niches(
-    context: Context, fixed: dict[int, int] = {}
-) -> Asking[tuple[Leaders, list[Niche]]]:  # noqa: B006
+    context: Context, fixed: Mapping[int, int] = {}
+) -> Asking[tuple[Leaders, list[Niche]]]:
     """The niches of all runs, best first. `fixed` holds some axes at an index."""
     teams = yield from in_teams(partial(_evolve, fixed=fixed), context)
     masters = np.concatenate([team[1] for team in teams])
@@ -79,7 +80,7 @@ def _radius(context: Context) -> float:
     return context.settings.niche_radius * max(len(context.lattice.free) / 2, 1) ** 0.5
 
 
-def _evolve(context: Context, fixed: dict[int, int]) -> Asking[tuple[Leaders, Array, Array]]:
+def _evolve(context: Context, fixed: Mapping[int, int]) -> Asking[tuple[Leaders, Array, Array]]:
     from gpuinv.search.niche_loops import niche_fitness, niche_masters
 
     settings, random, genome = context.settings, context.random, Genome(context)
@@ -107,7 +108,7 @@ def _evolve(context: Context, fixed: dict[int, int]) -> Asking[tuple[Leaders, Ar
         chromosomes = take(chromosomes, spin(shared, size, random))
         genome.cross(chromosomes, settings, random)
         genome.mutate(chromosomes, settings, random)
-        # Flipping bits rarely moves a gene by one step, so some offspring are a master moved a little.
+        # Flipping bits rarely moves a gene by one step, so some offspring are nudged masters.
         near = points[runs, masters[:, np.arange(size // 4) % most]]
         reach = context.lattice.sizes ** random.random((*near.shape[:2], 1), np.float32) / 16
         moves = (

@@ -43,7 +43,10 @@ def hardware() -> str:
         (line.split(":")[1].strip() for line in info.splitlines() if "model name" in line),
         platform.processor(),
     )
-    return f"Measured on {name}, {core_count()} cores, with the {Cpu().instruction_set} kernels and Python {platform.python_version()}."
+    return (
+        f"Measured on {name}, {core_count()} cores, with the {Cpu().instruction_set} kernels and "
+        f"Python {platform.python_version()}."
+    )
 
 
 def main(names: list[str]) -> int:

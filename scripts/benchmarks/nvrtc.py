@@ -61,7 +61,10 @@ def compile_kernels(architecture: int, layers: int) -> tuple[str, dict[str, Reso
     log = text("ProgramLog")
     if status:
         raise RuntimeError(log)
-    pattern = r"properties for (\w+).*?(\d+) bytes stack frame, (\d+) bytes spill stores.*?Used (\d+) registers"
+    pattern = (
+        r"properties for (\w+).*?(\d+) bytes stack frame, (\d+) bytes spill "
+        r"stores.*?Used (\d+) registers"
+    )
     found = re.findall(pattern, log, re.DOTALL)
     return text("PTX"), {
         name: Resources(int(used), int(spilled), int(stack)) for name, stack, spilled, used in found

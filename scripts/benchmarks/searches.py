@@ -1,4 +1,4 @@
-"""Whole searches: beside evodcinv, beside their own kernel, and with a misfit that costs nothing."""
+"""Whole searches: beside evodcinv, beside their own kernel, and with a free misfit."""
 
 import contextlib
 import os

@@ -83,7 +83,11 @@ def agree(what: str, difference: float, tolerance: float) -> None:
 
 
 # A child's peak memory starts from its parent's, so a small process stands between.
-MEASURE = "import os, subprocess, sys; child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, status, usage = os.wait4(child.pid, 0); print(usage.ru_maxrss); sys.exit(bool(status))"
+MEASURE = (
+    "import os, subprocess, sys; child = subprocess.Popen(sys.argv[1:], "
+    "stdout=subprocess.DEVNULL); _, status, usage = os.wait4(child.pid, 0); "
+    "print(usage.ru_maxrss); sys.exit(bool(status))"
+)
 
 
 def command(*arguments: object) -> tuple[float, float]:

@@ -80,7 +80,7 @@ def _crossing(square: Array, x: Array) -> tuple[Array, Array, Array]:
 
 
 def _parts(square: Array, x: Array, mode: int) -> tuple[Array, Array]:
-    """The number of parts that cannot resonate alone, and the modes of a layer that has too many."""
+    """How many parts cannot resonate alone, and the modes of a layer that needs too many."""
     parts = np.floor(x * np.sqrt(np.maximum(-square, 0)) / 3.1) + (x > 0)
     crowded = parts > 1.02 * mode + 4
     return np.where(crowded, 0, parts), np.where(crowded, mode + 1, 0)

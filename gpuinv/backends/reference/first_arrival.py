@@ -51,7 +51,7 @@ def first_arrival(
 def _direct(
     crossed: Array, slowness: Array, at_source: Array, distance: Array
 ) -> tuple[Array, Array]:
-    """Time and ray parameter. Newton's method in the tangent t of the angle in the fastest layer."""
+    """Time and ray parameter, by Newton's method in the tangent t in the fastest layer."""
     length = np.hypot(distance, crossed.sum(axis=0)).clip(1e-12)
     time, p = at_source * length, at_source * distance / length
     bent = np.flatnonzero(((crossed > 0) & (slowness != at_source)).any(axis=0))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.arrays import Array, expand_ranges, offsets_of
-from gpuinv.backends.reference.first_arrival import first_arrival
+from gpuinv.backends.reference.first_arrival import Arrival, first_arrival
 
 
 @dataclass(frozen=True)
@@ -96,9 +96,7 @@ def trace(models: Array, rays: Array, at: Array) -> tuple[Array, Array, Array]:
     p = first_arrival(tops, 1 / vp, distance, at[:, 2], rays[2])
     ratio = vp / vs
     if np.ptp(ratio, axis=0).max() < 1e-12:
-        s = p._make(
-            [ratio[0] * p.time, ratio[0] * p.by_distance, ratio[0] * p.by_depth, p.refractor]
-        )
+        s = Arrival(ratio[0] * p.time, ratio[0] * p.by_distance, ratio[0] * p.by_depth, p.refractor)
     else:
         s = first_arrival(tops, 1 / vs, distance, at[:, 2], rays[2])
     of_p, of_s = (
