@@ -49,6 +49,7 @@ SAVED = {
     .replace("-3.125", "3.125 S")
     .replace("-179", "\u2212179")
     .encode(),
+    "a row of units": STATIONS.replace("_m\n", "\n,deg,deg,m\n").encode(),
     "no last line end": STATIONS.strip().encode(),
 }
 MOMENT = 1405214955.68
@@ -215,6 +216,13 @@ def test_seconds_and_hertz_are_not_guessed_without_evidence(tmp_path):
     assert read_curves(path, label, "hz,km/s").rows[:, 3] == pytest.approx([1, 1 / 2, 1 / 3])
     with pytest.raises(InputError, match="m/s or km/s"):
         read_curves(written(tmp_path, "period velocity\n1 12\n2 20\n"), label)
+
+
+@pytest.mark.parametrize("row", ["nan 0.002 1.05", "2\t\t1.05", "about2 0.002 1.05", "x 0.002"])
+def test_a_spoilt_first_row_is_not_taken_for_a_header(tmp_path, row):
+    rest = "3\t0.003\t1.05\n" if "1.05" in row else "3 0.003\n"
+    with pytest.raises(InputError, match="line 1"):
+        read_curves(written(tmp_path, f"{row}\n{rest}"), Label("love", "phase"))
 
 
 def test_blocks_of_modes_stay_apart(tmp_path):

@@ -82,7 +82,7 @@ def picks(path: Path, text: str, order: DateOrder) -> Catalogue:
         times[row] = table.number(row, "S-P time in seconds", cells[row])
     table.require(np.isfinite(times), "the time is missing. Fill it in, or remove the row.")
     catalogue = Catalogue("a table")
-    rows = zip(table.text("event"), _codes(table), phases, times.tolist())
+    rows = zip(_event_names(table), _codes(table), phases, times.tolist())
     if "weight" in table or "sigma" in table:
         name = "weight" if "weight" in table else "sigma"
         given = table.numbers(name)
@@ -137,7 +137,7 @@ def events(path: Path, text: str, order: DateOrder) -> Catalogue:
     table.require(~(fixed & np.isnan(depth)), "the depth is fixed but not given. Fill it in.")
     times = table.times(table.text("time", required=False), order)
     catalogue = Catalogue("a table")
-    for row, (name, place) in enumerate(zip(table.text("event"), _places(table, required=False))):
+    for row, (name, place) in enumerate(zip(_event_names(table), _places(table, required=False))):
         origin = Origin(times[row], *place, depth[row], bool(fixed[row]))
         if not np.array_equal(catalogue.events.setdefault(name, origin), origin, equal_nan=True):
             table.fail(row, f"event {name} is given twice, differently. Remove one.")
@@ -161,6 +161,14 @@ def layers(path: Path, text: str, order: DateOrder) -> Catalogue:
     return Catalogue(
         "a table", layers=checked_layers(path, table.lines, np.column_stack([depth, *speeds]))
     )
+
+
+def _event_names(table: Table) -> list[str]:
+    """Programs that hold a number as a float save event 7 as 7.0."""
+    return [
+        name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name
+        for name in table.text("event")
+    ]
 
 
 def _codes(table: Table) -> list[str]:

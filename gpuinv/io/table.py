@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import NoReturn
 
@@ -52,6 +53,10 @@ def split_unit(heading: str) -> tuple[str, str]:
     return name.removesuffix(f"_{unit}").replace("_", ""), unit
 
 
+def _called(column: str) -> str:
+    return f"column {column}" if column.isdigit() else f"the {column}"
+
+
 @dataclass
 class Table:
     path: Path
@@ -84,7 +89,9 @@ class Table:
         index = self.columns[name][0]
         cells = [row[index].strip() if index < len(row) else "" for row in self.rows]
         if required and "" in cells:
-            self.fail(cells.index(""), f"the {name} is missing. Fill it in, or remove the row.")
+            self.fail(
+                cells.index(""), f"{_called(name)} is missing. Fill it in, or remove the row."
+            )
         # Spreadsheets keep a code as text with ="007" or a leading apostrophe.
         return [
             cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
@@ -97,7 +104,7 @@ class Table:
         values = np.array([self.number(row, name, cell) for row, cell in enumerate(cells)])
         if required:
             self.require(
-                ~np.isnan(values), f"the {name} is missing. Fill it in, or remove the row."
+                ~np.isnan(values), f"{_called(name)} is missing. Fill it in, or remove the row."
             )
         return values
 
@@ -113,7 +120,7 @@ class Table:
             if grouped[1] == "," and not self._decimal_marks:
                 self.fail(
                     row,
-                    f"the {name} '{cell}' may have a decimal or a thousands comma. Save it "
+                    f"{_called(name)} '{cell}' may have a decimal or a thousands comma. Save it "
                     "without grouping, with a decimal point.",
                 )
             if self._decimal_marks - {grouped[1]} and grouped[1] not in self._decimal_marks:
@@ -131,7 +138,7 @@ class Table:
         except ValueError:
             value = math.nan
         if not abs(value) < 1e15 or "_" in text:
-            self.fail(row, f"the {name} is '{cell[:40]}', which is not a number. Correct it.")
+            self.fail(row, f"{_called(name)} is '{cell[:40]}', which is not a number. Correct it.")
         return sign * value
 
     def times(self, cells: Sequence[str], order: DateOrder) -> Array:
@@ -208,58 +215,73 @@ def read_table(
         if len(places) > 1:
             raise InputError(f"{path}, line {header + 1}: two columns give the {name}. Remove one.")
     table = Table(path, [], [], {name: places[0] for name, places in found.items()}, headings)
-    _fill(table, lines, header + 1, separator, len(headings))
+    units = _units("".join(lines[header + 1 : header + 2]), separator)
+    for name, (place, unit) in table.columns.items():
+        table.columns[name] = place, unit or "".join(units[place : place + 1])
+    _fill(table, lines, header + 1 + bool(units), separator, len(headings), lines[header])
     return table
+
+
+def _units(line: str, separator: str) -> list[str]:
+    """The cells of a row that holds only units; else none."""
+    cells = [normalised(cell) for cell in _headings(line, separator)]
+    return cells if any(cells) and set(cells) <= {"", *UNITS} else []
+
+
+def _starts_the_numbers(line: str, separator: str) -> bool:
+    """Even with a spoilt cell, which must be refused and not taken for a header."""
+    cells = [cell.strip() for cell in _headings(line, separator)]
+    numeric = [
+        bool(NUMBER.fullmatch(cell)) and cell[-1] != "," and " " not in cell for cell in cells
+    ]
+    if len(cells) < 2 or line.lstrip()[:1] in "#%!" or not any(numeric):
+        return False
+    gaps = sum(cell.lower() in MISSING for cell in cells[:2])
+    return 2 * sum(numeric) > len(cells) or sum(numeric[:2]) + gaps == 2 and any(numeric[:2])
 
 
 def read_numbers(path: Path, text: str | None = None) -> Table:
     """A table of numbers, with or without a header. Its columns are named "1", "2" and so on."""
     lines = (read_text(path) if text is None else text).split("\n")
-    for first, line in enumerate(lines[:1000]):
-        for separator in ("\t", ";", "|", " ", ","):
-            cells = (
-                [cell.strip() for cell in _headings(line, separator)]
-                if line.lstrip()[:1] not in "#%!"
-                else []
-            )
-            numeric = [
-                bool(NUMBER.fullmatch(cell)) and cell[-1] != "," and " " not in cell
-                for cell in cells
-            ]
-            if len(cells) > 1 and numeric[0] and numeric[1]:
-                above = [text for text in lines[:first] if text.strip(" \t;,|")]
-                headings = _headings(above[-1], separator) if above else []
-                if above and len(headings) < 2:
-                    headings = _headings(above[-1], " ")
-                table = Table(
-                    path,
-                    [],
-                    [],
-                    {str(i + 1): (i, "") for i in range(len(cells))},
-                    headings,
-                    "\n".join(above),
-                )
-                _fill(table, lines, first, separator, len(cells), above[-1] if above else None)
-                return table
-    raise InputError(
-        f"{path}: not a format that gpuinv knows, nor columns of numbers. Check the name."
+    rows = ((n, s) for n, line in enumerate(lines[:1000]) for s in ("\t", ";", "|", " ", ","))
+    first, separator = next(((n, s) for n, s in rows if _starts_the_numbers(lines[n], s)), (0, ""))
+    if not separator:
+        raise InputError(
+            f"{path}: not a format that gpuinv knows, nor columns of numbers. Check the name."
+        )
+    above, width = (
+        [line for line in lines[:first] if line.strip(" \t;,|`")],
+        len(_headings(lines[first], separator)),
     )
+    units = _units(above[-1], separator) if len(above) > 1 else []
+    header = above[-1 - bool(units)] if above else ""
+    headings = _headings(header, separator)
+    headings = headings if len(headings) > 1 else _headings(header, " ")
+    if (
+        len(headings) == width
+        and header.lstrip()[:1] not in "#%!"
+        and NUMBER.fullmatch(headings[-1].strip())
+    ):
+        raise InputError(
+            f"{path}, line {lines.index(header) + 1}: it is neither a header nor a row of numbers. "
+            "Correct it, or start it with #."
+        )
+    headings = [f"{heading} {unit}" for heading, unit in zip_longest(headings, units, fillvalue="")]
+    table = Table(
+        path, [], [], {str(i + 1): (i, "") for i in range(width)}, headings, "\n".join(above)
+    )
+    _fill(table, lines, first, separator, width, header)
+    return table
 
 
 def _fill(
-    table: Table,
-    lines: list[str],
-    first: int,
-    separator: str,
-    width: int,
-    header: str | None = None,
+    table: Table, lines: list[str], first: int, separator: str, width: int, header: str
 ) -> None:
-    header = lines[first - 1] if header is None and first else header
     kept = [
         n
         for n in range(first, len(lines))
         if lines[n].strip(' \t;,|"')
-        and not lines[n].lstrip().startswith(("#", "%"))
+        and not lines[n].lstrip().startswith(("#", "%", "```"))
         and lines[n] != header
     ]
     reader = _split([lines[n] + "\n" for n in kept], separator)

@@ -1,6 +1,7 @@
 """Text files in any common encoding and line end, and the numbers in their fixed columns."""
 
 import codecs
+import logging
 import math
 import re
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import NoReturn
 from gpuinv.errors import InputError
 from gpuinv.limits import check_limit
 
+log = logging.getLogger("gpuinv")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +48,7 @@ def read_text(path: Path) -> str:
     raw = read_bytes(path)
     if raw.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet or an archive. Save it as CSV, or unpack it.")
-    text = _decode(raw).rstrip("\x1a\x00")
+    text = _decode(raw, path).rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
         raise InputError(f"{path} is a binary file, where text is expected. Check the name.")
     if not text.isascii():
@@ -56,7 +58,7 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
@@ -66,13 +68,17 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        # A legacy code page changes only names. Runs of high bytes mean another script.
-        if re.search(rb"[\x80-\xff]{4}", raw) and b"\x00" not in raw:
-            from charset_normalizer import from_bytes
-
-            if (match := from_bytes(raw).best()) is not None:
-                return str(match)
-        return raw.decode("cp1252", "replace")
+        # Which code page it is cannot be told, and matters only to names.
+        if b"\0" not in raw:
+            log.warning(
+                "%s is not UTF-8, so accented names in it are read as Western European.", path
+            )
+        escaped = raw.decode("utf-8", "surrogateescape")
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"),
+            escaped,
+        )
 
 
 @dataclass(frozen=True, slots=True)
