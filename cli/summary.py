@@ -9,6 +9,7 @@ from gpuinv.cli.options import printable
 
 from gpuinv.summary_tables import (
     Table,
+    all_warnings,
     check_tables,
     event_table,
     fact_lines,
@@ -22,16 +23,13 @@ RESULTS_IN_FULL = 2
 
 
 def show_summary(summary: dict[str, Any], as_json: bool) -> None:
-    results = summary["results"]
     if as_json:
         print(json.dumps(summary, indent=1, allow_nan=False))
     else:
         _print_text(summary)
     sys.stdout.flush()
-    for result in results:
-        for warning in result["warnings"]:
-            where = f"{result['name']}: " if len(results) > 1 else ""
-            print(printable(f"warning: {where}{warning}"), file=sys.stderr)
+    for warning in all_warnings(summary):
+        print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
 def _print_text(summary: dict[str, Any]) -> None:

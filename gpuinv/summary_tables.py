@@ -58,7 +58,7 @@ def parameter_table(summary: Entry, result: Entry) -> Table:
                 ", ".join(remarks),
             ]
         )
-    return table
+    return table if any(row[-1] for row in table[1:]) else [row[:-1] for row in table]
 
 
 def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
@@ -95,6 +95,17 @@ def fact_lines(summary: Entry, result: Entry) -> dict[str, str]:
     return lines | result.get("facts", {})
 
 
+def all_warnings(summary: Entry) -> list[str]:
+    """One that every result has is given once."""
+    results = summary["results"]
+    shared = [
+        w
+        for w in (results or [{"warnings": []}])[0]["warnings"]
+        if all(w in r["warnings"] for r in results)
+    ]
+    return shared + [f"{r['name']}: {w}" for r in results for w in r["warnings"] if w not in shared]
+
+
 def event_table(result: Entry) -> Table:
     forms = {
         "latitude": ".4f",
@@ -119,36 +130,21 @@ def event_table(result: Entry) -> Table:
 
 def station_table(summary: Entry) -> Table:
     known = any("truth" in result for result in summary["results"])
-    table = [
-        [
-            "station",
-            "latitude",
-            "longitude",
-            "traces",
-            *["true"] * known,
-            "Moho (km)",
-            "Vp/Vs",
-            "stack",
-            "Ps−P (s)",
-            "warnings",
-        ]
-    ]
+    header = ["station", "Moho (km)", "Vp/Vs", *["true"] * known, "Ps−P (s)", "stack", "traces"]
+    table = [[*header, "latitude", "longitude", "warnings"]]
     for result in summary["results"]:
-        station, best = result.get("station", {}), result["best"]
-        errors, delay = result.get("bootstrap", result["ensemble"])["std"], result.get("ps_p", {})
+        station, best, delay = result.get("station", {}), result["best"], result.get("ps_p", {})
+        errors = result.get("bootstrap", result["ensemble"])["std"]
         table.append(
             [
                 result["name"],
-                *(number(station.get(key), ".4f") for key in ("latitude", "longitude")),
-                number(station.get("traces"), "d"),
+                *(spread(best["parameters"].get(n), errors.get(n)) for n in ("moho", "vpvs")),
                 *[", ".join(map(number, result.get("truth", {}).values()))] * known,
-                *(
-                    spread(best["parameters"].get(name), errors.get(name))
-                    for name in ("moho", "vpvs")
-                ),
-                number(best["misfit"] and -best["misfit"]),
                 spread(delay.get("delay"), delay.get("error")),
-                str(len(result["warnings"]) or ""),
+                number(best["misfit"] and -best["misfit"]),
+                number(station.get("traces"), "d"),
+                *(number(station.get(key), ".4f") for key in ("latitude", "longitude")),
+                str(len(result["warnings"])),
             ]
         )
     return table

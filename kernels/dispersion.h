@@ -86,6 +86,8 @@ INLINE Real find_root(const Medium& medium, int mode, float omega, float log_fre
     // After the first few, one step in three does without the secant, which bounds the work.
     if (iteration > 5 && iteration % 3 == 0) trusted = never();
     Real move = select(trusted, secant, select(bracketed, 0.5f * span, step));
+    // Far below the root, where c ≪ Vs, float32 could not count the modes.
+    move = select(rise, move, smaller(move, 0.25f * speed));
     step = select(trusted, step, 2.5f * step);
     previous = speed, at_previous = value;
     // A move that could close the bracket is made as long as will still do so.
@@ -100,7 +102,7 @@ INLINE Real find_root(const Medium& medium, int mode, float omega, float log_fre
   Real shift = missed * (linear - low) * (high - linear) / ((dropped - low) * (dropped - high));
   Real root = linear + select(magnitude(missed) < 0.5f * magnitude(dropped - linear), shift, 0.f);
   Real trend = magnitude(inverse_slope / guess.inverse_slope);
-  guess.trend = select(trend == trend, clamp(trend, 0.25f, 4.f), 1.f),
+  guess.trend = select(trend == trend, clamp(trend, 0.25f, 4.f), 1.f);
   guess.inverse_slope = inverse_slope;
   return select(span <= 2.f * BRACKET * low, clamp(root, low, high), not_a_number());
 }
@@ -116,14 +118,16 @@ INLINE void follow_mode(const Medium& medium, int mode, const float* periods, in
   slowest = inverse_root(slowest);
   Real last = not_a_number(), slope = splat(0.f), curvature = splat(0.f), error = splat(0.f);
   Guess guess = {last, last, last, splat(0.f), splat(1.f)};
-  float last_log = 0.f, last_span = 0.f;
+  Real twist = splat(0.f);  // slope, curvature and twist are divided differences in ln f
+  float last_log = 0.f, last_span = 0.f, earlier_span = 0.f;
   for (int row = begin; row < end && any(alive); row++) {
     float omega = periods[3 * row], log_frequency = periods[3 * row + 1];
     float span = row > begin ? log_frequency - last_log : 0.f;
     Real ceiling = half_space;
     if (medium.attenuated) ceiling *= 1.f + log_frequency * medium.loss[2 * bottom + 1];
     Mask following = last == last;
-    Real change = span * (slope + curvature * (span + last_span));
+    float reach = span + last_span, whole = reach + earlier_span;
+    Real change = span * (slope + reach * (curvature + whole * twist));
     Real expected =
         select(following, last + clamp(change, -0.2f * last, 0.2f * last), 0.92f * slowest);
     guess.speed = expected;
@@ -144,10 +148,14 @@ INLINE void follow_mode(const Medium& medium, int mode, const float* periods, in
 
     Mask smooth = following & (phase == phase);
     float inverse_span = span != 0.f ? 1.f / span : 0.f;
-    float inverse_reach = last_span != 0.f ? 1.f / (span + last_span) : 0.f;
+    float inverse_reach = last_span != 0.f ? 1.f / reach : 0.f;
     Real new_slope = select(smooth, (phase - last) * inverse_span, 0.f);
-    curvature = select(smooth, (new_slope - slope) * inverse_reach, 0.f);
+    Real new_curvature = select(smooth, (new_slope - slope) * inverse_reach, 0.f);
     error = select(smooth, magnitude(phase - expected), 0.01f * phase);
+    // A cubic follows a smooth curve better, and a kinked one worse.
+    twist = select(error < 0.01f * phase,
+                   (new_curvature - curvature) * (earlier_span != 0.f ? 1.f / whole : 0.f), 0.f);
+    curvature = new_curvature, earlier_span = last_span;
     last = phase, slope = new_slope, last_log = log_frequency, last_span = span;
   }
 }

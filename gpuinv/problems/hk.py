@@ -29,7 +29,8 @@ DUGDA_GA = {
     "runs": 60,
     "selection": "roulette",
     "crossover": 0.9,
-    "mutation": 0.02,
+    "cuts": 3,
+    "mutation": 0.04,
 }
 
 
@@ -255,7 +256,9 @@ class HkProblem(Problem):
         return {"w3": np.round(1 - values[:, 2] - values[:, 3], 9)}
 
     def preferred_search(self, method: str) -> dict[str, Any]:
-        return DUGDA_GA if method == "ga" else {}
+        # Free weights make the lattice some thousands of times larger.
+        longer = {"population": 150, "generations": 100} if self.lattice.constraint else {}
+        return DUGDA_GA | longer if method == "ga" else {}
 
     def describe(self, findings: Findings) -> Description:
         stacks, member = self.observations, findings.member

@@ -18,11 +18,15 @@ from gpuinv.report.style import Drawn
 from gpuinv.store import RunFile, plain
 from gpuinv.summary_tables import (
     Table,
+    all_warnings,
     check_tables,
     event_table,
     fact_lines,
+    number,
     parameter_table,
+    spread,
     station_table,
+    unit_of,
 )
 from gpuinv.view import View, views
 
@@ -34,6 +38,7 @@ TITLES = {
     "dispersion": "Surface-wave dispersion",
     "joint": "Receiver functions and dispersion",
 }
+HEADLINES = {"moho": "Moho depth", "vpvs": "Vp/Vs", "vs30": "Vs30"}
 RESULTS_IN_FULL = 2
 STATIONS_DRAWN = 8
 EVENTS_LISTED = 2000
@@ -121,11 +126,34 @@ def _figures(drawn: list[Drawn]) -> Iterator[str]:
     yield "</div>"
 
 
+def _headline(summary: dict[str, Any], result: dict[str, Any]) -> str:
+    ensemble, items = result["ensemble"], []
+    for name, label in HEADLINES.items():
+        if name in result["best"]["parameters"]:
+            value = (
+                f"{spread(ensemble['mean'][name], ensemble['std'][name])} {unit_of(summary, name)}"
+            )
+            if name in result["unresolved"]:
+                value = "not constrained" if name in result["unconstrained"] else "not resolved"
+            elif len(result["basins"]) > 1 and summary["kind"] == "hk":
+                value = (
+                    f"{number(result['best']['parameters'][name])} "
+                    f"{unit_of(summary, name)}, one of several"
+                )
+            items.append((label, value))
+    items.append((summary["misfit"], number(result["best"]["misfit"], ".3g")))
+    cells = (
+        f"<div><span>{escape(label)}</span><b>{escape(value)}</b></div>" for label, value in items
+    )
+    return f'<div class="headline">{"".join(cells)}</div>'
+
+
 def _answer(view: View) -> Iterator[str]:
     summary, result = view.file.summary, view.result
+    yield _headline(summary, result) + _warnings(result["warnings"])
     if "events" not in result:
         yield _table(parameter_table(summary, result))
-    yield _warnings(result["warnings"]) + _facts(fact_lines(summary, result))
+    yield _facts(fact_lines(summary, result))
     for title, lines, table in check_tables(result):
         yield f"<h3>{title}</h3>{_facts(lines)}{_table(table)}"
 
@@ -178,9 +206,7 @@ def _page(results: list[View], network: list[Drawn], drawn: list[list[Drawn]]) -
         f"{escape(summary['backend'])}</p>"
     )
     if len(results) > RESULTS_IN_FULL:
-        yield _table(station_table(summary)) + _warnings(
-            [f"{r['name']}: {warning}" for r in summary["results"] for warning in r["warnings"]]
-        )
+        yield _table(station_table(summary)) + _warnings(all_warnings(summary))
     else:
         for view in results:
             yield f"<h2>{escape(view.result['name'])}</h2>" * (len(results) > 1)
