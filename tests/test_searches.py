@@ -116,6 +116,13 @@ def test_linear_scaling_runs_from_100_to_1():
     assert np.bincount(drawn[1] - 3) / 3e5 == pytest.approx(np.array([1, 100, 1]) / 102, abs=0.003)
 
 
+@pytest.mark.parametrize("fitness", [[4.0, 3, 2, 3], [20.0, 1, 0, 3]])
+def test_the_roulette_draws_in_proportion_to_fitness(fitness):
+    drawn = selection.spin(np.array([fitness, fitness[::-1]]), 200000, np.random.default_rng(0))
+    expected = np.append(fitness, fitness[::-1]) / sum(fitness)
+    assert np.bincount(drawn.ravel()) / 2e5 == pytest.approx(expected, abs=0.004)
+
+
 def test_a_jump_reverses_and_then_doubles():
     own, visited = context([1000], method="hga", jump=1), []
     places, misfits = np.full((40, 1), 500), np.full(40, 100.0)
