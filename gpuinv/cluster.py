@@ -6,9 +6,10 @@ A model's score does not depend on its batch, so the result does not depend on t
 import logging
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -24,19 +25,20 @@ from gpuinv.errors import InputError
 from gpuinv.problems.base import Problem
 from gpuinv.scoring import Workers
 
-# Calls one method of an engine with each set of arguments, and returns the results in order.
-Spreader = Callable[[str, Sequence[tuple[Any, ...]]], list[Any]]
+# Starts a call of an engine's method on some worker, and returns its future.
+Submit = Callable[..., Any]
 # Work that is quicker than this stays at home, where it costs no messages.
 WORTH_SENDING = {"devices": 0.002, "cluster": 0.05}
-PIECES_PER_WORKER = 6
+PIECES_PER_WORKER = 2
 
 
 class Divided:
     def __init__(
-        self, home: Engine, spread: Spreader, workers: Callable[[], int], worth: float
+        self, home: Engine, submit: Submit, workers: Callable[[], int], worth: float
     ) -> None:
-        self.home, self.spread, self.workers, self.worth = home, spread, workers, worth
+        self.home, self.submit, self.workers, self.worth = home, submit, workers, worth
         self.seconds_per_model = 0.0
+        self.ahead: dict[tuple[Any, ...], list[Any]] = {}
 
     def score_points(self, points: Array, members: Array | int = 0) -> Array:
         members = np.broadcast_to(members, padded(len(points)) // TILE)
@@ -51,17 +53,40 @@ class Divided:
             (points[i : i + size], members[i // TILE : (i + size) // TILE])
             for i in range(0, len(points), size)
         ]
-        return np.concatenate(self.spread("score_points", pieces))
+        return np.concatenate(
+            [
+                future.result()
+                for future in [self.submit("score_points", *piece) for piece in pieces]
+            ]
+        )
 
     def sweep(
         self, start: int, count: int, limits: Array, member: int = 0, abandon: bool = True
     ) -> Sifted:
-        size = padded(-(-count // (PIECES_PER_WORKER * self.workers())))
-        pieces = [
-            (start + i, min(size, count - i), limits, member, abandon)
-            for i in range(0, count, size)
-        ]
-        return Sifted.join(self.spread("sweep", pieces))
+        """Starts the next stretch too, so that no worker waits for the slowest."""
+        assert self.home.lattice is not None
+
+        def begun(start: int, count: int) -> tuple[tuple[Any, ...], list[Any]]:
+            key, size = (
+                (start, count, limits.tobytes(), member, abandon),
+                padded(-(-count // (PIECES_PER_WORKER * self.workers()))),
+            )
+            pieces = ((start + i, min(size, count - i)) for i in range(0, count, size))
+            return key, self.ahead.pop(key, None) or [
+                self.submit("sweep", *piece, limits, member, abandon) for piece in pieces
+            ]
+
+        _, futures = begun(start, count)
+        self.cancel()
+        if following := min(count, self.home.lattice.size - start - count):
+            self.ahead = dict([begun(start + count, following)])
+        return Sifted.join([future.result() for future in futures])
+
+    def cancel(self) -> None:
+        """Drops what was started ahead, and is not wanted after all."""
+        while self.ahead:
+            for future in self.ahead.popitem()[1]:
+                future.cancel()
 
 
 @contextmanager
@@ -70,13 +95,16 @@ def open_workers(
 ) -> Iterator[Workers]:
     with ExitStack() as stack:
         if cluster:
-            yield _on_cluster(
+            divided = _on_cluster(
                 problem, stack.enter_context(connect(cluster)), cluster, threads, stack
             )
         elif problem.backend == "cuda" and device_count() > 1:
-            yield _on_devices(problem, stack.enter_context(ThreadPoolExecutor(device_count())))
+            divided = _on_devices(problem, stack.enter_context(ThreadPoolExecutor(device_count())))
         else:
             yield problem.engine
+            return
+        stack.callback(divided.cancel)
+        yield divided
 
 
 def _on_devices(problem: Problem, pool: ThreadPoolExecutor) -> Divided:
@@ -84,17 +112,16 @@ def _on_devices(problem: Problem, pool: ThreadPoolExecutor) -> Divided:
     for index in range(device_count()):
         idle.put(Engine(problem.engine.scorer, open_device("cuda", index=index), problem.lattice))
 
-    def call(method: str, arguments: tuple[Any, ...]) -> Any:
+    def call(method: str, *arguments: Any) -> Any:
         engine = idle.get()
         try:
             return getattr(engine, method)(*arguments)
         finally:
             idle.put(engine)
 
-    def spread(method: str, pieces: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return list(pool.map(call, [method] * len(pieces), pieces))
-
-    return Divided(problem.engine, spread, device_count, WORTH_SENDING["devices"])
+    return Divided(
+        problem.engine, partial(pool.submit, call), device_count, WORTH_SENDING["devices"]
+    )
 
 
 def _local_workers(cluster: str) -> int:
@@ -145,12 +172,7 @@ def _on_cluster(
         Resident(problem.engine.scorer, problem.lattice, problem.backend, threads), name=name
     )
     stack.callback(client.unregister_worker_plugin, name)
-
-    def spread(method: str, pieces: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return client.gather(
-            [client.submit(call, name, method, *piece, pure=False) for piece in pieces]
-        )
-
+    submit = partial(client.submit, call, name, pure=False)
     return Divided(
-        problem.engine, spread, lambda: max(1, len(client.nthreads())), WORTH_SENDING["cluster"]
+        problem.engine, submit, lambda: max(1, len(client.nthreads())), WORTH_SENDING["cluster"]
     )

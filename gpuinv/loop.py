@@ -32,7 +32,7 @@ def search_settings(problem: Problem, given: SearchSettings) -> SearchSettings:
         return settings
     effort = effort_of(problem)
     sized = {
-        "runs": max(1, round(settings.runs * effort**0.7)),
+        "runs": max(1, round(settings.runs * effort)),
         "population": max(24, round(settings.population * min(effort, 1) ** 0.25)),
     }
     return resolved(given, preferred | sized, weightings)

@@ -39,12 +39,26 @@ INLINE void each_phase(const Trace& trace, const Crustal& crust, Visit visit) {
   Real samples_per_slowness = (crust.moho - trace.cover) * trace.rate;
   Real s_leg = samples_per_slowness * square * inverse_root(square);
   Real p_leg = samples_per_slowness * trace.p_vertical;
-  auto at = [&](int phase, Real delay) INLINED {
-    Real position = delay + trace.zero[phase], held = clamp(position, 0.f, trace.last);
+  Real positions[3] = {s_leg - p_leg + trace.zero[0], s_leg + p_leg + trace.zero[1],
+                       s_leg + s_leg + trace.zero[2]};
+  auto at = [&](int phase, Real held, Mask inside) INLINED {
     Index index = truncate(held);
-    visit(phase, Sample{index, held - to_real(index), held == position});
+    visit(phase, Sample{index, held - to_real(index), inside});
   };
-  at(0, s_leg - p_leg), at(1, s_leg + p_leg), at(2, s_leg + s_leg);
+  // Nearly always every phase is inside the trace. As integers, floats keep their order, and a
+  // negative one or a NaN falls outside too.
+  Index last = bits_of(splat(trace.last)), outside = Index{};
+  for (Real position : positions)
+    outside |= bits_of(position) | (last - (bits_of(position) & 0x7fffffff));
+  if (!any(outside < 0)) {
+    at(0, positions[0], always()), at(1, positions[1], always()), at(2, positions[2], always());
+    return;
+  }
+  auto clamped = [&](int phase) INLINED {
+    Real held = clamp(positions[phase], 0.f, trace.last);
+    at(phase, held, held == positions[phase]);
+  };
+  clamped(0), clamped(1), clamped(2);
 }
 
 struct Station {

@@ -70,7 +70,8 @@ class HkScorer(Scorer):
     # For each station: the sediment's thickness, and what it adds to the three delays.
     sediment: Array = field(default_factory=lambda: np.zeros((0, 4)))
     # No model of the lattice has a Ps earlier than this in a crust without sediment.
-    earliest: float = -np.inf
+    # Without it, no model is abandoned.
+    earliest: float | None = None
     bytes_per_model = 32
     reference_batch = 2**15
 
@@ -132,24 +133,30 @@ class HkScorer(Scorer):
         samples[0, :-SPARE] = t.samples
         for number in range(len(last) if self.phase_weighted else 0):
             samples[:, t.first_sample[number] : t.first_sample[number + 1]] = self.planes(number)
-        early = np.where(
-            cover[:, 0] > 0, 0, np.clip((self.earliest - t.start) / t.interval - 1, 0, last)
-        )
-        edges = np.column_stack(
-            [t.first_sample[:-1] + early.astype(int), t.first_sample[1:]]
-        ).ravel()
-        largest = np.maximum(
-            np.maximum.reduceat(samples[0], edges), -np.minimum.reduceat(samples[0], edges)
-        )
-        before = np.append(0, np.cumsum(largest[::2], dtype=float))
-        headroom = np.repeat(before[t.first_trace[1:]], np.diff(t.first_trace)) - before[:-1]
         return {
             "traces": table,
             "first_trace": t.first_trace,
             "offsets": t.first_sample,
             "samples": samples.ravel(),
-            "headroom": headroom,
+            "headroom": self._headroom(samples[0], cover[:, 0] > 0),
         }
+
+    def _headroom(self, samples: Array, covered: Array) -> Array:
+        """The most that each trace and its station's later ones can add to the stack's sum."""
+        t = self.traces
+        if self.earliest is None:
+            return np.full(len(t.start), np.inf)
+        skipped = np.clip(
+            (self.earliest - t.start) / t.interval - 1, 0, np.diff(t.first_sample) - 1
+        )
+        edges = np.column_stack(
+            [t.first_sample[:-1] + np.where(covered, 0, skipped).astype(int), t.first_sample[1:]]
+        ).ravel()
+        largest = np.maximum(
+            np.maximum.reduceat(samples, edges), -np.minimum.reduceat(samples, edges)
+        )
+        before = np.append(0, np.cumsum(largest[::2], dtype=float))
+        return np.repeat(before[t.first_trace[1:]], np.diff(t.first_trace)) - before[:-1]
 
     def launch(self, batch: Launch) -> Buffer:
         if batch.members.max() >= len(self.traces.first_trace) - 1:

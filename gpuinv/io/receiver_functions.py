@@ -1,6 +1,7 @@
 """Sorts files and folders into stacks of receiver functions, and says what was set aside."""
 
 import math
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -136,15 +137,20 @@ def files_in(sources: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
     """Each file once, and whether the user named it."""
     seen = set()
     for source in sources:
-        found = (
-            sorted(path for path in source.rglob("*") if path.is_file())
-            if source.is_dir()
-            else [source]
-        )
-        for path in found:
-            if path.absolute() not in seen:
-                seen.add(path.absolute())
-                yield path, path is source
+        if source.is_dir():
+            walked = os.walk(source.absolute())
+            found = sorted(
+                os.path.join(folder, name) for folder, _, names in walked for name in names
+            )
+        else:
+            found = [str(source.absolute())]
+        for name in found:
+            if name not in seen:
+                seen.add(name)
+                if not source.is_dir():
+                    yield source, True
+                elif os.path.isfile(name):
+                    yield Path(name), False
 
 
 def _candidates(

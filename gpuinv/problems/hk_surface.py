@@ -33,14 +33,16 @@ class Surface:
 
     @cached_property
     def nodes(self) -> Array:
+        """Depth runs fastest, so that neighbouring lanes read neighbouring samples."""
         moho, vpvs = self.axes
-        nodes = np.empty((len(moho), len(vpvs), 4))
-        nodes[:, :, 0], nodes[:, :, 1], nodes[:, :, 2:] = moho[:, None], vpvs, self.weights
+        nodes = np.empty((len(vpvs), len(moho), 4))
+        nodes[:, :, 0], nodes[:, :, 1], nodes[:, :, 2:] = moho, vpvs[:, None], self.weights
         return nodes.reshape(-1, 4)
 
     @cached_property
     def stack(self) -> Array:
-        return -self.engine.score(self.nodes, self.member).reshape(len(self.axes[0]), -1)
+        """(Vp/Vs, Moho depth)."""
+        return -self.engine.score(self.nodes, self.member).reshape(len(self.axes[1]), -1)
 
     def peaks(self, first: Array, most: int) -> Array:
         """Nodes of the highest local maxima that lie apart from `first` and from each other."""

@@ -38,7 +38,7 @@ def _surface(view: View) -> Drawn:
         view.result,
     )
     figure, (axes,) = panels(height=4.6)
-    stack, threshold = surface.stack.T, -result["ensemble"]["threshold"]
+    stack, threshold = surface.stack, -result["ensemble"]["threshold"]
     mesh = axes.pcolormesh(*surface.axes, stack, cmap="cividis", shading="nearest", rasterized=True)
     if stack.min() < threshold < stack.max():
         axes.contour(

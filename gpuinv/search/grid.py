@@ -18,7 +18,9 @@ def search(context: Context) -> Proposals:
         return notes
     # A good model found first sets the level that abandons and sieves the rest.
     yield from differential_evolution.evolve(context)
-    stretch = int(np.clip(size // 1024, 2**20 * context.effort, 2**25))
+    stretch = int(
+        np.clip(size // 64, 2**20 * min(context.effort, 4), 2**23 * min(context.effort, 4))
+    )
     for start in range(0, size, stretch):
         yield Sweep(start, min(stretch, size - start))
     return notes

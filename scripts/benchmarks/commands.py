@@ -14,6 +14,7 @@ from gpuinv.cluster import open_workers
 from gpuinv.io.sac import sac_bytes
 from gpuinv.io.times import iso
 from gpuinv.problems.picks import geodesic
+from gpuinv.scoring import Workers
 from gpuinv.store import RunFile
 
 RUN = ("--backend", "cpu", "--force", "-o", "run.h5")
@@ -69,13 +70,19 @@ def grid() -> Iterator[Row]:
 
 def cluster() -> Iterator[Row]:
     problem, limits = demo_problem("minas"), np.array([0.1], np.float32)
+
+    def whole(workers: Workers) -> None:
+        """In the stretches that a run makes."""
+        for start in range(0, 2**28, 2**22):
+            workers.sweep(start, 2**22, limits)
+
     with open_workers(problem, "local:1", 1) as one, open_workers(problem, "local:2", 1) as two:
-        single, double = medians(
-            *(partial(workers.sweep, 2**27, 2**22, limits) for workers in (one, two)), repeats=3
-        )
+        for workers in (one, two):
+            workers.sweep(2**28 - 2**20, 2**20, limits)
+        single, double = medians(partial(whole, one), partial(whole, two), repeats=1, warm=False)
     yield Row(
-        "a grid on two single-thread Dask workers",
-        rate(2**22 / double),
+        "that grid on two single-thread Dask workers",
+        rate(2**28 / double),
         "one worker",
         single / double,
         must=1.7,
@@ -217,7 +224,7 @@ def waiting() -> Iterator[Row]:
         )
     fine = (
         "vp1=6.15:6.3:0.01",
-        "vp2=6.55:7.1:0.03",
+        "vp2=6.55:7.1:0.02",
         "vp3=8:8.45:0.01",
         "thickness1=16:25:0.5",
         "moho=38:48:0.2",

@@ -5,9 +5,10 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,8 @@ def workloads() -> dict[str, Callable[[], object]]:
 def _executed(library: str) -> dict[str, Counter[str]]:
     """How often each kernel runs each kind of instruction, counted by Valgrind."""
     script = (
-        "from benchmarks.inspection import workloads; import os\n"
+        "from benchmarks.inspection import cpu, os, workloads; import ctypes\n"
+        "print(ctypes.cast(cpu.Cpu().library.sieve, ctypes.c_void_p).value)\n"
         "jobs = set(workloads().values()); os.getppid()\n"
         "for job in jobs: job()"
     )
@@ -149,7 +151,7 @@ def _executed(library: str) -> dict[str, Counter[str]]:
         "--compress-strings=no",
         "--zero-before=getppid",
     ]
-    subprocess.run(
+    counted = subprocess.run(
         ["valgrind", *flags, f"--callgrind-out-file={FOLDER}/counts", sys.executable, "-c", script],
         check=True,
         capture_output=True,
@@ -157,22 +159,23 @@ def _executed(library: str) -> dict[str, Counter[str]]:
     listing = subprocess.run(
         ["objdump", "-d", "--no-show-raw-insn", library], capture_output=True, text=True, check=True
     ).stdout
-    opcodes = {
-        int(address, 16): opcode
-        for address, opcode in re.findall(r"^ +([0-9a-f]+):\t(\S+)", listing, re.M)
-    }
-    counts: dict[str, Counter[str]] = {}
-    own: Counter[str] | None = None
+    places: dict[int, tuple[str, str]] = {}
+    for kernel, body in re.findall(r"^[0-9a-f]+ <(\w+)>:\n(.*?)\n\n", listing, re.M | re.S):
+        for address, opcode in re.findall(r"^ +([0-9a-f]+):\t(\S+)", body, re.M):
+            kind = next((k for k, pattern in KINDS.items() if re.match(pattern, opcode)), "other")
+            places[int(address, 16)] = kernel, kind
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    # Valgrind gives addresses within the library where it recognises it, and else absolute ones.
+    base = int(counted.stdout) - min(at for at, (kernel, _) in places.items() if kernel == "sieve")
+    offset, previous = None, ""
     for line in (FOLDER / "counts").read_text().splitlines():
-        if line.startswith("fn="):
-            own = counts.setdefault(line[3:], Counter()) if line[3:] in build.source() else None
-        elif own is not None and line.startswith("0x"):
-            opcode = opcodes.get(int(line.split()[0], 16), "")
-            own[
-                next(
-                    (kind for kind, pattern in KINDS.items() if re.match(pattern, opcode)), "other"
-                )
-            ] += int(line.split()[2])
+        if line.startswith("ob="):
+            offset = 0 if line.endswith(Path(library).name) else base if "???" in line else None
+        elif offset is not None and line.startswith("0x") and not previous.startswith("calls="):
+            address, _, count = line.split()
+            kernel, kind = places.get(int(address, 16) - offset, ("", ""))
+            counts[kernel][kind] += int(count)
+        previous = line
     return counts
 
 
