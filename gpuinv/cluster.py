@@ -119,9 +119,10 @@ def _on_devices(problem: Problem, pool: ThreadPoolExecutor) -> Divided:
         finally:
             idle.put(engine)
 
-    return Divided(
-        problem.engine, partial(pool.submit, call), device_count, WORTH_SENDING["devices"]
-    )
+    def submit(*arguments: Any) -> Any:
+        return pool.submit(call, *arguments)
+
+    return Divided(problem.engine, submit, device_count, WORTH_SENDING["devices"])
 
 
 def _local_workers(cluster: str) -> int:

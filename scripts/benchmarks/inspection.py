@@ -150,6 +150,7 @@ def _executed(library: str) -> dict[str, Counter[str]]:
         "--compress-pos=no",
         "--compress-strings=no",
         "--zero-before=getppid",
+        "--skip-plt=no",
     ]
     counted = subprocess.run(
         ["valgrind", *flags, f"--callgrind-out-file={FOLDER}/counts", sys.executable, "-c", script],
