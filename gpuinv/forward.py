@@ -5,6 +5,7 @@ thickness is ignored. `backend` is auto, cuda, cpu or numpy.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -190,13 +191,13 @@ def _is_empty(rows: int, columns: int) -> bool:
     return rows * columns == 0
 
 
-def _numbers(name: str, given: ArrayLike, finite: bool = True) -> Array:
+def _numbers(name: str, given: Any, finite: bool = True) -> Array:
     try:
         _require(not np.iscomplexobj(given), "")
         array = np.asarray(
             np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else given,
             float,
-        )  # type: ignore[union-attr]
+        )
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers.") from None
     if finite and array.size:

@@ -23,10 +23,8 @@ class Ledger:
         self.best_scores = np.full(objectives, np.inf)
         self.evaluations = self.failures = 0
         self.models = ModelSet(axes, objectives, folder, self.kept)
-        self.front_points, self.front_scores = (
-            np.empty((0, axes), np.int32),
-            np.empty((0, objectives), np.float32),
-        )
+        self.front_points: Array = np.empty((0, axes), np.int32)
+        self.front_scores: Array = np.empty((0, objectives), np.float32)
         # Rows of evaluations, run and misfit, whenever a run improves. Run −1 is the whole search.
         self.history: list[tuple[int, int, float]] = []
         self.run_best = np.full(RUNS_FOLLOWED, np.inf, np.float32)
@@ -44,7 +42,7 @@ class Ledger:
         if scores[best, 0] < self.best_scores[0]:
             self.best_point, self.best_scores = points[best].copy(), scores[best].astype(float)
             self.history.append((self.evaluations, -1, self.best_scores[0]))
-        lowest = self.best_scores
+        lowest: Array = self.best_scores
         if scores.shape[1] > 1:
             scored = np.isfinite(scores[:, 0])
             points, scores = points[scored], scores[scored]
@@ -78,7 +76,7 @@ class Ledger:
         return self.best_point
 
     def acceptable(self, most: int) -> Array:
-        found = [np.empty((0, len(self.lattice.axes)), np.int32)]
+        found: list[Array] = [np.empty((0, len(self.lattice.axes)), np.int32)]
         for records in self.selected_blocks():
             found.append(records["point"].astype(np.int32))
             if sum(map(len, found)) >= most:

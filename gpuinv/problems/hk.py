@@ -173,7 +173,7 @@ class HkProblem(Problem):
     @cached_property
     def corners(self) -> Array:
         """The stack is linear in the weights, so its optimum is at a corner of their region."""
-        pairs = np.indices((1, 1, *self.lattice.sizes[2:])).reshape(4, -1).T
+        pairs: Array = np.indices((1, 1, *self.lattice.sizes[2:])).reshape(4, -1).T
         pairs = pairs[self.lattice.inside(pairs), 2:]
         if not len(pairs):
             raise InputError("the ranges of w1 and w2 leave no w3 within its bounds. Widen them.")

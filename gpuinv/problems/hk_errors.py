@@ -33,7 +33,8 @@ def describe_errors(
         node for node in surface.peaks(best, MOST_RIVALS) if surface.stack.flat[node] > 0.5 * height
     ]
     peaks = np.vstack([best, surface.nodes[rivals]])
-    description, shares, cloud = Description(), np.full(len(peaks), np.nan), findings.values
+    description, cloud = Description(), findings.values
+    shares: Array = np.full(len(peaks), np.nan)
     keys, facts = description.keys, description.facts
     if resamples and traces > 1:
         cloud = surface.nodes[surface.bootstrap(resamples, findings.random)]

@@ -55,7 +55,7 @@ class Surface:
         maxima = maxima[np.argsort(-self.stack.ravel()[maxima], kind="stable")][:500]
         places = np.vstack([first[:2], self.nodes[maxima, :2]])
         near = (np.abs(places[:, None] - places) < APART).all(axis=2)
-        return maxima[~np.tril(near, -1).any(axis=1)[1:]][:most]
+        return maxima[np.tril(near, -1)[1:].sum(axis=1) == 0][:most]
 
     def bootstrap(self, resamples: int, random: np.random.Generator) -> Array:
         """The node at the peak of each resample. The traces are stacked once, and then weighted."""
@@ -69,7 +69,8 @@ class Surface:
             np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(np.float32)
             / traces
         )
-        best, height = np.zeros(resamples, int), np.full(resamples, -np.inf)
+        best: Array = np.zeros(resamples, int)
+        height: Array = np.full(resamples, -np.inf)
         candidates = (
             np.arange(len(self.nodes)) if scorer.phase_weighted else self._contenders(shares)
         )

@@ -148,7 +148,7 @@ class Location:
         observed = geometry.rays[ray, 3 + 2 * phase] - np.where(
             phase == LAG, 0, self.hypocentres[rank, 3]
         )
-        found = {
+        found: dict[str, Array] = {
             name: np.full(len(picks.used), np.nan)
             for name in ("traveltime", "residual", "distance")
         }

@@ -46,7 +46,7 @@ def learn(bits: Array, most_parents: int) -> Array:
                         - cost
                     )
         stale[:] = False
-        child, parent = divmod(gain.argmax(), count)
+        child, parent = divmod(int(gain.argmax()), count)
         if gain[child, parent] <= 0:
             return parents
         if leads_to[child, parent]:

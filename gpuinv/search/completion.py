@@ -38,7 +38,7 @@ def complete(context: Context, seeds: Array, budget: int) -> Asking[bool]:
     lattice, steps = context.lattice, neighbour_steps(context.lattice)
     seen = frontier = distinct(lattice.keys(seeds))
     while len(frontier):
-        fresh = np.empty(0, np.int64)
+        fresh: Array = np.empty(0, np.int64)
         for keys in np.array_split(frontier, -(-len(frontier) * len(steps) // 2**22)):
             points = np.asfortranarray(lattice.points(keys))
             around = distinct(

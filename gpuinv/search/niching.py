@@ -58,7 +58,7 @@ def find_niches(
     """The niches of all runs, best first. `fixed` holds some axes at an index."""
     teams = yield from in_teams(partial(_evolve, fixed=fixed), context)
     masters = np.concatenate([team[1] for team in teams])
-    misfits = np.concatenate([team[2] for team in teams]).ravel()
+    misfits: Array = np.concatenate([team[2] for team in teams]).ravel()
     points, runs = (
         masters.reshape(len(misfits), -1),
         np.arange(len(masters)).repeat(masters.shape[1]),

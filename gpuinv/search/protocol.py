@@ -95,7 +95,8 @@ class Leaders:
     """The best model of each run."""
 
     def __init__(self, runs: int, axes: int) -> None:
-        self.points, self.misfits = np.zeros((runs, axes), np.int32), np.full(runs, np.inf)
+        self.points: Array = np.zeros((runs, axes), np.int32)
+        self.misfits: Array = np.full(runs, np.inf)
 
     @classmethod
     def join(cls, teams: "list[Leaders]") -> "Leaders":

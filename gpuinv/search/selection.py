@@ -47,7 +47,7 @@ def draw(misfits: Array, count: int, method: str, random: np.random.Generator) -
         rivals = (
             random.integers(0, population, (2, runs, count)) + population * np.arange(runs)[:, None]
         )
-        return np.where(misfits.take(rivals[0]) <= misfits.take(rivals[1]), *rivals)
+        return np.where(misfits.take(rivals[0]) <= misfits.take(rivals[1]), rivals[0], rivals[1])
     # "scaled" is fitness from 100 down to 1 (Lopes & Assumpção 2011).
     return spin(standing(misfits) + (1 / 99 if method == "scaled" else 0), count, random)
 

@@ -54,7 +54,7 @@ def main(names: list[str]) -> int:
 
     warnings.simplefilter("ignore")
 
-    tables = {"cuda": inspection.cuda_table, "peak": inspection.peak_table}
+    tables = {"cuda": inspection.cuda_table}
     if unknown := set(names) - {*GROUPS, *tables}:
         raise SystemExit(
             f"No group {', '.join(unknown)}. Choose from: {', '.join([*GROUPS, *tables])}"
