@@ -141,8 +141,8 @@ def from_wavelengths(
             ]
         ]
         low, high = (
-            (0.45 if site else 0.6) * np.median(near),
-            (2.0 if site else 1.45) * np.median(near),
+            (0.45 if site else 0.6) * float(np.median(near)),
+            (2.0 if site else 1.45) * float(np.median(near)),
         )
         if top == tops[-1]:
             # Only waves slower than the half-space are guided.
