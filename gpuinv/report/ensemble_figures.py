@@ -40,7 +40,11 @@ def _telling(view: View, most: int) -> list[str]:
     lattice, spread = view.problem.lattice, view.result["ensemble"]["std"]
     ranked = sorted(
         searched(view),
-        key=lambda name: (name != "moho", spread[name] / (lattice[name].high - lattice[name].low)),
+        key=lambda name: (
+            name in view.result["unconstrained"],
+            name != "moho",
+            spread[name] / (lattice[name].high - lattice[name].low),
+        ),
     )
     return [name for name in searched(view) if name in ranked[:most]]
 
@@ -162,7 +166,11 @@ def figures(view: View, landscape: tuple[str, ...] | None) -> Iterator[Drawn]:
         yield _landscape(
             view,
             landscape
-            or (("moho", mantle) if {"moho", mantle} <= set(names) else tuple(_telling(view, 2))),
+            or (
+                ("moho", mantle)
+                if {"moho", mantle} <= set(names) - set(view.result["unconstrained"])
+                else tuple(_telling(view, 2))
+            ),
         )
     if len(view.arrays["history"]) > 1:
         yield _convergence(view)
