@@ -50,11 +50,11 @@ def hardware() -> str:
 
 
 def main(names: list[str]) -> int:
-    from benchmarks import inspection
+    from benchmarks import inspection, peak
 
     warnings.simplefilter("ignore")
 
-    tables = {"cuda": inspection.cuda_table}
+    tables = {"cuda": inspection.cuda_table, "peak": peak.peak_table}
     if unknown := set(names) - {*GROUPS, *tables}:
         raise SystemExit(
             f"No group {', '.join(unknown)}. Choose from: {', '.join([*GROUPS, *tables])}"
