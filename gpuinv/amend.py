@@ -23,7 +23,7 @@ def amending(path: Path) -> Iterator[tuple[RunFile, Path, list[Amendment]]]:
         file, amendments = RunFile(path), list[Amendment]()
         yield file, folder, amendments
         shutil.copyfile(path, folder / "next.h5")
-        with store.replacing(path, folder / "next.h5") as copy:
+        with store.replacing(path, folder / "next.h5", path.stat().st_size) as copy:
             for member, (name, summary, arrays) in enumerate(amendments):
                 file.summary["results"][member][name] = summary
                 group = file.find(copy, f"results/{member}")

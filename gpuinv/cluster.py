@@ -147,6 +147,8 @@ def connect(cluster: str) -> Iterator[Any]:
             options = {
                 "host": "127.0.0.1",
                 "dashboard_address": None,
+                # Its HTTP server starts even with no dashboard: keep it local, on any free port.
+                "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 "silence_logs": logging.CRITICAL,
             }
             address = stack.enter_context(

@@ -51,6 +51,10 @@ class ModelSet:
         for path in sorted(self.folder.iterdir()):
             yield self._tidy(np.fromfile(path, self.record))
 
+    def most_bytes(self) -> int:
+        on_disk = sum(path.stat().st_size for path in self.folder.iterdir()) if self.spilled else 0
+        return on_disk + sum(records.nbytes for records in self.held)
+
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 

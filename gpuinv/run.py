@@ -180,7 +180,11 @@ class Writer:
 
     def write(self, status: str) -> None:
         began, results = time.monotonic(), self.loop.results()
-        with store.replacing(self.path, self.folder / "next.h5") as file:
+        size = sum(array.nbytes for array in self.problem.observations.arrays().values())
+        size += sum(
+            self.loop.ledgers[member].models.most_bytes() + 2**16 for member in self.loop.finished
+        )
+        with store.replacing(self.path, self.folder / "next.h5", size) as file:
             store.write_header(
                 file,
                 self.study.to_toml(),

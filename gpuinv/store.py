@@ -1,8 +1,11 @@
 """The run file. It is only ever replaced whole, since HDF5 does not survive a kill in a write."""
 
+import errno
+import io
 import json
 import math
 import os
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +22,7 @@ from gpuinv.limits import LIMITS
 FORMAT = "gpuinv run"
 FORMAT_VERSION = 1
 BLOCK = 2**18
+BUILT_IN_MEMORY = 2**26
 
 
 def plain(value: Any) -> Any:
@@ -33,14 +37,24 @@ def plain(value: Any) -> Any:
 
 
 @contextmanager
-def replacing(path: Path, scratch: Path) -> Iterator[h5py.File]:
-    """`scratch`, new or a copy, takes the place of `path` only once it is complete and on disk."""
+def replacing(path: Path, scratch: Path, expected_bytes: int) -> Iterator[h5py.File]:
+    """`scratch`, new or a copy, takes the place of `path` only once it is complete and on disk.
+
+    HDF5 crashes if a write fails. So a file is built in memory or, if it is too large for that,
+    only where there is room for it.
+    """
+    copied, small = scratch.exists(), expected_bytes < BUILT_IN_MEMORY
     try:
-        # Through a Python file, so that a full disk is an OSError and not a crash in HDF5.
-        copied = scratch.exists()
+        if not small and shutil.disk_usage(scratch.parent).free < 1.2 * expected_bytes:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         with scratch.open("r+b" if copied else "w+b") as stream:
-            with h5py.File(stream, "r+" if copied else "w") as file:
+            image = io.BytesIO(stream.read() if small else b"")
+            with h5py.File(image if small else stream, "r+" if copied else "w") as file:
                 yield file
+            if small:
+                stream.seek(0)
+                stream.write(image.getbuffer())
+                stream.truncate()
             stream.flush()
             os.fsync(stream.fileno())
         scratch.replace(path)

@@ -204,7 +204,7 @@ def test_a_signal_and_a_second_writer(run, demo, stop):
     assert run.result("show", "run.h5")["evaluations"] > 10000
 
 
-@pytest.mark.parametrize(("method", "limit"), [("de", 80_000), ("grid", 85_000)])
+@pytest.mark.parametrize(("method", "limit"), [("de", 80_000), ("grid", 50_000)])
 def test_a_full_disk_loses_nothing(run, demo, method, limit):
     """A limit on the size of files stands in for the disk."""
     # The first fills it with its journal; the second, with a short search, in its last write.
@@ -274,6 +274,7 @@ def test_an_ensemble_larger_than_its_memory_streams_to_disk(run, demo, monkeypat
     )
     held = run.result(*command, "-o", "held.h5")
     monkeypatch.setattr(sets, "MEMORY_BYTES", 10**5)
+    monkeypatch.setattr("gpuinv.store.BUILT_IN_MEMORY", 0)
     monkeypatch.setattr(sets.ModelSet, "_spill", lambda self: spills.append(1) or spill(self))
     streamed = run.result(*command, "-o", "streamed.h5")
     assert (
