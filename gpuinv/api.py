@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Range
 from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
 from gpuinv.errors import InputError
@@ -25,7 +26,6 @@ from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.running import start
 from gpuinv.runs.study import Study, make_study
 from gpuinv.search import resolved
-from gpuinv.search.lattice import Range
 from gpuinv.search.settings import SearchSettings
 
 if TYPE_CHECKING:

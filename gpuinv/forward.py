@@ -59,7 +59,7 @@ def traveltime(
     `distance` and source `depth` have one value for each ray, or one for all.
     """
     earths = acoustic_earths(thickness, velocity)
-    check_limit("traveltime layers", earths.room)
+    check_limit("traveltime layers", earths.max_layers)
     distance, depth = broadcast(distance=vector("distance", distance), depth=vector("depth", depth))
     require((distance >= 0) & (depth >= 0), "distance and depth must not be negative")
     device = _device(backend, threads, len(earths) * len(distance))
@@ -96,13 +96,13 @@ def dispersion(
     device = _device(backend, threads, len(earths) * len(periods))
     if is_empty(len(earths), len(periods)):
         return np.empty((len(earths), len(periods)))
-    loss = _loss(qp, qs, earths.room, periods.max())
+    loss = _loss(qp, qs, earths.max_layers, periods.max())
     require(not isinstance(spherical, str), "spherical must be True or False")
     if spherical:
         shallow = earths.thickness.sum(axis=1) < _DEEPEST_FLATTENED
         require(shallow, f"flattening needs a model under {_DEEPEST_FLATTENED} km deep")
         earths, parent = sphere.cut_up(earths, periods.max())
-        check_limit("layers", earths.room)
+        check_limit("layers", earths.max_layers)
         loss = None if loss is None else loss[parent]
     return curves(device, earths, periods, branch, Physics(bool(spherical), loss))
 
@@ -132,8 +132,8 @@ def sensitivity(
     earths = elastic_earths(thickness, vp, vs, density)
     periods = _periods(periods)
     device = _device(backend, threads, len(earths) * len(periods))
-    if is_empty(len(earths), len(periods) * earths.room):
-        return np.empty((len(earths), len(periods), earths.room))
+    if is_empty(len(earths), len(periods) * earths.max_layers):
+        return np.empty((len(earths), len(periods), earths.max_layers))
     return sensitivities(device, earths, periods, branch, _PARAMETERS.index(parameter))
 
 

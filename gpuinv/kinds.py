@@ -9,10 +9,10 @@ from gpuinv.common.settings import Settings
 from gpuinv.errors import InputError, suggestion
 
 if TYPE_CHECKING:
+    from gpuinv.common.lattice import Range
     from gpuinv.compute.device import Device
     from gpuinv.output.summary import Json, Table
     from gpuinv.problems.problem import Problem
-    from gpuinv.search.lattice import Range
 
 KINDS = {
     "traveltime": "gpuinv.data.picks.options:TRAVELTIME",

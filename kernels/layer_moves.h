@@ -113,7 +113,7 @@ struct Mover {
     hidden = select(upward, drawn_hidden(), hidden);
     read_levels(profile);
     Real rise = sign * random.uniform(0.f, EXCHANGE_RISE);
-    for (int i = 0; i < profile.room(); i++)
+    for (int i = 0; i < profile.max_layers(); i++)
       profile.set(Profile::LEVEL, i,
                   profile.get(Profile::LEVEL, i) + select(layer == float(i), rise, 0.f));
 
@@ -173,7 +173,7 @@ struct Mover {
     Real slowing = change * random.uniform(0.f, CRUST_VPVS_TRADE_OFF);
     Real share = state.whole(CRUST_VPVS_SHARE) + change;
     state.set_whole(CRUST_VPVS_SHARE, share - nearest_integer(share - 0.5f));
-    for (int i = 0; i < state.room; i++)
+    for (int i = 0; i < state.max_layers; i++)
       state.set(i, LOG_VS, state.get(i, LOG_VS) - select(count > float(i), slowing, 0.f));
   }
 
@@ -196,7 +196,7 @@ struct Mover {
     if (kind < 1.f / 3 || !movable) {
       change *= prior.contrast;
       Real faster = change * random.uniform();
-      for (int i = 0; i < state.room; i++) {
+      for (int i = 0; i < state.max_layers; i++) {
         Real top = state.get(i, LOG_TOP);
         if (i > 0) state.set(i, LOG_TOP, select(top < NOWHERE, top + change, top));
         state.set(i, LOG_VS, state.get(i, LOG_VS) + select(top < NOWHERE, faster, 0.f));
@@ -231,7 +231,7 @@ struct Mover {
     Real top = random.uniform(prior.shallowest, prior.deepest);
     Real lower = select(born, state.layer_at(top) + 1.f, NO_LAYER);
     Mask in_mantle = is_in_mantle(top);
-    for (int i = state.room - 1; i > 0; i--) copy_layer(i - 1, i, born & (lower <= float(i)));
+    for (int i = state.max_layers - 1; i > 0; i--) copy_layer(i - 1, i, born & (lower <= float(i)));
     state.put(lower, LOG_TOP, top);
     state.set_whole(LAYER_COUNT, count + select(born, 1.f, 0.f));
     profile.insert_row(lower + select(in_mantle, 1.f, 0.f), born);
@@ -247,7 +247,8 @@ struct Mover {
          surviving = lower - random.any_of(splat(2.f));
     state.put(upper, VPVS_SHARE, state.pick(surviving, VPVS_SHARE));
     state.put(select(in_mantle, NO_LAYER, upper), MANTLE_SHARE, state.pick(lower, MANTLE_SHARE));
-    for (int i = 1; i + 1 < state.room; i++) copy_layer(i + 1, i, dying & (lower <= float(i)));
+    for (int i = 1; i + 1 < state.max_layers; i++)
+      copy_layer(i + 1, i, dying & (lower <= float(i)));
     state.put(select(dying, count - 1.f, NO_LAYER), LOG_TOP, splat(NOWHERE));
     state.set_whole(LAYER_COUNT, state.whole(LAYER_COUNT) - select(dying, 1.f, 0.f));
     profile.remove_row(lower + select(in_mantle, 1.f, 0.f), dying);
@@ -290,16 +291,16 @@ KERNEL(propose_layers, const float* states, int numbers, const float* places, in
        float* needed, float* layer_counts) {
   const LayerPrior& prior = *reinterpret_cast<const LayerPrior*>(layer_prior);
   const Metric& metric = *reinterpret_cast<const Metric*>(metric_table);
-  int room = int(prior.most_layers);
+  int max_layers = int(prior.most_layers);
   for (Work work(LAUNCH); work.next();) {
     Input place(places, PLACE_ROWS, work.model);
-    GivenLayers state = {Input(states, numbers, work.model), room, prior.columns()};
-    GivenLayers proposal = {Input(proposed, numbers, work.model), room, prior.columns()};
+    GivenLayers state = {Input(states, numbers, work.model), max_layers, prior.columns()};
+    GivenLayers proposal = {Input(proposed, numbers, work.model), max_layers, prior.columns()};
     Output out(proposed, numbers, work.model);
     for (int i = 0; i < numbers; i++) out.set(i, state.rows[i]);
 
     Random random(seed, place[CHAIN_NUMBER], step, PROPOSING);
-    LayerState<float> moved = {out, room, prior.columns()};
+    LayerState<float> moved = {out, max_layers, prior.columns()};
     Output own_scratch(scratch, Profile::scratch_rows(prior), work.model);
     Profile profile = {prior, metric, moved, own_scratch, place[TEMPERATURE]};
     Mover mover = {prior, metric, moved, profile, random, place[WARMTH], state.whole(LAYER_COUNT)};

@@ -8,8 +8,8 @@ constexpr float SURFACE = -40.f, NOWHERE = 20.f;
 enum VelocityLaw { EVEN_VELOCITIES, SITE_VELOCITIES, CRUST_VELOCITIES };
 enum Boundary { NO_BOUNDARY, WATER_TABLE, MOHO };
 
-// As `FreeLayers.resident` writes it. Depths are logarithms, and so are the law's bounds on Vs.
-// `least_vpvs` is 0 where the crust, its sediment and the mantle have their own.
+// As `FreeLayers.device_arrays` writes it. Depths are logarithms, and so are the law's bounds on
+// Vs. `least_vpvs` is 0 where the crust, its sediment and the mantle have their own.
 struct LayerPrior {
   float least_layers, most_layers, shallowest, deepest;
   float boundary, least_boundary, most_boundary;
@@ -29,22 +29,23 @@ struct LayerPrior {
 template <class Float>
 struct LayerState {
   Column<Float> rows;
-  int room, columns;
+  int max_layers, columns;
 
   INLINE Real get(int layer, int column) const { return rows[columns * layer + column]; }
   INLINE void set(int layer, int column, Real value) const {
     rows.set(columns * layer + column, value);
   }
-  INLINE Real whole(int column) const { return get(room, column); }
-  INLINE void set_whole(int column, Real value) const { set(room, column, value); }
+  INLINE Real whole(int column) const { return get(max_layers, column); }
+  INLINE void set_whole(int column, Real value) const { set(max_layers, column, value); }
 
   INLINE Real pick(Real layer, int column) const {
     Real found = get(0, column);
-    for (int i = 1; i < room; i++) found = select(layer == float(i), get(i, column), found);
+    for (int i = 1; i < max_layers; i++) found = select(layer == float(i), get(i, column), found);
     return found;
   }
   INLINE void put(Real layer, int column, Real value) const {
-    for (int i = 0; i < room; i++) set(i, column, select(layer == float(i), value, get(i, column)));
+    for (int i = 0; i < max_layers; i++)
+      set(i, column, select(layer == float(i), value, get(i, column)));
   }
   INLINE void add(Real layer, int column, Real change) const {
     put(layer, column, pick(layer, column) + change);
@@ -52,7 +53,7 @@ struct LayerState {
   // The layer that holds this depth.
   INLINE Real layer_at(Real log_depth) const {
     Real layer = splat(0.f);
-    for (int i = 1; i < room; i++) layer += select(get(i, LOG_TOP) <= log_depth, 1.f, 0.f);
+    for (int i = 1; i < max_layers; i++) layer += select(get(i, LOG_TOP) <= log_depth, 1.f, 0.f);
     return layer;
   }
 };
@@ -100,7 +101,7 @@ SHARED Real log_prior(const LayerPrior& prior, const GivenLayers& state) {
   Mask inside = (boundary >= prior.least_boundary) & (boundary <= prior.most_boundary);
   Mask has_no_lid = never();
   Real total = splat(0.f), share_above = splat(0.f), depth = splat(0.f);
-  for (int i = 0; i < state.room && any(count > float(i)); i++) {
+  for (int i = 0; i < state.max_layers && any(count > float(i)); i++) {
     Real top = state.get(i, LOG_TOP), vs = state.get(i, LOG_VS), found;
     Mask sound = (vs >= prior.least_vs) & (vs <= prior.most_vs);
     if (prior.law == EVEN_VELOCITIES) {
@@ -110,7 +111,7 @@ SHARED Real log_prior(const LayerPrior& prior, const GivenLayers& state) {
       found = i ? site_log_density(vs - state.get(i - 1, LOG_VS)) : splat(0.f);
       sound = (i ? always() : sound) & (vs >= LOG_PEAT) & (vs <= LOG_GRANITE);
     } else {
-      Real next_top = i + 1 < state.room ? state.get(i + 1, LOG_TOP) : boundary;
+      Real next_top = i + 1 < state.max_layers ? state.get(i + 1, LOG_TOP) : boundary;
       Real bottom = exponential(smaller(next_top, boundary));
       Real share = exponential(vs) / prior.mantle_vs;
       found = crust_log_density(share, share_above, 0.5f * (depth + bottom));
@@ -172,7 +173,7 @@ INLINE Real next_top(const LayerPrior& prior, const GivenLayers& state, Real log
   Real next = splat(NOWHERE);
   auto consider = [&](Real top)
                       INLINED { next = select(top > log_depth, smaller(top, next), next); };
-  for (int i = 1; i < state.room; i++) consider(state.get(i, LOG_TOP));
+  for (int i = 1; i < state.max_layers; i++) consider(state.get(i, LOG_TOP));
   for (int n = 0; n < int(prior.cuts); n++) consider(splat(prior.cut(n)));
   if (prior.boundary != NO_BOUNDARY) consider(state.whole(LOG_BOUNDARY));
   return next;
@@ -196,7 +197,7 @@ INLINE Real rank_by_work(const float* work, int model, int chains) {
 // `layer_counts`, which are 0 outside the prior, so that lanes which run together skip the same
 // spare rows.
 KERNEL(place_layers, const float* proposed, const float* layer_prior, const float* layer_counts,
-       int chains, int room, float* needed, int* slots, float* models) {
+       int chains, int max_layers, float* needed, int* slots, float* models) {
   const LayerPrior& prior = *reinterpret_cast<const LayerPrior*>(layer_prior);
   int most = int(prior.most_layers);
   for (Work work(LAUNCH); work.next();) {
@@ -207,7 +208,7 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
     int lanes = chains - work.model < LANES ? chains - work.model : LANES;
     for (int lane = 0; lane < lanes; lane++) {
       slots[work.model + lane] = int(ranks[lane]);
-      earths[lane] = &entry_of(models, 4 * room + int(prior.ratios), int(ranks[lane]), 0);
+      earths[lane] = &entry_of(models, 4 * max_layers + int(prior.ratios), int(ranks[lane]), 0);
     }
     auto write = [&](int row, Real value) INLINED {
       float values[LANES];
@@ -217,7 +218,7 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
 
     Mask valid = load(needed + work.model) < infinity();
     Real top = splat(SURFACE), depth = splat(0.f), vs_above = splat(0.f), first_vp = vs_above;
-    for (int i = 0; i < room; i++) {
+    for (int i = 0; i < max_layers; i++) {
       Real thickness = splat(prior.sea), density = splat(WATER_DENSITY);
       Velocities found = {splat(WATER_VP), splat(0.f)};
       if (i > 0 || prior.sea == 0.f) {
@@ -236,7 +237,8 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
     }
     for (int n = 0; n < int(prior.ratios); n++) {
       const float* ends = prior.ratio_ends[n];
-      write(4 * room + n, ends[0] + (ends[1] - ends[0]) * state.whole(FIRST_ANISOTROPY_SHARE + n));
+      write(4 * max_layers + n,
+            ends[0] + (ends[1] - ends[0]) * state.whole(FIRST_ANISOTROPY_SHARE + n));
     }
     write(1, select(valid, first_vp, not_a_number()));
     store(needed + work.model, select(valid, load(needed + work.model), infinity()));

@@ -42,20 +42,20 @@ struct Profile {
   // Each of these has a number for each row. The factor of H follows them.
   enum Vector { LEVEL, DIRECTION, PLACE, RESPONSE, VECTORS };
 
-  static INLINE int room_of(const LayerPrior& prior) {
+  static INLINE int max_layers_of(const LayerPrior& prior) {
     return int(prior.most_layers) + (prior.boundary == MOHO);
   }
   static INLINE int scratch_rows(const LayerPrior& prior) {
-    return room_of(prior) * (VECTORS + room_of(prior));
+    return max_layers_of(prior) * (VECTORS + max_layers_of(prior));
   }
-  INLINE int room() const { return room_of(prior); }
-  INLINE Real get(int vector, int row) const { return scratch[vector * room() + row]; }
+  INLINE int max_layers() const { return max_layers_of(prior); }
+  INLINE Real get(int vector, int row) const { return scratch[vector * max_layers() + row]; }
   INLINE void set(int vector, int row, Real value) const {
-    scratch.set(vector * room() + row, value);
+    scratch.set(vector * max_layers() + row, value);
   }
   INLINE Real pick(int vector, Real row) const {
     Real found = get(vector, 0);
-    for (int i = 1; i < room(); i++) found = select(row == float(i), get(vector, i), found);
+    for (int i = 1; i < max_layers(); i++) found = select(row == float(i), get(vector, i), found);
     return found;
   }
 
@@ -63,11 +63,11 @@ struct Profile {
 
   // With no Moho, every row is above it.
   INLINE Real last_crust_row() const {
-    return prior.boundary == MOHO ? state.layer_at(state.whole(LOG_BOUNDARY)) : splat(room());
+    return prior.boundary == MOHO ? state.layer_at(state.whole(LOG_BOUNDARY)) : splat(max_layers());
   }
 
   INLINE Real log_top(int row, Real last_crust) const {
-    Real own = row < state.room ? state.get(row, LOG_TOP) : splat(NOWHERE);
+    Real own = row < state.max_layers ? state.get(row, LOG_TOP) : splat(NOWHERE);
     if (row == 0) return own;
     Real below =
         select(last_crust == row - 1.f, state.whole(LOG_BOUNDARY), state.get(row - 1, LOG_TOP));
@@ -80,15 +80,16 @@ struct Profile {
 
   // The levels that are inserted, removed or moved between `read` and `write`.
   INLINE void insert_row(Real row, Mask where) const {
-    for (int i = room() - 1; i > 0; i--)
+    for (int i = max_layers() - 1; i > 0; i--)
       set(LEVEL, i, select(where & (row <= float(i)), get(LEVEL, i - 1), get(LEVEL, i)));
   }
   INLINE void remove_row(Real row, Mask where) const {
-    for (int i = 1; i + 1 < room(); i++)
+    for (int i = 1; i + 1 < max_layers(); i++)
       set(LEVEL, i, select(where & (row <= float(i)), get(LEVEL, i + 1), get(LEVEL, i)));
   }
   INLINE void advance(Real distance) const {
-    for (int i = 0; i < room(); i++) set(LEVEL, i, get(LEVEL, i) + distance * get(DIRECTION, i));
+    for (int i = 0; i < max_layers(); i++)
+      set(LEVEL, i, get(LEVEL, i) + distance * get(DIRECTION, i));
   }
   INLINE Real contrast(Real row) const { return pick(LEVEL, row) - pick(LEVEL, row - 1.f); }
 };
@@ -96,7 +97,7 @@ struct Profile {
 // ln of the volume of the mantle's shares for a unit volume of its levels.
 SHARED Real log_volume(const Profile& profile) {
   Real total = splat(0.f), last_crust = profile.last_crust_row(), rows = profile.rows();
-  for (int i = 1; profile.prior.boundary == MOHO && i < profile.room(); i++) {
+  for (int i = 1; profile.prior.boundary == MOHO && i < profile.max_layers(); i++) {
     Real share = profile.state.get(i - 1, MANTLE_SHARE);
     Real own = logarithm(share * (1.f - share) * (1.f / LEVEL_PER_LOGIT));
     total += select((last_crust < float(i)) & (rows > float(i)), own, 0.f);
@@ -106,8 +107,8 @@ SHARED Real log_volume(const Profile& profile) {
 
 SHARED void read_levels(const Profile& profile) {
   Real last_crust = profile.last_crust_row();
-  for (int i = 0; i < profile.room(); i++) {
-    Real level = i < profile.state.room ? profile.state.get(i, LOG_VS) : splat(0.f);
+  for (int i = 0; i < profile.max_layers(); i++) {
+    Real level = i < profile.state.max_layers ? profile.state.get(i, LOG_VS) : splat(0.f);
     if (i > 0 && profile.prior.boundary == MOHO) {
       Real mantle = LEVEL_PER_LOGIT * logit(profile.state.get(i - 1, MANTLE_SHARE));
       level = select(last_crust < float(i), profile.mantle_offset(i - 1) + mantle, level);
@@ -121,7 +122,7 @@ SHARED void write_levels(const Profile& profile) {
   constexpr float MOST_LOGIT = 30.f;
   const LayerState<float>& state = profile.state;
   Real last_crust = profile.last_crust_row(), count = state.whole(LAYER_COUNT);
-  for (int i = 0; i < state.room; i++) {
+  for (int i = 0; i < state.max_layers; i++) {
     Mask in_use = count > float(i);
     Real crust = profile.get(Profile::LEVEL, i);
     state.set(i, LOG_VS, select(in_use & (last_crust >= float(i)), crust, state.get(i, LOG_VS)));
@@ -151,7 +152,7 @@ struct Precision {
     if (prior.law == EVEN_VELOCITIES) return splat(0.29f * (prior.most_vs - prior.least_vs));
     Real top = exponential(profile.log_top(row, last_crust));
     Real bottom =
-        row + 1 < profile.room() ? exponential(profile.log_top(row + 1, last_crust)) : top;
+        row + 1 < profile.max_layers() ? exponential(profile.log_top(row + 1, last_crust)) : top;
     Real crust = interpolate(0.5f * (top + bottom), DEPTHS, SPREADS);
     return select(last_crust < float(row), MANTLE_SPREAD, crust);
   }
@@ -222,14 +223,15 @@ struct Precision {
       for (int k = i + 1; k < used; k++) rest -= at(k, i) * profile.get(Profile::DIRECTION, k);
       profile.set(Profile::DIRECTION, i, rest * at(i, i));
     }
-    for (int i = used; i < profile.room(); i++) profile.set(Profile::DIRECTION, i, splat(0.f));
+    for (int i = used; i < profile.max_layers(); i++)
+      profile.set(Profile::DIRECTION, i, splat(0.f));
     return product;
   }
 };
 
 SHARED Precision factorised(const Profile& profile) {
   int used = 0;
-  while (used < profile.room() && any(profile.rows() > float(used))) used++;
+  while (used < profile.max_layers() && any(profile.rows() > float(used))) used++;
   Precision factor = {profile, used};
   factor.of_prior();
   factor.add_data();

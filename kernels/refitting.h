@@ -8,7 +8,7 @@
 
 // Rows of `affine` are the coefficients of the parameters and a constant. Three for each layer give
 // its thickness, its Vp, and its Vs or, if `uniform`, Vp/Vs. Then come `margins` that must be ≥ 0.
-KERNEL(affine_layers, const float* values, int parameters, const float* affine, int room,
+KERNEL(affine_layers, const float* values, int parameters, const float* affine, int max_layers,
        int uniform, int margins, float* models) {
   for (Work work(LAUNCH); work.next();) {
     Input given(values, parameters, work.model);
@@ -19,9 +19,9 @@ KERNEL(affine_layers, const float* values, int parameters, const float* affine, 
       return sum;
     };
     Mask valid = always();
-    for (int n = 0; n < margins; n++) valid = valid & (column(3 * room + n) >= 0.f);
-    Output out(models, 4 * room, work.model);
-    for (int i = 0; i < room; i++) {
+    for (int n = 0; n < margins; n++) valid = valid & (column(3 * max_layers + n) >= 0.f);
+    Output out(models, 4 * max_layers, work.model);
+    for (int i = 0; i < max_layers; i++) {
       Real vp = select(valid, column(3 * i + 1), not_a_number()), third = column(3 * i + 2);
       out.set(4 * i, column(3 * i)), out.set(4 * i + 1, vp);
       out.set(4 * i + 2, uniform ? vp / third : third), out.set(4 * i + 3, splat(1.f));
@@ -31,10 +31,10 @@ KERNEL(affine_layers, const float* values, int parameters, const float* affine, 
 
 // The rows that some lane needs. A spare row changes no time, even by rounding, but for the second.
 // A GPU keeps them all, since its arrays need a count that is known when compiling.
-INLINE int rows_in_use(Input model, int room) {
-  if (LANES == 1) return room;
-  Real first_spare = first_spare_row(model, room);
-  int count = room;
+INLINE int rows_in_use(Input model, int max_layers) {
+  if (LANES == 1) return max_layers;
+  Real first_spare = first_spare_row(model, max_layers);
+  int count = max_layers;
   while (count > 2 && !any(first_spare >= count - 1.f)) count--;
   return count;
 }

@@ -83,5 +83,5 @@ def _run_briefly(sampler: Sampler, demo: str, data: dict[str, Any], folder: Path
         problem.engine.sweep(0, MODELS, problem.engine.unlimited)
     if problem.plan:
         sampling = Sampling(problem)
-        walk = sampling.walk_on(sampling.likelihood.engine)
+        walk = sampling.stepper_on(sampling.likelihood.engine)
         Ladders(sampling.tempered(walk), capacity=8, seed=SEED).advance()

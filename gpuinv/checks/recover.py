@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.ensemble.result import PosteriorRecovery, Recovery, Result
 from gpuinv.errors import InputError, suggestion
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import PosteriorRecovery, Recovery, Result
 from gpuinv.problems.target import Experiment
 from gpuinv.runs import sampled
 from gpuinv.runs.amend import Amendment, amending

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array, contains, distinct
+from gpuinv.common.lattice import Lattice
 from gpuinv.compute.cluster import open_workers
-from gpuinv.ensemble import basins
-from gpuinv.ensemble.conclusion import label_basins
-from gpuinv.ensemble.ledger import Ledger
-from gpuinv.ensemble.result import Result, Validation
-from gpuinv.ensemble.statistics import Moments
 from gpuinv.errors import InputError
 from gpuinv.kinds import find_kind
+from gpuinv.problems.result import Result, Validation
 from gpuinv.runs.amend import Amendment, amending
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import search_settings
@@ -24,7 +21,10 @@ from gpuinv.runs.posing import reopen
 from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.running import Progress
 from gpuinv.runs.workspace import code_checksum
-from gpuinv.search.lattice import Lattice
+from gpuinv.search.ensemble import basins
+from gpuinv.search.ensemble.conclusion import label_basins
+from gpuinv.search.ensemble.ledger import Ledger
+from gpuinv.search.ensemble.statistics import Moments
 from gpuinv.search.settings import SearchSettings
 
 # Of the grid's acceptable models, for the report's histograms.

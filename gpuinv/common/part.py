@@ -10,7 +10,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.trees import Stored
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
     from gpuinv.problems.problem import Problem
 
@@ -82,11 +82,11 @@ class Part(Stored):
     def describe(self, problem: "Problem", findings: Findings) -> Description:
         return Description()
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         """Of one site."""
         return ()
 
-    def overview(self, views: "list[View]") -> Iterable["Drawn"]:
+    def overview(self, views: "list[View]") -> Iterable["Plot"]:
         """Figures of all the sites together."""
         return ()
 

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute.crew import Crew, LocalCrew, Pending
 from gpuinv.compute.cuda import Cuda, device_count
 from gpuinv.compute.device import TILE, Device, padded
 from gpuinv.compute.engine import Engine, Piece, Sifted
 from gpuinv.compute.gpus import fit_gpus
-from gpuinv.compute.proof import Proof
+from gpuinv.compute.self_check import SelfCheck
+from gpuinv.compute.worker_pool import LocalPool, Pending, WorkerPool
 from gpuinv.errors import InputError
 
 # In s. Work that is quicker than this stays at home, where it costs no messages.
@@ -56,7 +56,7 @@ class Stretch(NamedTuple):
 class Divided:
     """With a `worth` of 0 nothing is scored at home, whose last digits may be another device's."""
 
-    def __init__(self, home: Engine, crew: Crew, worth: float) -> None:
+    def __init__(self, home: Engine, crew: WorkerPool, worth: float) -> None:
         self.home = home
         self.submit = crew.submit
         self.workers = crew.size
@@ -132,7 +132,7 @@ def open_workers(
     if not cluster and (backend != "cuda" or device_count() == 1):
         yield home
         return
-    with open_crew(home, backend, cluster, threads) as crew:
+    with open_pool(home, backend, cluster, threads) as crew:
         divided = Divided(home, crew, 0 if backend == "cuda" else WORTH_SENDING)
         try:
             yield divided
@@ -141,15 +141,17 @@ def open_workers(
 
 
 @contextmanager
-def open_crew(home: Engine, backend: str, cluster: str, threads: int | None) -> Iterator[Crew]:
+def open_pool(
+    home: Engine, backend: str, cluster: str, threads: int | None
+) -> Iterator[WorkerPool]:
     """The cluster's workers, or else this machine's GPUs. Each must first match the host."""
-    proof = Proof.of(home)
+    proof = SelfCheck.of(home)
     if cluster:
         if find_spec("distributed") is None:
             raise InputError(
                 "--cluster needs Dask. In gpuinv's folder, run `pip install '.[cluster]'`."
             )
-        from gpuinv.compute.cluster_crew import open_cluster
+        from gpuinv.compute.cluster_pool import open_cluster
 
         with open_cluster(cluster, proof, backend, threads) as crew:
             yield crew
@@ -160,4 +162,4 @@ def open_crew(home: Engine, backend: str, cluster: str, threads: int | None) -> 
         engines.append(proof.engine_on(gpu, gpu.name))
 
     with ThreadPoolExecutor(len(list(fit_gpus(enlist)))) as pool:
-        yield LocalCrew(engines, pool)
+        yield LocalPool(engines, pool)

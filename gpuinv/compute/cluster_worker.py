@@ -10,7 +10,7 @@ from gpuinv.compute.cpu import core_count
 from gpuinv.compute.cuda import device_count
 from gpuinv.compute.engine import Engine
 from gpuinv.compute.gpus import open_gpu
-from gpuinv.compute.proof import Proof
+from gpuinv.compute.self_check import SelfCheck
 from gpuinv.errors import DeviceFault
 
 
@@ -31,7 +31,7 @@ class Unfit(NamedTuple):
 class Resident(WorkerPlugin):
     """The observations. Dask sends them once to each worker, a new or restarted one included."""
 
-    def __init__(self, proof: Proof, backend: str, threads: int | None) -> None:
+    def __init__(self, proof: SelfCheck, backend: str, threads: int | None) -> None:
         self.proof = proof
         self.backend = backend
         self.threads = threads

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.compute.device import TILE, Buffer, Device, from_tiles, padded, to_tiles
-from gpuinv.search.lattice import Lattice
 
 Piece = TypeVar("Piece")
 # A model is abandoned only this share past a limit, so that rounding never abandons one that the
@@ -25,7 +25,7 @@ class Launch:
     """One batch on a device."""
 
     device: Device
-    resident: dict[str, Buffer]
+    device_arrays: dict[str, Buffer]
     # The models' parameters, in tiles.
     values: Buffer
     models: int
@@ -40,7 +40,7 @@ class Launch:
 
     def run(self, kernel: str, parts: int = 1, /, **arguments: Any) -> None:
         """Arguments that are not given come from the resident observations."""
-        self.device.launch(kernel, self.models, parts, **(self.resident | arguments))
+        self.device.launch(kernel, self.models, parts, **(self.device_arrays | arguments))
 
     def sum_parts(
         self,
@@ -84,7 +84,7 @@ class Scorer(ABC):
     def reference(self, values: Array, site: int) -> Array:
         """(models, parameters) to (models, objectives), in float64."""
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """What is uploaded once, by the names of the kernels' arguments."""
         return {}
 
@@ -146,13 +146,13 @@ class Engine:
         self.lattice = lattice
         self.chunk = chunk_size(device, scorer.bytes_per_model, scorer.reference_batch)
         self.unlimited = np.full(scorer.objectives, np.inf)
-        self.resident: dict[str, Buffer] = {}
+        self.device_arrays: dict[str, Buffer] = {}
         if device is not None:
-            arrays = scorer.resident()
+            arrays = scorer.device_arrays()
             if lattice is not None:
                 axes = np.concatenate([axis.values for axis in lattice.axes])
                 arrays = arrays | {"axes": axes, "sizes": lattice.sizes}
-            self.resident = {name: device.upload(array) for name, array in arrays.items()}
+            self.device_arrays = {name: device.upload(array) for name, array in arrays.items()}
 
     def score(self, values: Array, site: int = 0) -> Array:
         """The scores of models given by their parameters."""
@@ -280,7 +280,7 @@ class Engine:
         site_of_tile = np.broadcast_to(sites, padded(count) // TILE)
         if limits is None:
             limits = self.unlimited
-        return Launch(self.device, self.resident, tiles, count, site_of_tile, limits)
+        return Launch(self.device, self.device_arrays, tiles, count, site_of_tile, limits)
 
     def _download(self, batch: Launch) -> Array:
         return from_tiles(batch.device.download(self.scorer.launch(batch)), batch.models)
@@ -321,10 +321,10 @@ def map_models(
     columns: int,
     bytes_per_model: int,
     launch: Callable[[Launch], Buffer],
-    **resident: Array,
+    **device_arrays: Array,
 ) -> Array:
     """Runs a forward model over rows of `models`, and returns its first `columns` rows for each."""
-    uploaded = {name: device.upload(array) for name, array in resident.items()}
+    uploaded = {name: device.upload(array) for name, array in device_arrays.items()}
     found = np.empty((padded(len(models)) // TILE, TILE, columns))
 
     def work(first: int, last: int) -> None:

@@ -9,7 +9,7 @@ from gpuinv.common.files import write_file
 from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
 from gpuinv.demos import basin
 from gpuinv.demos.writing import RECEIVER_FUNCTION_FOLDER, write_receiver_functions, write_study
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 ELLIPTICITY_PERIODS = np.geomspace(4, 30, 8)
 # Of H/V as a share, and of a pick in s.

@@ -10,7 +10,7 @@ from gpuinv.common.files import write_file
 from gpuinv.data.picks.observations import geodesic
 from gpuinv.demos.networks import GOIAS, MINAS, STATIONS, TABLE_1, Experiment
 from gpuinv.demos.writing import write_study
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 # s: the standard deviation of the noise on each reading.
 NOISE = 0.14

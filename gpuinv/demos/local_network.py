@@ -8,7 +8,7 @@ from gpuinv import forward
 from gpuinv.common.files import write_file
 from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
 from gpuinv.demos.writing import write_study
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 TOPS = [0.0, 3.0, 8.0, 15.0]
 VP = np.array([4.9, 5.7, 6.1, 6.6])

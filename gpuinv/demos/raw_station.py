@@ -10,8 +10,8 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.files import write_file
 from gpuinv.demos.basin import layers_of
 from gpuinv.demos.writing import RECEIVER_FUNCTION_FOLDER, write_study
+from gpuinv.formats.times import iso
 from gpuinv.measure.options import DeconvolveSettings
-from gpuinv.tables.times import iso
 
 MOHO, VPVS, CRUST_VP, MANTLE_VS, MANTLE_VPVS = 37.0, 1.76, 6.3, 4.5, 1.8
 LONGITUDE, LATITUDE = 20.0, 10.0

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Range
 from gpuinv.compute.device import Buffer, padded
 from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
 from gpuinv.earth.profiles import VELOCITY_MARGIN
-from gpuinv.search.lattice import Axis, Range
 
 UNIT = "Vsh/Vsv"
 # Layered sediment and mica-rich crust reach 15 %, and vertical fabric seldom 10 % the other way.
@@ -49,13 +49,13 @@ def anisotropic_on_device(
     def rows_of(buffer: Buffer) -> int:
         return buffer.size // padded(batch.models)
 
-    plain, love = batch.rows(4 * earths.room), batch.rows(4 * earths.room)
+    plain, love = batch.rows(4 * earths.max_layers), batch.rows(4 * earths.max_layers)
     rows = rows_of(batch.values)
     batch.run(
         "love_layers",
         models=earths.tiles,
         model_rows=rows_of(earths.tiles),
-        room=earths.room,
+        max_layers=earths.max_layers,
         ratios=batch.values,
         ratio_rows=rows,
         crust=rows - count,

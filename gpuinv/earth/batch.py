@@ -32,11 +32,11 @@ class Earths:
     @classmethod
     def of(cls, layers: Array, count: Array | None = None, surface: float = 0.0) -> "Earths":
         """With a `count`, whatever stands below each model's half-space is replaced."""
-        models, room, _ = layers.shape
+        models, max_layers, _ = layers.shape
         if count is None:
-            return cls(layers, np.full(models, room), surface)
+            return cls(layers, np.full(models, max_layers), surface)
         half_space = count[:, None] - 1
-        rows = np.minimum(np.arange(room), half_space)
+        rows = np.minimum(np.arange(max_layers), half_space)
         padded = np.take_along_axis(layers, rows[:, :, None], axis=1)
         padded[rows == half_space, 0] = 0
         return cls(padded, count, surface)
@@ -60,7 +60,7 @@ class Earths:
         )
 
     @property
-    def room(self) -> int:
+    def max_layers(self) -> int:
         """The number of rows that each model has."""
         return self.layers.shape[1]
 
@@ -102,7 +102,7 @@ class DeviceEarths:
     """
 
     tiles: Buffer
-    room: int
+    max_layers: int
     water: bool
     # The same as Love waves feel them, if they are anisotropic.
     love: Buffer | None = None

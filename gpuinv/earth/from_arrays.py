@@ -14,7 +14,7 @@ def elastic_earths(
 ) -> Earths:
     """A top layer with no Vs is water."""
     earths = Earths.of(_layers(thickness=thickness, vp=vp, vs=vs, density=density))
-    first_solid = 1 if earths.room > 1 else 0
+    first_solid = 1 if earths.max_layers > 1 else 0
     positive = (earths.vs[:, first_solid:] > 0).all() and (earths.vs[:, 0] >= 0).all()
     require(positive, "vs must be positive, but for water (0) as the top layer")
     require(earths.vp > LEAST_VPVS * earths.vs, "vp must be above vs·√(4/3); are they swapped?")

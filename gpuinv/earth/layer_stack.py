@@ -141,17 +141,17 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
     def bytes_per_model(self) -> int:
         return (48 if self.ratios else 16) * len(self.sources)
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         return {"sources": self.sources, "shares": self.shares}
 
     def launch(self, batch: Launch) -> DeviceEarths:
-        room = len(self.sources)
-        earths = DeviceEarths(batch.rows(4 * room), room, self.water)
+        max_layers = len(self.sources)
+        earths = DeviceEarths(batch.rows(4 * max_layers), max_layers, self.water)
         batch.run(
             "build_layers",
             values=batch.values,
             dimensions=len(self.lattice.axes),
-            layers=room,
+            layers=max_layers,
             water=self.water,
             density_law=DENSITY_LAWS.index(self.density_law),
             most_depth=self.most_depth,

@@ -10,8 +10,8 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.errors import InputError
-from gpuinv.tables.numbers import to_float
-from gpuinv.tables.text import Line, numbered, read_text
+from gpuinv.formats.numbers import to_float
+from gpuinv.formats.text import Line, numbered, read_text
 
 log = logging.getLogger("gpuinv")
 HEADER_LINES = 12

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.common.part import Part
 from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
-from gpuinv.search.lattice import Lattice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class Parameterisation(Part, ABC):
     @property
     def layer_count(self) -> int:
         """The half-space included."""
-        return self.earths(np.array([[axis.low for axis in self.lattice.axes]])).room
+        return self.earths(np.array([[axis.low for axis in self.lattice.axes]])).max_layers
 
     def shortlist(self) -> Array | None:
         """Lattice points among which the optimum is known to be."""
@@ -68,7 +68,7 @@ class Parameterisation(Part, ABC):
         """On a device."""
         return 0
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """What `launch` needs on the device, by the names of the kernels' arguments."""
         return {}
 

@@ -33,7 +33,7 @@ def cut_up(earths: Earths, longest_period: float) -> tuple[Earths, Array]:
     rows_each = parts.max(axis=0).astype(int)
     rows_above = rows_each.sum()
     below = half_space_layers(longest_period)
-    parent = np.repeat(np.arange(earths.room), [*rows_each, len(below) + 1])
+    parent = np.repeat(np.arange(earths.max_layers), [*rows_each, len(below) + 1])
     layers = earths.layers[:, parent]
 
     place_in_parent = np.arange(rows_above) - np.repeat(np.cumsum(rows_each) - rows_each, rows_each)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.limits import check_limit
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
@@ -14,7 +15,6 @@ from gpuinv.earth.layer_ranges import PRESETS, Layer, Span, rounded, step_for
 from gpuinv.earth.layer_stack import FIXED, LayerStack
 from gpuinv.earth.options import LayerSettings
 from gpuinv.errors import InputError
-from gpuinv.search.lattice import Axis, Lattice, Range
 
 # The steps of a gradient, as in An & Assumpção (2004).
 GRADIENT_SUBLAYERS = 9

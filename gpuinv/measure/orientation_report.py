@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from gpuinv.errors import counted
+from gpuinv.formats.times import iso
 from gpuinv.measure.orientation import AGREE_WITHIN, LEAST_TURN, Span, wrapped
-from gpuinv.tables.times import iso
 
 HEADING = "orientation of"
 # The faults of wiring that make a mirror image, by the true azimuth of the north component.

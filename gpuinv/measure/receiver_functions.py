@@ -15,6 +15,7 @@ from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.data.receiver_functions.readers.trace import KM_PER_DEGREE, Unusable, first_p
 from gpuinv.errors import InputError
+from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.deconvolution import Deconvolved, Deconvolver
 from gpuinv.measure.ground_motion import GroundMotion, ground_motion
@@ -24,7 +25,6 @@ from gpuinv.measure.orientation_report import HEADING, SpanReport, sentence, spa
 from gpuinv.measure.polarisation import Polarisation, polarisation
 from gpuinv.measure.record_files import split_channel
 from gpuinv.measure.stations import TURNS, Stations, read_stations
-from gpuinv.tables.times import iso
 
 # Seconds before the direct P that are written.
 LEAD = 10.0

@@ -16,7 +16,7 @@ import numpy as np
 from gpuinv.data.receiver_functions.readers import sac, sac_file
 from gpuinv.data.receiver_functions.readers.sac_dialects import Header, why_left_over
 from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT, Unusable
-from gpuinv.tables.text import read_bytes
+from gpuinv.formats.text import read_bytes
 
 # A record's number, then its quality, or V for a whole SEED volume.
 MINISEED_START = re.compile(rb"[0-9 \0]{6}[DRQMV]")

@@ -15,8 +15,8 @@ from gpuinv.data.picks.readers.catalogue import Station
 from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.receiver_functions.readers.trace import Unusable, station_name
 from gpuinv.errors import InputError
+from gpuinv.formats.text import read_bytes
 from gpuinv.measure.record_files import split_channel
-from gpuinv.tables.text import read_bytes
 
 # Dips, in degrees down from the horizontal.
 UP = -90.0

@@ -11,11 +11,11 @@ from gpuinv.common.files import check_output, write_file
 from gpuinv.common.part import Export, FolderExport
 from gpuinv.earth import model_writers
 from gpuinv.errors import InputError, suggestion
+from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output.formats import all_formats
 from gpuinv.output.samples import samples_of
 from gpuinv.output.view import View, views
 from gpuinv.runs.run_file import RunFile
-from gpuinv.tables.spreadsheet import csv_text
 
 # In km. The location programs' columns hold no thinner layer, nor water.
 THINNEST_FOR_LOCATION = 0.02

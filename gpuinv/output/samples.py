@@ -10,10 +10,10 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.part import Export
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.profiles import at_depths
-from gpuinv.ensemble.result import Posterior
+from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output.summary import unit_of
 from gpuinv.output.view import View
-from gpuinv.tables.spreadsheet import csv_text
+from gpuinv.problems.posterior_result import Posterior
 
 PARAMETER = "parameter_"
 

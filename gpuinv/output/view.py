@@ -10,12 +10,12 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.names import names_a_layer
 from gpuinv.compute import host_backend
 from gpuinv.earth.batch import Earths
-from gpuinv.ensemble.result import Result
 from gpuinv.errors import InputError
 from gpuinv.kinds import Kind, find_kind
 from gpuinv.output.summary import unit_of
 from gpuinv.output.wording import misfit_label
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Result
 from gpuinv.runs.posing import reopen
 from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.study import Study

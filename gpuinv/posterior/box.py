@@ -76,7 +76,7 @@ class Box(Prior):
         difference = chains.earlier[each, one] - chains.earlier[each, other]
         return proposed + share[:, None] * difference, 0.0
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """The free axes come first."""
         return {
             "low": self.low,

@@ -27,7 +27,7 @@ LEAST_KEPT, KEPT_PER_SAMPLE = 512, 8
 
 
 @dataclass(frozen=True)
-class Drawn:
+class Draws:
     # (times, ladders, ...)
     states: Array
     mixing: Mixing
@@ -54,7 +54,7 @@ class Convergence:
         # Chains that start where they belong have less to forget.
         self.next_check = FIRST_CHECK if target.likely is None else FIRST_CHECK_FROM_LIKELY
 
-    def drawn(self) -> Drawn | None:
+    def drawn(self) -> Draws | None:
         """To be asked after each leg. None while the ladders must go on."""
         ladders = self.ladders
         if ladders.steps >= GIVEN_UP_AT and np.isinf(ladders.misfits).any(axis=2).all():
@@ -69,7 +69,7 @@ class Convergence:
             mixing = mixing_of(traces)
             converged = mixing.suffices(self.samples)
             if converged or at_cap:
-                return Drawn(states, mixing, converged, ladders.steps, ladders.evaluations)
+                return Draws(states, mixing, converged, ladders.steps, ladders.evaluations)
         self.next_check = min(int(CHECK_GROWTH * self.next_check), self.cap)
         return None
 
@@ -80,7 +80,7 @@ def converge(
     samples: int,
     seed: int,
     tick: Callable[[int], None] | None = None,
-) -> Drawn:
+) -> Draws:
     """`tick` is called with the evaluations so far."""
     convergence = Convergence(target, reported, samples, seed)
     while True:

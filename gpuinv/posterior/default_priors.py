@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuinv.common.lattice import Range
 from gpuinv.earth import anisotropy, sphere
 from gpuinv.earth.default_layers import CRUST_VPVS, SOFT_VPVS, Reach
 from gpuinv.earth.options import MOST_LAYERS
@@ -21,7 +22,6 @@ from gpuinv.posterior.velocity_laws import (
     VelocityLaw,
 )
 from gpuinv.problems.plan import Plan
-from gpuinv.search.lattice import Range
 
 LAYERS = (2, 10)
 # Interfaces lie between these shares of the shortest and of the longest wavelength.

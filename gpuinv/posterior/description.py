@@ -8,11 +8,12 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.names import has_vs30
 from gpuinv.earth import anisotropy
 from gpuinv.earth.profiles import VS30_DEPTH
-from gpuinv.ensemble.result import Marginal, Posterior, PosteriorProfile, Result
 from gpuinv.errors import counted
-from gpuinv.posterior.converging import Drawn
+from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import MOST_R_HAT
 from gpuinv.posterior.sampling import Sampling
+from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfile
+from gpuinv.problems.result import Result
 from gpuinv.problems.target import ChiSquareTarget
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -43,7 +44,7 @@ class Described:
     arrays: dict[str, Array]
 
 
-def describe(sampling: Sampling, drawn: Drawn, samples: int, search: Result) -> Described:
+def describe(sampling: Sampling, drawn: Draws, samples: int, search: Result) -> Described:
     parameters = sampling.parameters(drawn.pooled)
     marginals = marginals_of(parameters)
     prior = marginals_of(sampling.parameters(sampling.prior_states))
@@ -148,7 +149,7 @@ def _site_classes(vs30: Array) -> dict[str, float]:
     }
 
 
-def sampling_warnings(sampling: Sampling, drawn: Drawn, samples: int, misfits: Array) -> list[str]:
+def sampling_warnings(sampling: Sampling, drawn: Draws, samples: int, misfits: Array) -> list[str]:
     return [
         *_convergence_warnings(drawn, samples),
         *_fit_warnings(sampling, misfits),
@@ -156,7 +157,7 @@ def sampling_warnings(sampling: Sampling, drawn: Drawn, samples: int, misfits: A
     ]
 
 
-def _convergence_warnings(drawn: Drawn, samples: int) -> list[str]:
+def _convergence_warnings(drawn: Draws, samples: int) -> list[str]:
     if drawn.converged:
         return []
     return [

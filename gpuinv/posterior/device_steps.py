@@ -18,8 +18,8 @@ from gpuinv.compute.device import (
 )
 from gpuinv.compute.engine import Launch, Scorer
 from gpuinv.posterior.heat import Term
-from gpuinv.posterior.legs import Leg, Walked
 from gpuinv.posterior.prior import WARMING, Prior
+from gpuinv.posterior.step_blocks import BlockResult, StepBlock
 
 # As in `chains.h`: likelihoods are tabulated at the floats whose last bits are zero.
 BITS_IN_CELL, OCTAVES, LEAST_TABULATED = 15, 50, 2.0**-20
@@ -41,25 +41,25 @@ class DeviceSteps:
         self.targets = len(terms)
         columns = [term.log_likelihood(tabulated_misfits()) for term in terms]
         tables = np.concatenate([*columns, np.zeros(SPARE)])
-        self.arrays = scorer.resident() | prior.resident() | {"tables": tables}
+        self.arrays = scorer.device_arrays() | prior.device_arrays() | {"tables": tables}
         self.uploaded: dict[Device, dict[str, Buffer]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"uploaded": {}}
 
-    def resident(self, device: Device) -> dict[str, Buffer]:
+    def device_arrays(self, device: Device) -> dict[str, Buffer]:
         if device not in self.uploaded:
             self.uploaded[device] = {name: device.upload(a) for name, a in self.arrays.items()}
         return self.uploaded[device]
 
-    def __call__(self, device: Device, leg: Leg) -> Walked:
+    def __call__(self, device: Device, leg: StepBlock) -> BlockResult:
         pieces = leg.split(device.threads)
-        return Walked.join(walk_together(device, [self] * len(pieces), pieces))
+        return BlockResult.join(walk_together(device, [self] * len(pieces), pieces))
 
 
 def walk_together(
-    device: Device, steps: Sequence[DeviceSteps], legs: Sequence[Leg]
-) -> list[Walked]:
+    device: Device, steps: Sequence[DeviceSteps], legs: Sequence[StepBlock]
+) -> list[BlockResult]:
     """The legs may be of different problems, but must cover the same steps."""
     (covered,) = {leg.steps for leg in legs}
     groups = [_Group(own, device, leg) for own, leg in zip(steps, legs)]
@@ -70,7 +70,7 @@ def walk_together(
 class _Group:
     """Some ladders on a device, and the program of one step."""
 
-    def __init__(self, steps: DeviceSteps, device: Device, leg: Leg) -> None:
+    def __init__(self, steps: DeviceSteps, device: Device, leg: StepBlock) -> None:
         self.device = device
         self.leg = leg
         self.recorder = Recorder(device)
@@ -79,7 +79,7 @@ class _Group:
         self.buffers = self._uploaded()
         batch = Launch(
             self.recorder,
-            steps.resident(device),
+            steps.device_arrays(device),
             self.buffers["proposed"],
             self.chains,
             sites=np.zeros(0),
@@ -87,7 +87,7 @@ class _Group:
         )
         arguments = {"numbers": self.numbers, "chains": self.chains, "seed": leg.seed}
         arguments["targets"] = steps.targets
-        own = replace(batch, resident=batch.resident | self.buffers | arguments)
+        own = replace(batch, device_arrays=batch.device_arrays | self.buffers | arguments)
         values = steps.prior.launch(
             own, leg.earlier.reshape(self.chains, -1, self.numbers), leg.metric
         )
@@ -125,7 +125,7 @@ class _Group:
         }
         return {name: self.device.upload(array) for name, array in arrays.items()}
 
-    def downloaded(self) -> Walked:
+    def downloaded(self) -> BlockResult:
         leg = self.leg
         states, misfits, kept, refusals, tried = (
             self.device.download(self.buffers[name])
@@ -133,7 +133,7 @@ class _Group:
         )
         ladders, rungs, *shape = leg.states.shape
         times = len(leg.kept_steps)
-        return Walked(
+        return BlockResult(
             from_tiles(states, self.chains).reshape(leg.states.shape),
             from_tiles(misfits, self.chains).reshape(leg.misfits.shape),
             kept[:times].swapaxes(0, 1).reshape(ladders, times, *shape),

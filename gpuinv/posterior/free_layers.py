@@ -87,7 +87,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
         return self.moho or self.water_table
 
     @property
-    def room(self) -> int:
+    def max_layers(self) -> int:
         """The rows of its Earths."""
         return self.layers[1] + bool(self.boundary) + len(self.cuts) + bool(self.sea)
 
@@ -134,7 +134,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
     def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
         return moves.propose(self, chains, random)
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """The fields of LayerPrior in `layer_prior.h`, and then the cuts."""
         fields = [
             *self.layers,
@@ -161,7 +161,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
         layer_counts = chains.rows(1)
         # Lanes with no chain hold models that are ruled out.
         models = chains.device.upload(
-            np.full(padded(chains.models) * (4 * self.room + len(self.anisotropy)), np.nan)
+            np.full(padded(chains.models) * (4 * self.max_layers + len(self.anisotropy)), np.nan)
         )
         rows = self.layers[1] + bool(self.moho)
         chains.run(
@@ -170,7 +170,9 @@ class FreeLayers(Prior, stored_as="free_layers"):
             metric_table=chains.device.upload(metric.table()),
             scratch=chains.rows(rows * (PROFILE_VECTORS + rows)),
         )
-        chains.run("place_layers", layer_counts=layer_counts, room=self.room, models=models)
+        chains.run(
+            "place_layers", layer_counts=layer_counts, max_layers=self.max_layers, models=models
+        )
         return models
 
     def _middles(self, states: Array) -> Array:
@@ -192,7 +194,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
             vs = np.where(below_boundary, self._mantle_vs(layers, states), vs)
         vp = self._vp(vs, layers[:, :, VPVS], below_boundary, states)
 
-        rows = np.zeros((len(states), self.room, 4))
+        rows = np.zeros((len(states), self.max_layers, 4))
         ground = rows[:, bool(self.sea) :]
         ground[:, :-1, 0] = depths[:, 1:] - depths[:, :-1]
         ground[:, :, 1] = vp
@@ -201,7 +203,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
         if self.sea:
             rows[:, 0] = self.sea, *SEA_WATER
         spare = self.layers[1] - states[:, -1, COUNT].astype(int)
-        earths = Earths(rows, self.room - spare)
+        earths = Earths(rows, self.max_layers - spare)
         return (
             anisotropic(earths, self.ratios(states), self.mantle_vs) if self.anisotropy else earths
         )

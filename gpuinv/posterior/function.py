@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Range
 from gpuinv.common.trees import plain
 from gpuinv.errors import InputError
 from gpuinv.posterior.box import Box
@@ -17,7 +18,6 @@ from gpuinv.posterior.heat import Term
 from gpuinv.posterior.host_steps import walk_on_host
 from gpuinv.posterior.prior import span_of
 from gpuinv.posterior.tempering import Tempered
-from gpuinv.search.lattice import Range
 
 # The hottest crosses a valley that is a thousand deep in log-probability.
 TEMPERATURES = np.geomspace(1, 300, 12)

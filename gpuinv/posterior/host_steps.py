@@ -6,13 +6,15 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.posterior.heat import Term, heated
-from gpuinv.posterior.legs import Leg, Walked
 from gpuinv.posterior.prior import Chains, Prior
+from gpuinv.posterior.step_blocks import BlockResult, StepBlock
 
 Misfits = Callable[[Array], Array]
 
 
-def walk_on_host(prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: Leg) -> Walked:
+def walk_on_host(
+    prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: StepBlock
+) -> BlockResult:
     walker = _Walker(prior, misfits_of, terms, leg)
     ladders, rungs, *shape = leg.states.shape
     cold = np.empty((ladders, len(leg.kept_steps), *shape))
@@ -21,7 +23,7 @@ def walk_on_host(prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: 
         walker.swap(step)
         if step in leg.kept_steps:
             cold[:, leg.kept_steps.index(step)] = walker.states[::rungs]
-    return Walked(
+    return BlockResult(
         walker.states.reshape(leg.states.shape),
         walker.misfits.reshape(leg.misfits.shape),
         cold,
@@ -33,7 +35,9 @@ def walk_on_host(prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: 
 class _Walker:
     """A ladder's chains follow each other, the coldest first."""
 
-    def __init__(self, prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: Leg) -> None:
+    def __init__(
+        self, prior: Prior, misfits_of: Misfits, terms: Sequence[Term], leg: StepBlock
+    ) -> None:
         ladders, self.rungs, _ = leg.misfits.shape
         self.prior = prior
         self.misfits_of = misfits_of

@@ -1,16 +1,14 @@
 """The likelihood of a problem's data, for its own parameters or for whole Earths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute.engine import Engine, Launch
-from gpuinv.earth.anisotropy import anisotropic, anisotropic_on_device
-from gpuinv.earth.batch import DeviceEarths, Earths
+from gpuinv.compute.engine import Engine
 from gpuinv.earth.parameterisation import Parameterisation
+from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior.heat import Term
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.scorer import ProblemScorer
@@ -25,36 +23,12 @@ MEAN_SQUARES = np.append(0, np.geomspace(0.01, 1e4, 1500))
 LEAST_DATA_TO_SCALE = 3
 
 
-@dataclass(frozen=True, kw_only=True)
-class WholeEarths(Parameterisation):
-    """Its parameters are the Earths' own rows."""
-
-    room: int
-    water: bool
-    # The rows are followed by so many ratios Vsh/Vsv, which this Vs parts.
-    ratios: int = 0
-    mantle_vs: float = 0.0
-
-    def earths(self, values: Array) -> Earths:
-        rows, ratios = np.split(values, [4 * self.room], axis=1)
-        earths = Earths.of(rows.reshape(len(values), self.room, 4))
-        return anisotropic(earths, ratios, self.mantle_vs) if self.ratios else earths
-
-    @property
-    def bytes_per_model(self) -> int:
-        return 16 * self.room
-
-    def launch(self, batch: Launch) -> DeviceEarths:
-        earths = DeviceEarths(batch.values, self.room, self.water)
-        if self.ratios:
-            return anisotropic_on_device(batch, earths, self.ratios, self.mantle_vs)
-        return earths
-
-
 class Likelihood:
     def __init__(self, problem: Problem, parameterisation: Parameterisation, scaled: bool) -> None:
-        room = parameterisation.room if isinstance(parameterisation, WholeEarths) else None
-        self.targets = tuple(target.for_likelihood(room) for target in problem.targets)
+        max_layers = (
+            parameterisation.max_layers if isinstance(parameterisation, WholeEarths) else None
+        )
+        self.targets = tuple(target.for_likelihood(max_layers) for target in problem.targets)
         scorer = ProblemScorer(parameterisation, self.targets, (1.0,) * len(self.targets))
         self.engine = Engine(scorer, problem.device if problem.has_kernels else None)
         self.terms = [_term(target, scaled) for target in self.targets]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from gpuinv.compute.device import Device
 from gpuinv.errors import InputError
-from gpuinv.posterior.converging import Convergence, Drawn
+from gpuinv.posterior.converging import Convergence, Draws
 from gpuinv.posterior.device_steps import walk_together
 from gpuinv.posterior.sampling import Sampling
 
@@ -15,12 +15,12 @@ def in_lockstep(
     samples: int,
     seed: int,
     tick: Callable[[], None],
-) -> Iterator[tuple[int, Drawn | InputError]]:
+) -> Iterator[tuple[int, Draws | InputError]]:
     """As each ends, its key and what it would have given alone. `tick` follows each leg."""
     going = {}
     for key, sampling in list(samplings.items()):
         try:
-            tempered = sampling.tempered(sampling.walk_on(sampling.likelihood.engine))
+            tempered = sampling.tempered(sampling.stepper_on(sampling.likelihood.engine))
             going[key] = Convergence(tempered, sampling.reported, samples, seed)
         except InputError as error:
             yield key, error
@@ -34,7 +34,7 @@ def in_lockstep(
         tick()
         for key, leg, end in zip(list(going), legs, walked):
             going[key].ladders.arrive(leg, end)
-            outcome: Drawn | InputError | None
+            outcome: Draws | InputError | None
             try:
                 outcome = going[key].drawn()
             except InputError as error:

@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Range
 from gpuinv.common.trees import Stored
 from gpuinv.compute.device import Buffer
 from gpuinv.compute.engine import Launch
 from gpuinv.errors import InputError
 from gpuinv.posterior.metric import Metric
-from gpuinv.search.lattice import Range
 
 # Models are drawn this many at a time, and so many times, until enough keep every bound.
 DRAWN_AT_ONCE, MOST_DRAWS = 4096, 100
@@ -49,7 +49,7 @@ class Prior(Stored, ABC):
         """New states, and the logarithm of the way back's density over the way there's."""
 
     @abstractmethod
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """What `launch` needs on the device, by the names of the kernels' arguments."""
 
     @abstractmethod

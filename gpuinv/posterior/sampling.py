@@ -9,16 +9,17 @@ from gpuinv.common.arrays import Array
 from gpuinv.compute.cluster import Workers
 from gpuinv.earth import profiles
 from gpuinv.earth.batch import Earths
+from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior.box import Box
-from gpuinv.posterior.converging import Drawn, converge
+from gpuinv.posterior.converging import Draws, converge
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.host_steps import walk_on_host
-from gpuinv.posterior.legs import Walk, Walked
-from gpuinv.posterior.likelihood import Likelihood, WholeEarths
+from gpuinv.posterior.likelihood import Likelihood
 from gpuinv.posterior.linearising import Lineariser
 from gpuinv.posterior.prior import Prior
 from gpuinv.posterior.states import BOUNDARY, COUNT
+from gpuinv.posterior.step_blocks import BlockResult, Stepper
 from gpuinv.posterior.tempering import Tempered
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.target import ChiSquareTarget
@@ -41,7 +42,7 @@ class Sampling:
         if self.free:
             scored = WholeEarths(
                 lattice=scored.lattice,
-                room=self.free.room,
+                max_layers=self.free.max_layers,
                 water=self.free.sea > 0,
                 ratios=len(self.free.anisotropy),
                 mantle_vs=self.free.mantle_vs,
@@ -51,7 +52,7 @@ class Sampling:
     @cached_property
     def prior(self) -> Prior:
         low, high = np.transpose(self.problem.bounds)
-        inside = self.problem.valley.likely if self.problem.valley else None
+        inside = self.problem.laplace.posterior_draws if self.problem.laplace else None
         return self.free or Box(low, high, self.problem.parameterisation.valid, inside)
 
     @cached_property
@@ -65,7 +66,7 @@ class Sampling:
         if self.free:
             deepest = self.free.sea + self.free.interfaces[1]
         else:
-            deepest = profiles.depth_shown(earths.interfaces) if earths.room > 1 else 1.0
+            deepest = profiles.depth_shown(earths.interfaces) if earths.max_layers > 1 else 1.0
         thickness = max(deepest - earths.surface, -earths.surface)
         return earths.surface + thickness * np.linspace(0, 1, PROFILE_DEPTHS) ** 2
 
@@ -73,17 +74,17 @@ class Sampling:
     def steps(self) -> DeviceSteps:
         return DeviceSteps(self.prior, self.likelihood.engine.scorer, self.likelihood.terms)
 
-    def walk_on(self, workers: Workers) -> Walk:
+    def stepper_on(self, workers: Workers) -> Stepper:
         if self.likelihood.engine.device is None:
             return partial(walk_on_host, self.prior, self.misfits, self.likelihood.terms)
         steps = self.steps
-        return lambda leg: Walked.join(workers.share(steps, leg.split))
+        return lambda leg: BlockResult.join(workers.share(steps, leg.split))
 
-    def tempered(self, walk: Walk) -> Tempered:
+    def tempered(self, walk: Stepper) -> Tempered:
         heated = partial(Tempered, self.prior, self.misfits, self.likelihood.terms)
-        if self.problem.valley is not None:
+        if self.problem.laplace is not None:
             # A nearly linear problem has no barriers for hot chains to cross.
-            return heated(np.ones(1), walk, self.problem.valley.likely)
+            return heated(np.ones(1), walk, self.problem.laplace.posterior_draws)
         linearise = Lineariser(self.problem, self.free) if self.free else None
         return heated(self._temperatures(), walk, linearise=linearise)
 
@@ -92,9 +93,9 @@ class Sampling:
         samples: int,
         seed: int,
         tick: Callable[[int], None] | None = None,
-        walk: Walk | None = None,
-    ) -> Drawn:
-        walk = walk or self.walk_on(self.likelihood.engine)
+        walk: Stepper | None = None,
+    ) -> Draws:
+        walk = walk or self.stepper_on(self.likelihood.engine)
         return converge(self.tempered(walk), self.reported, samples, seed, tick)
 
     def earths(self, states: Array) -> Earths:

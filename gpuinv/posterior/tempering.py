@@ -11,9 +11,9 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.posterior.heat import Term, heat_of, noise_variances
-from gpuinv.posterior.legs import Leg, Walk, Walked
 from gpuinv.posterior.metric import Metric
 from gpuinv.posterior.prior import Prior
+from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
 
 LADDERS = 16
 # The temperatures are spaced again at these steps, ever more rarely, and then no more.
@@ -40,7 +40,7 @@ class Tempered:
     misfits: Callable[[Array], Array]
     terms: Sequence[Term]
     temperatures: Array
-    walk: Walk
+    walk: Stepper
     # Where the distribution is known roughly: draws, for the chains' starts and first steps.
     likely: Array | None = None
     # From the coldest states and their noise's variances to a metric, if the moves use one.
@@ -97,9 +97,9 @@ class Ladders:
         leg = self.next_leg()
         self.arrive(leg, self.walk(leg))
 
-    def next_leg(self) -> Leg:
+    def next_leg(self) -> StepBlock:
         length = int(np.clip(self.steps * LEG_SHARE, *LEG_STEPS))
-        return Leg(
+        return StepBlock(
             self.seed,
             range(self.steps + 1, self.steps + 1 + length),
             self.temperatures,
@@ -111,7 +111,7 @@ class Ladders:
             metric=self.metric,
         )
 
-    def arrive(self, leg: Leg, walked: Walked) -> None:
+    def arrive(self, leg: StepBlock, walked: BlockResult) -> None:
         self.steps += len(leg.steps)
         self.legs += 1
         self.states = walked.states

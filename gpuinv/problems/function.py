@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.compute.device import Device
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
@@ -15,7 +16,6 @@ from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import Target, Trial
-from gpuinv.search.lattice import Axis, Lattice, Range
 
 # Unlike the reference physics, such a function is presumed as quick as a CPU kernel.
 EFFORT = 32.0

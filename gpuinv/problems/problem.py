@@ -8,20 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.lattice import Lattice
 from gpuinv.common.limits import LARGEST_NUMBER
 from gpuinv.common.part import Description, Findings, Part
-from gpuinv.common.trees import TRANSIENT
+from gpuinv.common.trees import TRANSIENT, from_tree
 from gpuinv.compute import open_device
 from gpuinv.compute.device import Device
 from gpuinv.compute.engine import Engine
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError
+from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.scorer import ProblemScorer
 from gpuinv.problems.target import Experiment, Target
-from gpuinv.search.lattice import Lattice
-from gpuinv.search.valley import Valley
 
 Wanted = TypeVar("Wanted", bound=Target)
 
@@ -50,13 +51,21 @@ class Problem:
     plan: Plan | None = None
     # What was recognised and set aside in the files, and what the user should know about it.
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Any, ...] = ()
     backend: str = field(default="numpy", metadata=TRANSIENT)
     threads: int | None = field(default=None, metadata=TRANSIENT)
     # The backend of this process, where `backend` is that of a cluster's workers.
     home: str = field(default="", metadata=TRANSIENT)
 
     def __post_init__(self) -> None:
+        vars(self)["warnings"] = tuple(
+            from_tree(Diagnostic, each)
+            if isinstance(each, dict)
+            else Diagnostic("input", each)
+            if isinstance(each, str)
+            else each
+            for each in self.warnings
+        )
         if len(self.rule.weights) != len(self.targets):
             raise ValueError("the rule needs a weight for each target")
 
@@ -90,7 +99,7 @@ class Problem:
         return self.parameterisation.lattice
 
     @property
-    def valley(self) -> Valley | None:
+    def laplace(self) -> LaplaceApproximation | None:
         return self.targets[0].linearised if len(self.targets) == 1 else None
 
     @property

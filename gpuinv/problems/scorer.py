@@ -49,11 +49,11 @@ class ProblemScorer(Scorer):
         scores[valid] = np.column_stack(columns)
         return scores
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         """Each target's names start with its number, so that two may use the same kernel."""
-        arrays = self.parameterisation.resident() | {"weights": np.array(self.weights, float)}
+        arrays = self.parameterisation.device_arrays() | {"weights": np.array(self.weights, float)}
         for number, target in enumerate(self.targets):
-            for name, array in target.resident(self.parameterisation).items():
+            for name, array in target.device_arrays(self.parameterisation).items():
                 arrays[f"{number}/{name}"] = array
         return arrays
 
@@ -63,7 +63,7 @@ class ProblemScorer(Scorer):
         for number, target in enumerate(self.targets):
             trial = DeviceTrial(
                 self.parameterisation,
-                replace(batch, resident=resident_of(batch.resident, number)),
+                replace(batch, device_arrays=device_arrays_of(batch.device_arrays, number)),
                 build_earths,
                 self._limit(batch.limits, number),
                 scores,
@@ -81,11 +81,11 @@ class ProblemScorer(Scorer):
         return max(in_sum, limits[self.first_row + number])
 
 
-def resident_of(resident: dict[str, Buffer], target: int) -> dict[str, Buffer]:
+def device_arrays_of(device_arrays: dict[str, Buffer], target: int) -> dict[str, Buffer]:
     """One target's share of an engine's resident arrays."""
     prefix = f"{target}/"
     return {
         name.removeprefix(prefix): buffer
-        for name, buffer in resident.items()
+        for name, buffer in device_arrays.items()
         if name.startswith(prefix)
     }

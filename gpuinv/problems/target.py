@@ -15,10 +15,10 @@ from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError
-from gpuinv.search.valley import Valley
+from gpuinv.problems.laplace import LaplaceApproximation
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
     from gpuinv.problems.problem import Problem
 
@@ -118,7 +118,7 @@ class Target(Part, ABC):
         """Up to a constant."""
         raise InputError(f"the misfit {self.misfit_name} is no likelihood.")
 
-    def for_likelihood(self, room: int | None) -> "Target":
+    def for_likelihood(self, max_layers: int | None) -> "Target":
         """As the sampler scores it: on Earths of `room` rows, or else on the problem's own."""
         return self
 
@@ -130,11 +130,11 @@ class Target(Part, ABC):
         return None
 
     @property
-    def linearised(self) -> Valley | None:
+    def linearised(self) -> LaplaceApproximation | None:
         """Where its misfit is nearly quadratic, the valley that it has."""
         return None
 
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Drawn"]:
+    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
         """The data, over the predictions of some samples."""
         return ()
 
@@ -153,7 +153,7 @@ class Target(Part, ABC):
         """That `launch` takes on a device."""
         return 0
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         """What is uploaded once, by the names of the kernels' arguments."""
         return {}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.trees import plain
-from gpuinv.ensemble.result import Recovery, Validation
+from gpuinv.problems.result import Recovery, Validation
 from gpuinv.runs import writing
 from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.workspace import Workspace, workspace_of

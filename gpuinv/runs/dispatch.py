@@ -13,9 +13,9 @@ import numpy as np
 from gpuinv.common.arrays import Array, offsets_of
 from gpuinv.compute.device import TILE, padded
 from gpuinv.compute.engine import Sifted
-from gpuinv.ensemble.ledger import Ledger
-from gpuinv.posterior.legs import Leg, Walk, Walked
+from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
 from gpuinv.runs.journal import Journal
+from gpuinv.search.ensemble.ledger import Ledger
 from gpuinv.search.protocol import Batch, Sweep
 
 if TYPE_CHECKING:
@@ -90,17 +90,19 @@ class Dispatcher:
                 self.journal.append(question, _packed(found, sweep.start))
         ledger.add(ledger.lattice.points(found.numbers), found.scores, sweep.count, found.failures)
 
-    def walk(self, walk: Walk, leg: Leg) -> Walked:
-        """A leg of the posterior's chains."""
+    def advance(self, stepper: Stepper, block: StepBlock) -> BlockResult:
+        """Advances the posterior's chains by one block of steps."""
         if not self.journal:
-            return walk(leg)
-        asked = struct.pack("<4q", leg.seed, leg.steps.start, leg.steps.stop, leg.keep_every)
-        question = zlib.crc32(asked + leg.misfits.tobytes(), self.key)
+            return stepper(block)
+        asked = struct.pack(
+            "<4q", block.seed, block.steps.start, block.steps.stop, block.keep_every
+        )
+        question = zlib.crc32(asked + block.misfits.tobytes(), self.key)
         if (answer := self.journal.recall(question)) is not None:
-            return Walked.unpacked(answer)
-        walked = walk(leg)
-        self.journal.append(question, walked.packed())
-        return walked
+            return BlockResult.unpacked(answer)
+        result = stepper(block)
+        self.journal.append(question, result.packed())
+        return result
 
     def close(self) -> None:
         self.background.shutdown(cancel_futures=True)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gpuinv.common.trees import Tree, plain
-from gpuinv.ensemble.result import Result
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Result
 from gpuinv.runs.study import Study
 
 
@@ -35,7 +35,7 @@ def summarise(study: Study, problem: Problem, results: list[Result], status: str
 def _warnings(problem: Problem, result: Result) -> list[str]:
     """A posterior that has not converged says so first."""
     of_posterior = result.posterior.warnings if result.posterior else []
-    return [*of_posterior, *problem.warnings, *result.warnings]
+    return list(map(str, [*of_posterior, *problem.warnings, *result.warnings]))
 
 
 def _truth_at(study: Study, site: str) -> dict[str, float] | None:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.ensemble.conclusion import Conclusion, conclude, interim
-from gpuinv.ensemble.ledger import Ledger
 from gpuinv.problems.problem import Problem
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import effort_of
 from gpuinv.search import find_search
+from gpuinv.search.ensemble.conclusion import Conclusion, conclude, interim
+from gpuinv.search.ensemble.ledger import Ledger
 from gpuinv.search.protocol import Batch, Context, Proposals, Sweep
 from gpuinv.search.settings import SearchSettings
 
@@ -98,7 +98,7 @@ class Loop:
             effort_of(problem),
             self._shortlist,
             problem.advice.whole_up_to,
-            problem.valley,
+            problem.laplace,
         )
         return Task(self.ledgers[site], find_search(self.settings.method)(context), describing)
 

@@ -4,7 +4,7 @@ import logging
 
 from gpuinv.compute import choose_backend, host_backend, open_device
 from gpuinv.compute.gpus import fit_gpus
-from gpuinv.compute.proof import Proof
+from gpuinv.compute.self_check import SelfCheck
 from gpuinv.errors import DeviceFault, InputError
 from gpuinv.problems.problem import Problem
 from gpuinv.runs.effort import search_settings
@@ -46,7 +46,7 @@ def _is_large(problem: Problem, study: Study) -> bool:
 
 def _fault_with(problem: Problem) -> str:
     """Leaves out GPUs until one scores this problem as the host does."""
-    proof = Proof.on(open_device(host_backend()), problem.scorer, problem.lattice)
+    proof = SelfCheck.on(open_device(host_backend()), problem.scorer, problem.lattice)
     try:
         next(fit_gpus(lambda gpu: proof.engine_on(gpu, gpu.name)))
     except DeviceFault as fault:

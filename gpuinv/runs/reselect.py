@@ -11,14 +11,14 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.trees import Tree, to_tree
 from gpuinv.compute import host_backend
-from gpuinv.ensemble.conclusion import conclude
-from gpuinv.ensemble.ledger import Ledger
-from gpuinv.ensemble.result import KeptModels, Result
 from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import KeptModels, Result
 from gpuinv.runs.document import summarise
 from gpuinv.runs.posing import reopen
 from gpuinv.runs.run_file import RunFile
+from gpuinv.search.ensemble.conclusion import conclude
+from gpuinv.search.ensemble.ledger import Ledger
 
 # These arrays belong to the search, whatever the rule.
 OF_THE_SEARCH = ("history", "front_points", "front_scores")

@@ -23,10 +23,10 @@ from gpuinv.kinds import Kind, find_kind
 
 if TYPE_CHECKING:
     from gpuinv.common.trees import Tree
-    from gpuinv.ensemble.result import KeptModels
+    from gpuinv.problems.result import KeptModels
 
 FORMAT = "gpuinv run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # In the problem's definition, a table with this one key stands for the dataset that it names.
 DATASET = "dataset"
 MODELS_IN_BLOCK = 2**18
@@ -87,6 +87,11 @@ class RunFile:
         return self
 
     def problem_tree(self) -> "Tree":
+        from gpuinv.runs.migrations.format2_problem import migrated
+
+        return migrated(self._stored_tree()) if self.version < 3 else self._stored_tree()
+
+    def _stored_tree(self) -> "Tree":
         import tomllib
 
         if self.version == 1:
@@ -117,7 +122,7 @@ class RunFile:
             return {key: self._read(group, key) for key in datasets}
 
     def ensemble(self, site: int) -> "Iterator[KeptModels]":
-        from gpuinv.ensemble.result import KeptModels
+        from gpuinv.problems.result import KeptModels
 
         with self.reading() as file:
             group = f"results/{site}/ensemble"

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
 from gpuinv.compute.cluster import open_workers
-from gpuinv.ensemble.result import Result
 from gpuinv.errors import InputError
 from gpuinv.posterior.options import PosteriorSettings
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Result
 from gpuinv.runs import writing
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.run_file import RunFile
@@ -60,8 +60,8 @@ def sample(
     from gpuinv.posterior.sampling import Sampling
 
     sampling = Sampling(problem)
-    walk = partial(dispatcher.walk, sampling.walk_on(dispatcher.workers))
-    drawn = sampling.run(study.data.samples, study.seed, tick, walk)
+    stepper = partial(dispatcher.advance, sampling.stepper_on(dispatcher.workers))
+    drawn = sampling.run(study.data.samples, study.seed, tick, stepper)
     return describe(sampling, drawn, study.data.samples, search)
 
 

@@ -67,7 +67,7 @@ def make_study(given: Mapping[str, Any], folder: Path | None = None) -> Study:
 def read_study(path: Path, overrides: Mapping[str, Any] = {}) -> Study:
     import tomllib
 
-    from gpuinv.tables.text import read_text
+    from gpuinv.formats.text import read_text
 
     text = read_text(path)
     try:

@@ -16,7 +16,7 @@ import tomli_w
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.trees import Tree
-from gpuinv.ensemble.result import KeptModels
+from gpuinv.problems.result import KeptModels
 from gpuinv.runs.run_file import DATASET
 
 # In bytes. A smaller file is built in memory; a larger one needs this many times its size free.

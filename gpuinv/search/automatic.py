@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.search import differential_evolution, grid
 from gpuinv.search.completion import complete, expected_cost
 from gpuinv.search.neighbours import ridge_steps
 from gpuinv.search.protocol import Asking, Batch, Context, Proposals
-from gpuinv.search.valley import Valley
 from gpuinv.search.walkers import walk
 
 DEFAULTS = differential_evolution.DEFAULTS
@@ -28,7 +28,7 @@ MOST_WALKERS = 2**15
 WALK_STEPS = 30
 WALK_STEPS_PER_PARAMETER = 20
 # Walkers that start all over a valley have little to forget. They try these shares of the way.
-VALLEY_STEPS_PER_PARAMETER = 4
+LINEARISED_STEPS_PER_PARAMETER = 4
 TOWARDS_DRAW = (1.0, 0.85, 0.7, 0.5, 0.3)
 # With more parameters, a point has too many neighbours to try.
 MOST_TO_POLISH = 10
@@ -48,26 +48,28 @@ def find_optimum(context: Context) -> Proposals:
     if context.shortlist is not None:
         yield Batch(context.shortlist())
         return {}
-    if context.valley is not None:
-        return (yield from _down_the_valley(context, context.valley))
+    if context.laplace is not None:
+        return (yield from _search_near_optima(context, context.laplace))
     notes = yield from differential_evolution.search(context)
     yield from polish(context)
     return notes
 
 
-def _down_the_valley(context: Context, valley: Valley) -> Proposals:
+def _search_near_optima(context: Context, laplace: LaplaceApproximation) -> Proposals:
     lattice = context.lattice
-    misfits = yield Batch(lattice.nearest(valley.optima))
+    misfits = yield Batch(lattice.nearest(laplace.optima))
     # The optimum lies between the lattice's points, and the nearest need not be the best.
     if len(lattice.free) <= MOST_TO_POLISH:
         yield from polish(context)
     return {"run_misfits": misfits.tolist()}
 
 
-def _from_the_valley(context: Context, valley: Valley, walkers: Array) -> Asking[None]:
+def _start_from_draws(
+    context: Context, laplace: LaplaceApproximation, walkers: Array
+) -> Asking[None]:
     """Moves each walker to a draw, or as far towards it as is acceptable."""
     aims = context.lattice.nearest(
-        valley.acceptable[np.arange(len(walkers)) % len(valley.acceptable)]
+        laplace.acceptable[np.arange(len(walkers)) % len(laplace.acceptable)]
     )
     waiting = np.arange(len(walkers))
     for share in TOWARDS_DRAW:
@@ -104,8 +106,8 @@ def fill_ensemble(context: Context) -> Proposals:
     if not len(seeds):
         return {}
     walkers = _place_walkers(context, seeds)
-    if context.valley is not None:
-        yield from _from_the_valley(context, context.valley, walkers)
+    if context.laplace is not None:
+        yield from _start_from_draws(context, context.laplace, walkers)
     steps = _walk_length(context)
     yield from walk(context, walkers, steps)
 
@@ -131,6 +133,6 @@ def _place_walkers(context: Context, seeds: Array) -> Array:
 
 
 def _walk_length(context: Context) -> int:
-    each = WALK_STEPS_PER_PARAMETER if context.valley is None else VALLEY_STEPS_PER_PARAMETER
+    each = WALK_STEPS_PER_PARAMETER if context.laplace is None else LINEARISED_STEPS_PER_PARAMETER
     steps = WALK_STEPS + each * len(context.lattice.free)
     return int(steps * min(1, context.effort**WALK_EFFORT_POWER))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuinv.common.arrays import Array, contains, distinct
-from gpuinv.search.lattice import Lattice
+from gpuinv.common.lattice import Lattice
 from gpuinv.search.neighbours import neighbour_keys, neighbour_steps
 from gpuinv.search.protocol import Asking, Batch, Context
 

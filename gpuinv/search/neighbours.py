@@ -5,7 +5,7 @@ from itertools import combinations, product
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.search.lattice import Lattice
+from gpuinv.common.lattice import Lattice
 
 # Moves in two parameters grow as the square of both their number and the reach. So only a few
 # parameters get the long reach, and very many get no such moves.

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.search.genetic import scored
 from gpuinv.search.genome import Genome
 from gpuinv.search.jumping import jump_chromosomes
-from gpuinv.search.lattice import Lattice
 from gpuinv.search.protocol import Asking, Context, Leaders, Proposals
 from gpuinv.search.selection import spin, take
 from gpuinv.search.teams import in_teams

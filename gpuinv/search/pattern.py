@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.errors import InputError, suggestion
-from gpuinv.search.lattice import Lattice
 from gpuinv.search.neighbours import ridge_steps
 from gpuinv.search.protocol import Asking, Batch, Context, Leaders, Proposals
 

@@ -8,8 +8,8 @@ first runs agree; but a broad, low peak can catch them all, and in batches FPN c
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.search import niching
-from gpuinv.search.lattice import Lattice
 from gpuinv.search.pattern import descend, first_start
 from gpuinv.search.protocol import Context, Proposals
 

@@ -7,9 +7,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.search.lattice import Lattice
+from gpuinv.common.lattice import Lattice
+from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.search.settings import SearchSettings
-from gpuinv.search.valley import Valley
 
 # The notes list the misfits of this many runs at most, to keep a summary small.
 RUNS_LISTED = 1000
@@ -66,7 +66,7 @@ class Context:
     shortlist: Callable[[], Array] | None = None
     # The default search scores a lattice up to this size whole.
     small: int = 2**15
-    valley: Valley | None = None
+    laplace: LaplaceApproximation | None = None
 
     @property
     def runs(self) -> int:

@@ -13,8 +13,8 @@ from gpuinv import forward
 from gpuinv.compute.cluster import Workers, open_workers
 from gpuinv.data.picks.observations import geodesic
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
+from gpuinv.formats.times import iso
 from gpuinv.runs.run_file import RunFile
-from gpuinv.tables.times import iso
 
 RUN = ("--backend", "cpu", "--force", "-o", "run.h5")
 

@@ -14,12 +14,12 @@ import gpuinv
 from benchmarks.timing import FOLDER, Row, agree, demo_problem, medians, rate
 from gpuinv import forward
 from gpuinv.demos.basin import BASIN, layers_of
-from gpuinv.ensemble import pareto
 from gpuinv.problems.problem import Problem
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import search_settings
 from gpuinv.runs.journal import Journal
 from gpuinv.runs.loop import Loop
+from gpuinv.search.ensemble import pareto
 from gpuinv.search.settings import SearchSettings
 
 LARGE = {"population": 20000, "generations": 12, "runs": 4}

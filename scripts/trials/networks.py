@@ -11,7 +11,7 @@ from pyproj import Geod
 
 import gpuinv
 from gpuinv.common.arrays import Array
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 NOISE, DELAY = 0.04, 0.1
 SLOWNESS_SAMPLES = 400

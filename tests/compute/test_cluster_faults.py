@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 from helpers import SMALL_GRID, options
 
-from gpuinv.compute import cluster, cluster_crew
+from gpuinv.compute import cluster, cluster_pool
 from gpuinv.compute.engine import Engine
 
 
@@ -21,7 +21,7 @@ def grid(demo):
 def dask(monkeypatch):
     """A scheduler with no worker yet. `join` adds one, named as `dask worker` names it."""
     monkeypatch.setattr(cluster, "WORTH_SENDING", 0)
-    monkeypatch.setattr(cluster_crew, "POLL_SECONDS", 0.1)
+    monkeypatch.setattr(cluster_pool, "POLL_SECONDS", 0.1)
     with LocalCluster(
         n_workers=0,
         threads_per_worker=1,
@@ -95,7 +95,7 @@ def test_waiting_for_a_worker_is_said_aloud(run, grid, dask, monkeypatch):
         said.append(message)
         dask.join(1)
 
-    monkeypatch.setattr(cluster_crew.log, "warning", warning)
+    monkeypatch.setattr(cluster_pool.log, "warning", warning)
     assert run(*grid, "--cluster", dask.scheduler_address)["status"] == "finished"
     assert "Waiting for a worker" in said[0]
 

@@ -16,11 +16,11 @@ from scipy import stats
 import gpuinv
 from gpuinv import forward
 from gpuinv.compute import cluster
+from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior import converging
 from gpuinv.posterior.description import _fit_warnings
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.host_steps import walk_on_host
-from gpuinv.posterior.likelihood import WholeEarths
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.posterior.states import COUNT
 from gpuinv.posterior.tempering import Ladders
@@ -254,7 +254,7 @@ def test_the_sampler_is_calibrated(curve):
     for case in np.flatnonzero(np.isfinite(curves).all(axis=1))[:100]:
         noisy = replace(target.data, velocity=random.normal(curves[case], target.data.sigma))
         drawn = Sampling(replace(problem, targets=(replace(target, data=noisy),)))
-        tempered = drawn.tempered(drawn.walk_on(drawn.likelihood.engine))
+        tempered = drawn.tempered(drawn.stepper_on(drawn.likelihood.engine))
         ladders = Ladders(tempered, capacity=32, seed=case)
         while ladders.steps < 1500:
             ladders.advance()
@@ -432,10 +432,10 @@ def test_each_kind_of_data_foretells_what_a_small_change_costs(run, demo):
     exact = problem.synthetic(Experiment(0, best, best, noise=0), np.random.default_rng(0))
     layers = problem.parameterisation.earths(np.array([best, best])).layers
     layers[0, 1, 1:3] *= 1.01
-    whole = WholeEarths(lattice=problem.lattice, room=layers.shape[1], water=False)
+    whole = WholeEarths(lattice=problem.lattice, max_layers=layers.shape[1], water=False)
     trial = Trial(whole, layers.reshape(2, -1))
     assert len(exact.targets) == 4
-    for target in (own.for_likelihood(whole.room) for own in exact.targets):
+    for target in (own.for_likelihood(whole.max_layers) for own in exact.targets):
         changed, true = target.whitened(trial.earths, problem.device)
         cost = -target.count * np.diff(target.misfit(trial, 0))[0]
         assert ((changed - true) ** 2).sum() == pytest.approx(cost, rel=0.25), target.name

@@ -17,10 +17,10 @@ from gpuinv.posterior.diagnostics import mixing_of
 from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.heat import Term, heat_of
 from gpuinv.posterior.host_steps import walk_on_host
-from gpuinv.posterior.legs import Leg
 from gpuinv.posterior.likelihood import over_unknown_noise
 from gpuinv.posterior.metric import Metric
 from gpuinv.posterior.states import COUNT
+from gpuinv.posterior.step_blocks import StepBlock
 from gpuinv.posterior.velocity_laws import CrustVelocities, EvenVelocities, SiteVelocities
 
 COMMON = {"layers": (2, 6), "density_law": "nafe-drake", "most_decrease": np.inf, "mantle_vs": 4.2}
@@ -95,7 +95,7 @@ def first_leg(prior, ladders, steps, hottest=30):
     misfits = np.zeros((ladders, 8, 1))
     heat = heat_of(NO_TERMS, temperatures, np.ones(1))
     steps = range(1, steps + 1)
-    return Leg(
+    return StepBlock(
         1, steps, temperatures, heat, states, misfits, states[:, :, None], 1000, 0, felt(prior)
     )
 
@@ -133,7 +133,7 @@ def test_the_kernel_makes_the_earths_of_the_reference(name):
     scored = np.isfinite(group.buffers["needed"])
     proposed = from_tiles(group.buffers["proposed"], 320)[scored].astype(float)
     expected = prior.earths(proposed.reshape(len(proposed), prior.layers[1] + 1, -1)).layers
-    found = from_tiles(scorer.values, 320)[group.buffers["slots"][scored], : 4 * prior.room]
+    found = from_tiles(scorer.values, 320)[group.buffers["slots"][scored], : 4 * prior.max_layers]
     assert scored.mean() > 0.3
     assert found.reshape(expected.shape) == pytest.approx(expected, rel=1e-4, abs=1e-4)
 

@@ -13,6 +13,7 @@ from promises import released_runs
 from promises.released_runs import FINISHED, RELEASED, UNFINISHED
 
 import gpuinv
+from gpuinv.common.lattice import Axis
 from gpuinv.data.dispersion import observations
 from gpuinv.data.dispersion import problem as dispersion
 from gpuinv.data.joint.options import JointSettings
@@ -21,7 +22,6 @@ from gpuinv.data.receiver_functions import stacks
 from gpuinv.earth import default_layers, layer_ranges, sphere, stacking
 from gpuinv.runs.running import Interrupted, start
 from gpuinv.runs.study import read_study
-from gpuinv.search.lattice import Axis
 
 
 @pytest.fixture

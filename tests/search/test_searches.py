@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuinv import InputError, minimise
+from gpuinv.common.lattice import Axis, Constraint, Lattice
 from gpuinv.search import SEARCHES, find_search, resolved, selection
 from gpuinv.search.bayesian_network import learn, sample
 from gpuinv.search.genome import Genome
 from gpuinv.search.jumping import jump
-from gpuinv.search.lattice import Axis, Constraint, Lattice
 from gpuinv.search.niche_loops import niche_fitness
 from gpuinv.search.protocol import Context, drive
 from gpuinv.search.settings import SearchSettings

@@ -10,7 +10,7 @@ from gpuinv.common.names import has_vs30
 from gpuinv.data.dispersion.launches import Branch
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.earth.batch import Earths
-from gpuinv.output.report.style import RED, SKY, Drawn, legend_below, panels, plain_log
+from gpuinv.output.report.style import RED, SKY, Plot, legend_below, panels, plain_log
 from gpuinv.output.view import View
 
 # Enough lines to show the ensemble's spread.
@@ -19,15 +19,15 @@ MODELS_DRAWN = 60
 CROWDED = 80
 
 
-def fitted_curves(target: DispersionTarget, view: View) -> Drawn:
+def fitted_curves(target: DispersionTarget, view: View) -> Plot:
     earths = view.earths(view.acceptable.fewer(MODELS_DRAWN).values)
     figure = _curves(target, view, earths, "acceptable models", view.arrays["predicted"])
-    return Drawn("dispersion", "The dispersion data, over the predictions of the ensemble.", figure)
+    return Plot("dispersion", "The dispersion data, over the predictions of the ensemble.", figure)
 
 
-def predicted_curves(target: DispersionTarget, view: View, samples: Earths) -> Drawn:
+def predicted_curves(target: DispersionTarget, view: View, samples: Earths) -> Plot:
     caption = "The dispersion data, over the predictions of samples of the posterior."
-    return Drawn("posterior-dispersion", caption, _curves(target, view, samples, "samples", None))
+    return Plot("posterior-dispersion", caption, _curves(target, view, samples, "samples", None))
 
 
 def _curves(

@@ -51,7 +51,7 @@ class Physics:
         }
 
     @property
-    def resident_loss(self) -> Array:
+    def device_loss(self) -> Array:
         return np.zeros(2) if self.loss is None else self.loss
 
 
@@ -91,7 +91,7 @@ def curves(
             models=batch.values,
             rows=periods,
             velocities=velocities,
-            **physics.arguments(earths.room, water=earths.under_water[0]),
+            **physics.arguments(earths.max_layers, water=earths.under_water[0]),
         )
         return velocities
 
@@ -109,14 +109,14 @@ def sensitivities(
         return reference.sensitivities(cases, branch.group, column)
 
     def launch(batch: Launch, earths: Earths, periods: int, segments: int) -> Buffer:
-        rows = periods * earths.room
-        scratch_rows = segments * earths.room * SCRATCH_ROWS
+        rows = periods * earths.max_layers
+        scratch_rows = segments * earths.max_layers * SCRATCH_ROWS
         found = batch.rows(rows)
         batch.run(
             "dispersion_sensitivity",
             segments,
             models=batch.values,
-            layers=earths.room,
+            layers=earths.max_layers,
             water=earths.under_water[0],
             property=column,
             scratch=batch.rows(scratch_rows),
@@ -126,7 +126,7 @@ def sensitivities(
         )
         return found
 
-    found = RootJob(branch, Physics(), earths.room, in_reference, launch).run(
+    found = RootJob(branch, Physics(), earths.max_layers, in_reference, launch).run(
         device, earths, periods
     )
     if column != reference.THICKNESS:
@@ -182,10 +182,12 @@ class RootJob:
             device,
             earths.layers,
             rows,
-            16 * earths.room + 4 * rows + 4 * SCRATCH_ROWS * len(segments) * (self.numbers - 1),
+            16 * earths.max_layers
+            + 4 * rows
+            + 4 * SCRATCH_ROWS * len(segments) * (self.numbers - 1),
             lambda batch: self.launch(batch, earths, len(rising), len(segments)),
             segments=segments,
             periods=period_rows(rising, np.full(len(rising), self.branch.group)),
-            loss=self.physics.resident_loss,
+            loss=self.physics.device_loss,
         ).reshape(len(earths), len(rising), self.numbers)
         return found if np.array_equal(rising, periods) else found[:, order]

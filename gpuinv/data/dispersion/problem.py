@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.observations import Observed, reach_of, read_dispersion, target_of
 from gpuinv.data.dispersion.options import DispersionSettings
@@ -15,7 +16,6 @@ from gpuinv.posterior.default_priors import plan_for
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import Target
-from gpuinv.search.lattice import Range
 
 # The weights of the delay's misfit: the paper's for Q_v and, for χ², as so many data.
 PAPER_DELAY_WEIGHTS = (0.0, 0.0033, 0.0067, 0.0167)

@@ -30,7 +30,7 @@ from gpuinv.problems.target import (
 )
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # In Q_v, the part of a squared residual that is outside its error bar counts this many times.
@@ -117,11 +117,11 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
             raise InputError("the misfit Q_v is no likelihood.")
         return super().log_likelihood(misfits)
 
-    def for_likelihood(self, room: int | None) -> "DispersionTarget":
+    def for_likelihood(self, max_layers: int | None) -> "DispersionTarget":
         loss = self.physics.loss
-        if loss is not None and room is not None:
+        if loss is not None and max_layers is not None:
             # Only the first layer, which may be the sea, differs from the rest.
-            loss = np.vstack([loss[:1], np.tile(loss[-1], (room - 1, 1))])
+            loss = np.vstack([loss[:1], np.tile(loss[-1], (max_layers - 1, 1))])
         return SampledDispersion(self.data, replace(self.physics, loss=loss), self.paper)
 
     def synthetic(
@@ -148,23 +148,23 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
 
         return describe(self, problem, findings)
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.dispersion.figures import fitted_curves
 
         return [fitted_curves(self, view)]
 
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Drawn"]:
+    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
         from gpuinv.data.dispersion.figures import predicted_curves
 
-        return [predicted_curves(self.for_likelihood(earths.room), view, earths)]
+        return [predicted_curves(self.for_likelihood(earths.max_layers), view, earths)]
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        return root_table(self.data, self.sampled) | {"loss": self.physics.resident_loss}
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
+        return root_table(self.data, self.sampled) | {"loss": self.physics.device_loss}
 
     def launch(self, trial: DeviceTrial) -> None:
         batch, earths = trial.batch, trial.earths
         assert earths is not None
-        segments = batch.resident["segments"].size // SEGMENT_COLUMNS
+        segments = batch.device_arrays["segments"].size // SEGMENT_COLUMNS
         # A thread for each segment fills a device better, but cannot abandon a model.
         apart = np.isinf(trial.limit) and batch.models < batch.device.filled_by
         count = segments if apart else 1
@@ -179,7 +179,7 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
             limit=(trial.limit**2 if self.paper else trial.limit) * self._normaliser,
             parts=parts,
             rows=count,
-            **self.physics.arguments(earths.room, earths.water),
+            **self.physics.arguments(earths.max_layers, earths.water),
         )
         scale = 1 / self._normaliser
         batch.sum_parts(parts, range(count), scale, trial.scores, trial.row, root=self.paper)

@@ -6,22 +6,22 @@ from matplotlib.figure import Figure
 from gpuinv.common.names import has_vs30
 from gpuinv.data.ellipticity.target import EllipticityTarget
 from gpuinv.earth.batch import Earths
-from gpuinv.output.report.style import RED, SKY, Drawn, legend_below, panels, plain_log
+from gpuinv.output.report.style import RED, SKY, Plot, legend_below, panels, plain_log
 from gpuinv.output.view import View
 
 MODELS_DRAWN = 60
 TICKS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, np.inf)
 
 
-def fitted(target: EllipticityTarget, view: View) -> Drawn:
+def fitted(target: EllipticityTarget, view: View) -> Plot:
     earths = view.earths(view.acceptable.fewer(MODELS_DRAWN).values)
     figure = _curves(target, view, earths, "acceptable models", view.earths(view.best[None]))
-    return Drawn("ellipticity", "H/V on the scale of its angle, over the ensemble's.", figure)
+    return Plot("ellipticity", "H/V on the scale of its angle, over the ensemble's.", figure)
 
 
-def predicted(target: EllipticityTarget, view: View, samples: Earths) -> Drawn:
+def predicted(target: EllipticityTarget, view: View, samples: Earths) -> Plot:
     caption = "H/V on the scale of its angle, over that of samples of the posterior."
-    return Drawn("posterior-ellipticity", caption, _curves(target, view, samples, "samples", None))
+    return Plot("posterior-ellipticity", caption, _curves(target, view, samples, "samples", None))
 
 
 def _curves(

@@ -23,7 +23,7 @@ def ratios(device: Device | None, earths: Earths, periods: Array, mode: int = 0)
             "ellipticity_curves",
             segments,
             models=batch.values,
-            layers=earths.room,
+            layers=earths.max_layers,
             rows=periods,
             ratios=found,
         )

@@ -9,10 +9,10 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.headings import normalised
-from gpuinv.tables.layout import read_numbers
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import read_text
+from gpuinv.formats.headings import normalised
+from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import read_text
 
 # Patterns for a heading. The first match counts: "H/V error" is an error.
 ROLES = {

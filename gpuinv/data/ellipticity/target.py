@@ -20,7 +20,7 @@ from gpuinv.problems.problem import Problem
 from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # With no dispersion to go by, waves of these periods are taken to have about these velocities.
@@ -105,17 +105,17 @@ class EllipticityTarget(ChiSquareTarget, stored_as="ellipticity"):
             description.warnings.append(ALONE)
         return description
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.ellipticity.figures import fitted
 
         return [fitted(self, view)]
 
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Drawn"]:
+    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
         from gpuinv.data.ellipticity.figures import predicted
 
         return [predicted(self, view, earths)]
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         return {
             "segments": np.array(segments_of(False, 0, 0, len(self.period))),
             "periods": period_rows(self.period, np.zeros(len(self.period))),
@@ -129,8 +129,8 @@ class EllipticityTarget(ChiSquareTarget, stored_as="ellipticity"):
         batch.run(
             "ellipticity_misfit",
             models=earths.tiles,
-            layers=earths.room,
-            span=batch.resident["segments"].size // SEGMENT_COLUMNS,
+            layers=earths.max_layers,
+            span=batch.device_arrays["segments"].size // SEGMENT_COLUMNS,
             limit=trial.limit * self.count,
             parts=parts,
         )

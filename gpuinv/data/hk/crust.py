@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Constraint, Lattice, Range
 from gpuinv.data.hk.reference import MOHO, PS, VPVS, W1, W2, delays, signed_weights
 from gpuinv.data.hk.surface import surface_axes
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.density import density_from
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError
-from gpuinv.search.lattice import Axis, Constraint, Lattice, Range
 
 Weights = tuple[float, float, float] | Literal["free"]
 

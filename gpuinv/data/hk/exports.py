@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from gpuinv.data.hk.details import HkDetails, MohoAndVpvs
-from gpuinv.ensemble.result import Result
-from gpuinv.tables.spreadsheet import csv_text
+from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.problems.result import Result
 
 if TYPE_CHECKING:
     from gpuinv.output.view import View

@@ -10,7 +10,6 @@ from gpuinv.data.hk.details import HkDetails
 from gpuinv.data.hk.reference import MOHO, VPVS
 from gpuinv.data.hk.stacking import Stacking
 from gpuinv.data.hk.surface import Surface
-from gpuinv.ensemble.result import Result
 from gpuinv.output.report.style import (
     BLUE,
     GREEN,
@@ -18,12 +17,13 @@ from gpuinv.output.report.style import (
     RED,
     SKY,
     TRUE,
-    Drawn,
+    Plot,
     as_map,
     legend_below,
     panels,
     unwrapped,
 )
+from gpuinv.problems.result import Result
 
 if TYPE_CHECKING:
     from gpuinv.output.view import View
@@ -55,7 +55,7 @@ CROWDED = 50
 MAPPED = (("moho", "Moho depth (km)", "viridis"), ("vpvs", "Vp/Vs", "cividis"))
 
 
-def surface_figure(view: "View", surface: Surface) -> Drawn:
+def surface_figure(view: "View", surface: Surface) -> Plot:
     """Over the whole range, and close to the peak. A ring marks it, and so does not hide it."""
     result = view.result
     figure, (whole, close) = panels(1, 2, height=4.2, width_ratios=(3, 2))
@@ -73,7 +73,7 @@ def surface_figure(view: "View", surface: Surface) -> Drawn:
     figure.colorbar(mesh, label="Mean stack")
     legend_below(figure, whole, close, columns=7)
     caption = "The H-κ surface at the best model's weights, and a close-up of its peak."
-    return Drawn("surface", caption, figure)
+    return Plot("surface", caption, figure)
 
 
 def _close_up(axes: Any, view: "View", surface: Surface) -> None:
@@ -146,7 +146,7 @@ def _outline(
     )
 
 
-def traces_figure(view: "View", stacking: Stacking) -> Drawn:
+def traces_figure(view: "View", stacking: Stacking) -> Plot:
     traces = stacking.traces
     numbers = np.array(sorted(traces.of_site(view.site), key=lambda n: traces.slowness[n]))
     stride = -(-len(numbers) // MOST_TRACES)
@@ -176,7 +176,7 @@ def traces_figure(view: "View", stacking: Stacking) -> Drawn:
         f"The receiver functions in order of ray parameter{filtered}, with "
         "the best model's arrivals."
     )
-    return Drawn("traces", caption, figure)
+    return Plot("traces", caption, figure)
 
 
 def _draw_wiggles(axes: Any, times: Array, traces: Array) -> None:
@@ -192,7 +192,7 @@ def _draw_wiggles(axes: Any, times: Array, traces: Array) -> None:
         axes.plot(times, row + scaled[row], color="0.25", linewidth=0.35, rasterized=True)
 
 
-def network_map(results: list[Result]) -> Iterator[Drawn]:
+def network_map(results: list[Result]) -> Iterator[Plot]:
     """Nothing, unless two stations have coordinates."""
     stations = [result.details(HkDetails).station for result in results]
     latitude = np.array([station.latitude for station in stations])
@@ -221,7 +221,7 @@ def network_map(results: list[Result]) -> Iterator[Drawn]:
         axes.margins(0.12)
         as_map(axes, latitude)
         figure.colorbar(marks, ax=axes, label=label, orientation="horizontal", shrink=0.8)
-    yield Drawn("network", "Moho depth and Vp/Vs across the network.", figure)
+    yield Plot("network", "Moho depth and Vp/Vs across the network.", figure)
 
 
 def _name_stations(axes: Any, results: list[Result], longitude: Array, latitude: Array) -> None:

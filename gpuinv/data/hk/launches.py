@@ -10,13 +10,13 @@ from gpuinv.compute.engine import Engine, Launch, Scorer
 from gpuinv.data.hk.reference import MOHO, VPVS, W1, signed_weights
 from gpuinv.data.hk.stacking import AMPLITUDE, Stacking
 from gpuinv.data.hk.traces import Traces
-from gpuinv.problems.scorer import resident_of
+from gpuinv.problems.scorer import device_arrays_of
 
 # As `hk_terms` has it.
 TRACES_PER_PART = 8
 
 
-def resident_arrays(stacking: Stacking, earliest_ps: float | None = None) -> dict[str, Array]:
+def stack_arrays(stacking: Stacking, earliest_ps: float | None = None) -> dict[str, Array]:
     """Given the earliest Ps of any model without sediment, the kernel may abandon models."""
     traces = stacking.traces
     site_of_trace = np.repeat(np.arange(traces.sites), np.diff(traces.first_trace))
@@ -103,7 +103,7 @@ def trace_terms(
         weights = signed_weights(values)
         phases = (stacking.at_arrivals(values, site, number)[plane] for number in numbers)
         return np.array([(weights * phase).sum(axis=0) for phase in phases], np.float32)
-    resident = resident_of(engine.resident, 0)
+    device_arrays = device_arrays_of(engine.device_arrays, 0)
     width = padded(len(values))
     terms = device.empty(len(numbers) * width)
     device.launch(
@@ -111,9 +111,9 @@ def trace_terms(
         len(values),
         -(-len(numbers) // TRACES_PER_PART),
         values=device.upload(to_tiles(values)),
-        traces=resident["traces"],
-        offsets=resident["offsets"],
-        samples=resident["samples"][plane * _plane_stride(stacking) :],
+        traces=device_arrays["traces"],
+        offsets=device_arrays["offsets"],
+        samples=device_arrays["samples"][plane * _plane_stride(stacking) :],
         begin=numbers.start,
         count=len(numbers),
         width=width,
@@ -143,8 +143,8 @@ class _BareScorer(Scorer):
     def reference(self, values: Array, site: int) -> Array:
         return -self.stacking.stack(values, site)[:, None]
 
-    def resident(self) -> dict[str, Array]:
-        return resident_arrays(self.stacking)
+    def device_arrays(self) -> dict[str, Array]:
+        return stack_arrays(self.stacking)
 
     def launch(self, batch: Launch) -> Buffer:
         scores = batch.rows(1)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuinv.common.arrays import offsets_of
+from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.hk.crust import Crust, build_crust
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
@@ -20,7 +21,6 @@ from gpuinv.data.receiver_functions.selection import select_traces
 from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
-from gpuinv.search.lattice import Range
 
 # Of a degree, which is about a metre.
 PLACE_DECIMALS = 5

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.common.arrays import Array, distinct
+from gpuinv.common.lattice import Lattice
 from gpuinv.compute.engine import Engine
 from gpuinv.data.hk.launches import grid_nodes, trace_terms
 from gpuinv.data.hk.reference import W1
 from gpuinv.data.hk.stacking import AMPLITUDE, COSINE, SINE, Stacking
-from gpuinv.search.lattice import Lattice
 
 # A finer surface shows no more, and makes the bootstrap slow.
 MOST_NODES = 2**17

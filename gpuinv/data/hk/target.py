@@ -13,7 +13,7 @@ from gpuinv.compute.engine import Engine
 from gpuinv.data.hk.crust import Crust
 from gpuinv.data.hk.description import describe
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
-from gpuinv.data.hk.launches import launch_misfit, resident_arrays
+from gpuinv.data.hk.launches import launch_misfit, stack_arrays
 from gpuinv.data.hk.onset import mute_times
 from gpuinv.data.hk.reference import W1, delays
 from gpuinv.data.hk.stacking import Stacking
@@ -25,7 +25,7 @@ from gpuinv.problems.scorer import ProblemScorer
 from gpuinv.problems.target import DeviceTrial, Experiment, Target, Trial
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # Keeps the weight of a model whose stack is not positive above zero.
@@ -85,8 +85,8 @@ class HkTarget(Target, stored_as="hk_stacks"):
     def model_weights(self, misfits: Array) -> Array:
         return np.maximum(-misfits.astype(float), LEAST_STACK)
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        return resident_arrays(self.stacking, _crust(parameterisation).earliest_ps)
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
+        return stack_arrays(self.stacking, _crust(parameterisation).earliest_ps)
 
     def launch(self, trial: DeviceTrial) -> None:
         w3_limits = _crust(trial.parameterisation).w3_limits
@@ -135,14 +135,14 @@ class HkTarget(Target, stored_as="hk_stacks"):
         surface = self.surface(problem, findings.site, findings.best)
         return describe(self, _crust(problem.parameterisation), surface, findings)
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.hk.figures import surface_figure, traces_figure
 
         if _crust(view.problem.parameterisation).spans_surface:
             yield surface_figure(view, self.surface(view.problem, view.site, view.best))
         yield traces_figure(view, self.stacking)
 
-    def overview(self, views: "list[View]") -> Iterable["Drawn"]:
+    def overview(self, views: "list[View]") -> Iterable["Plot"]:
         from gpuinv.data.hk.figures import network_map
 
         return network_map([view.result for view in views])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from gpuinv.common.lattice import Range
 from gpuinv.common.part import Explorer
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.observations import reach_of, read_dispersion, target_of
@@ -29,7 +30,6 @@ from gpuinv.posterior.default_priors import plan_for
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule, WeightedSum
 from gpuinv.problems.target import ChiSquareTarget
-from gpuinv.search.lattice import Range
 
 if TYPE_CHECKING:
     from gpuinv.output.view import View

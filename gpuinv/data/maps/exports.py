@@ -8,7 +8,7 @@ import numpy as np
 from gpuinv.common.part import Export
 from gpuinv.data.maps.emc_netcdf import netcdf
 from gpuinv.data.maps.nodes import PROFILES, VALUES, MapModel
-from gpuinv.tables.spreadsheet import csv_text
+from gpuinv.formats.spreadsheet import csv_text
 
 # A few megabytes of text at a time, however large the map.
 NODES_PER_BLOCK = 100

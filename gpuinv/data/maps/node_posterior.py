@@ -17,7 +17,7 @@ from gpuinv.data.maps.nodes import PROFILES, VALUES
 from gpuinv.earth import profiles
 from gpuinv.errors import InputError
 from gpuinv.posterior import description
-from gpuinv.posterior.converging import Drawn
+from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.lockstep import in_lockstep
 from gpuinv.posterior.sampling import Sampling
 
@@ -90,7 +90,7 @@ class NodeJob:
         profile, values, fit = (np.full(shape, np.nan) for shape in shapes)
         return Found(profile, values, fit, [f"no result: {error}"])
 
-    def _found(self, points: Array, sampling: Sampling, drawn: Drawn, samples: int) -> Found:
+    def _found(self, points: Array, sampling: Sampling, drawn: Draws, samples: int) -> Found:
         misfits = sampling.misfits(drawn.pooled)
         (target,) = sampling.likelihood.targets
         some = sampling.earths(drawn.pooled[:: len(drawn.pooled) // PREDICTED_FROM | 1])
@@ -103,7 +103,7 @@ class NodeJob:
             description.sampling_warnings(sampling, drawn, samples, misfits),
         )
 
-    def _profiles(self, sampling: Sampling, drawn: Drawn) -> Array:
+    def _profiles(self, sampling: Sampling, drawn: Draws) -> Array:
         found, prior = (
             profiles.at_depths(earths.interfaces, earths.vs, self.depth)
             for earths in map(sampling.earths, (drawn.pooled, sampling.prior_states))
@@ -116,7 +116,7 @@ class NodeJob:
         return np.array([found.mean(axis=0), found.std(axis=0), low, middle, high, resolved])
 
 
-def _values(sampling: Sampling, drawn: Drawn, chi2: float) -> Array:
+def _values(sampling: Sampling, drawn: Draws, chi2: float) -> Array:
     found, prior = (
         description.marginals_of(sampling.parameters(states))
         for states in (drawn.pooled, sampling.prior_states)

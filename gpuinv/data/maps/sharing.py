@@ -10,11 +10,11 @@ from functools import partial
 
 from gpuinv.common.arrays import Array
 from gpuinv.compute import host_backend, open_device
-from gpuinv.compute.cluster import open_crew
+from gpuinv.compute.cluster import open_pool
 from gpuinv.compute.cpu import core_count
-from gpuinv.compute.crew import Crew, LocalCrew, Pending
 from gpuinv.compute.device import groups_of
 from gpuinv.compute.engine import Engine
+from gpuinv.compute.worker_pool import LocalPool, Pending, WorkerPool
 from gpuinv.data.maps.node_posterior import Found, NodeJob
 
 # Waves that are started ahead for each worker, so that a slow one does not idle the rest.
@@ -26,7 +26,7 @@ NODES_ON_A_GPU = 800
 
 @dataclass(frozen=True)
 class Sharing:
-    crew: Crew
+    crew: WorkerPool
     work: Callable[..., list[Found]]
     most_together: int
 
@@ -63,12 +63,12 @@ def sharing(job: NodeJob, typical: Array, cluster: str, threads: int | None) -> 
             raise CancelledError
 
     with ExitStack() as stack:
-        crew: Crew
+        crew: WorkerPool
         if cluster or job.backend == "cuda":
-            crew = stack.enter_context(open_crew(home, job.backend, cluster, threads))
+            crew = stack.enter_context(open_pool(home, job.backend, cluster, threads))
         else:
             engines = [Engine(home.scorer, host)] * (threads or core_count())
-            crew = LocalCrew(engines, stack.enter_context(ThreadPoolExecutor(len(engines))))
+            crew = LocalPool(engines, stack.enter_context(ThreadPoolExecutor(len(engines))))
         # Or Ctrl-C would wait for the waves that have begun.
         stack.callback(ended.set)
         work = job if cluster else partial(job, tick=tick)

@@ -21,7 +21,7 @@ from gpuinv.problems.problem import Problem
 from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # A mean χ² above this is not chance.
@@ -73,8 +73,8 @@ class JointPicks(ChiSquareTarget, stored_as="joint_picks"):
     def bytes_per_model(self) -> int:
         return self.alone.refitting.bytes_per_model
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        return self.alone.resident(parameterisation)
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
+        return self.alone.device_arrays(parameterisation)
 
     def launch(self, trial: DeviceTrial) -> None:
         self.alone.refitting.launch(trial, -self.elevation, False, self._unit, root=False)
@@ -110,7 +110,7 @@ class JointPicks(ChiSquareTarget, stored_as="joint_picks"):
             )
         return description
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.picks.figures import figures
 
         return figures(self.alone.picks, view, _own_arrays(view))

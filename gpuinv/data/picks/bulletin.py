@@ -16,7 +16,7 @@ from gpuinv.data.picks.reference.relocation import (
     WEIGHTS,
     linearise,
 )
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 # Added to the normal equations: the first holds a fixed depth, the second lets them be inverted.
 FIXING_CURVATURE = 1e12

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.data.picks.ray_layers import RayLayers
 from gpuinv.errors import InputError
-from gpuinv.search.lattice import Axis, Lattice, Range
 
 # The default ranges hold continental crust anywhere. Their steps are the paper's, from its Table 1.
 TOP_VP = (4.5, 6.6)

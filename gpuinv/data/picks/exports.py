@@ -14,8 +14,8 @@ from gpuinv.data.picks.observations import METRES_PER_KM, P, Picks, S
 from gpuinv.data.picks.readers.fdsn import BLANK, OUR_EVENTS
 from gpuinv.data.picks.writers import hypodd, hypoinverse, nonlinloc, velest
 from gpuinv.data.picks.writers.handover import Handover, gather
-from gpuinv.tables.spreadsheet import csv_text
-from gpuinv.tables.times import iso
+from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.formats.times import iso
 
 Columns = dict[str, Any]
 

@@ -21,7 +21,7 @@ from gpuinv.output.report.style import (
     ORANGE,
     RED,
     VIOLET,
-    Drawn,
+    Plot,
     as_map,
     legend_below,
     panels,
@@ -61,7 +61,7 @@ MARGIN = 1.03
 CURVE_POINTS = 400
 
 
-def figures(picks: Picks, view: View, arrays: dict[str, Array]) -> Iterator[Drawn]:
+def figures(picks: Picks, view: View, arrays: dict[str, Array]) -> Iterator[Plot]:
     details = view.result.details(PickDetails)
     yield _map(picks, arrays, details.rays)
     if (picks.used & picks.timed).any():
@@ -83,7 +83,7 @@ def _paths(arrays: dict[str, Array]) -> dict[str, Array]:
     return by_path(arrays["pick_refractor"], vp=arrays["model"][1])
 
 
-def _map(picks: Picks, arrays: dict[str, Array], ray_counts: dict[str, int]) -> Drawn:
+def _map(picks: Picks, arrays: dict[str, Array], ray_counts: dict[str, int]) -> Plot:
     figure, (axes,) = panels(height=5.2)
     bulletin = Bulletin.from_arrays(arrays)
     stations = np.unique(picks.pick_station[picks.used])
@@ -118,7 +118,7 @@ def _map(picks: Picks, arrays: dict[str, Array], ray_counts: dict[str, int]) -> 
     _draw_stations(axes, picks.station_name[stations], places[stations])
     as_map(axes, places[stations, 1])
     legend_below(figure, axes)
-    return Drawn(
+    return Plot(
         "map",
         "Stations, relocated events, and the path of each first P arrival in the best model.",
         figure,
@@ -135,7 +135,7 @@ def _draw_stations(axes: Axes, names: Array, places: Array) -> None:
         )
 
 
-def _reduced_times(picks: Picks, arrays: dict[str, Array]) -> Drawn:
+def _reduced_times(picks: Picks, arrays: dict[str, Array]) -> Plot:
     phases = [phase for phase in (P, S) if picks.used_of(phase).any()]
     figure, column = panels(len(phases), 1, height=1.2 + 2.1 * len(phases), sharex=True)
     reach = np.linspace(0, MARGIN * np.nanmax(arrays["pick_distance"]), CURVE_POINTS)
@@ -143,7 +143,7 @@ def _reduced_times(picks: Picks, arrays: dict[str, Array]) -> Drawn:
         _draw_reduced_times(axes, picks, arrays, phase, reach)
     column[-1].set(xlabel="Distance (km)", xlim=(0, reach[-1]))
     legend_below(figure, *column)
-    return Drawn(
+    return Plot(
         "traveltimes",
         "Reduced traveltimes. The curve is for the median depth, so deeper and "
         "shallower events lie off it.",
@@ -182,7 +182,7 @@ def _draw_reduced_times(
     axes.set_ylabel(f"{wave} time − distance/{reduction:g} (s)")
 
 
-def _residuals(picks: Picks, arrays: dict[str, Array]) -> Drawn:
+def _residuals(picks: Picks, arrays: dict[str, Array]) -> Plot:
     figure, (by_distance, by_station) = panels(2, 1, height=5.2, sharey=True)
     counts = np.bincount(picks.pick_station[picks.used], minlength=len(picks.station_name))
     busiest = np.argsort(-counts, kind="stable")[:MOST_STATIONS]
@@ -211,10 +211,10 @@ def _residuals(picks: Picks, arrays: dict[str, Array]) -> Drawn:
     caption = "Residuals by distance and by station"
     if np.count_nonzero(counts) > MOST_STATIONS:
         caption += f" (the {MOST_STATIONS} busiest)"
-    return Drawn("residuals", f"{caption}.", figure)
+    return Plot("residuals", f"{caption}.", figure)
 
 
-def _wadati(picks: Picks, arrays: dict[str, Array], line: Wadati, best_vpvs: float | None) -> Drawn:
+def _wadati(picks: Picks, arrays: dict[str, Array], line: Wadati, best_vpvs: float | None) -> Plot:
     figure, (axes,) = panels(width=5.2, height=4.0)
     p_picks, s_picks = picks.pairs()
     traveltime = arrays["pick_traveltime"][p_picks]
@@ -228,7 +228,7 @@ def _wadati(picks: Picks, arrays: dict[str, Array], line: Wadati, best_vpvs: flo
         axes.plot(ends, (best_vpvs - 1) * ends, "--", color=RED, linewidth=1, label=label)
     axes.set(xlabel="P traveltime (s)", ylabel="S−P (s)", xlim=ends)
     axes.legend()
-    return Drawn(
+    return Plot(
         "wadati",
         "Wadati diagram. Its slope is fitted with a free origin time for each event, so it "
         "does not depend on the model.",

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.data.picks.crust import require_physical
 from gpuinv.data.picks.ray_layers import RayLayers
 from gpuinv.errors import InputError
-from gpuinv.search.lattice import Axis, Lattice, Range
 
 MOST_LAYERS = 30
 # A default range reaches this factor either side of the start, but not past any rock's km/s.

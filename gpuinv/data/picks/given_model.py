@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.part import Description, Findings
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import Device
@@ -32,7 +33,6 @@ from gpuinv.errors import InputError, counted, examples
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import Trial
-from gpuinv.search.lattice import Axis, Lattice, Range
 
 # That of a Poisson solid. It fills in a Vs that no pick depends on.
 NOMINAL_VPVS = 3**0.5

@@ -42,7 +42,12 @@ def first_arrivals(
     def launch(batch: Launch) -> Buffer:
         times = batch.rows(rays)
         batch.run(
-            "first_arrivals", rays, models=batch.values, layers=earths.room, rays=rays, times=times
+            "first_arrivals",
+            rays,
+            models=batch.values,
+            layers=earths.max_layers,
+            rays=rays,
+            times=times,
         )
         return times
 
@@ -75,7 +80,7 @@ def relocate(
             "relocate",
             len(starts),
             models=batch.values,
-            layers=earths.room,
+            layers=earths.max_layers,
             start_count=len(starts),
             tolerance=tolerance,
             hypocentres=hypocentres,

@@ -41,7 +41,7 @@ def earths_from_tops(tops: Array, vp: Array, vs: Array) -> Earths:
 def ray_velocities(earths: Earths, wave: str) -> Array:
     """Of "P" or "S". A layer of no thickness takes the next one's, and so has no head wave."""
     velocity = {"P": earths.vp, "S": earths.vs}[wave].copy()
-    for layer in reversed(range(earths.room - 1)):
+    for layer in reversed(range(earths.max_layers - 1)):
         absent = earths.thickness[:, layer] <= 0
         velocity[absent, layer] = velocity[absent, layer + 1]
     return velocity

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array, check_offsets
+from gpuinv.common.lattice import Axis
 from gpuinv.compute.device import SPARE, Device
 from gpuinv.data.picks.corrections import Solver
 from gpuinv.data.picks.crust import Crust
@@ -24,7 +25,6 @@ from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.problems.target import DeviceTrial, Trial, chi_square_quantile
-from gpuinv.search.lattice import Axis
 
 # The partial sums and scores of a model in a large batch, with room to spare.
 BYTES_PER_MODEL = 80
@@ -82,8 +82,8 @@ class RelocatedPicks(PickTarget):
     def bytes_per_model(self) -> int:
         return self.refitting.bytes_per_model if self.solver else BYTES_PER_MODEL
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        arrays = vars(self.network.geometry) | self.refitting.resident()
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
+        arrays = vars(self.network.geometry) | self.refitting.device_arrays()
         arrays |= {"starts": self.starts.hypocentres, "first_start": self.starts.offsets}
         if self._abandons(parameterisation):
             floors = self.floors(parameterisation.lattice["vpvs"])
@@ -137,7 +137,7 @@ class RelocatedPicks(PickTarget):
             "traveltime_misfit",
             rows,
             values=batch.values,
-            layers=crust.room,
+            layers=crust.max_layers,
             events=events,
             span=span,
             group=group,

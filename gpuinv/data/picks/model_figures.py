@@ -12,7 +12,7 @@ from gpuinv.output.report.style import (
     BLUE,
     GREY,
     VIOLET,
-    Drawn,
+    Plot,
     as_map,
     legend_below,
     panels,
@@ -25,7 +25,7 @@ COLOURS = {"P": BLUE, "S": VIOLET}
 HALF_SPACE_SHARE, LEAST_HALF_SPACE = 0.2, 1.0
 
 
-def model_figures(picks: Picks, view: View) -> Iterator[Drawn]:
+def model_figures(picks: Picks, view: View) -> Iterator[Plot]:
     layers = view.problem.parameterisation
     if isinstance(layers, FixedLayers):
         yield _layers(layers, view)
@@ -33,7 +33,7 @@ def model_figures(picks: Picks, view: View) -> Iterator[Drawn]:
         yield _corrections(picks, view.arrays["station_delay"], view.arrays["station_delay_error"])
 
 
-def _layers(layers: FixedLayers, view: View) -> Drawn:
+def _layers(layers: FixedLayers, view: View) -> Plot:
     figure, (speeds, rays) = panels(1, 2, height=5.0, sharey=True, width_ratios=[3, 1])
     speeds.use_sticky_edges = False
     tops, ensemble = layers.tops, view.result.ensemble
@@ -59,10 +59,10 @@ def _layers(layers: FixedLayers, view: View) -> Drawn:
     rays.set(xlabel="Rays in the layer")
     legend_below(figure, speeds)
     caption = "The best model, two deviations about the mean of the acceptable ones, and the rays."
-    return Drawn("layers", caption, figure)
+    return Plot("layers", caption, figure)
 
 
-def _corrections(picks: Picks, delays: Array, errors: Array) -> Drawn:
+def _corrections(picks: Picks, delays: Array, errors: Array) -> Plot:
     in_use = np.bincount(picks.pick_station[picks.used], minlength=len(delays)) > 0
     phases = [phase for phase in (P, S) if delays[in_use, phase].any()] or [P]
     figure, row = panels(1, len(phases), height=4.2)
@@ -87,4 +87,4 @@ def _corrections(picks: Picks, delays: Array, errors: Array) -> Drawn:
         as_map(axes, picks.station_latitude[in_use])
         figure.colorbar(dots, ax=axes, location="bottom", label=f"{'PS'[phase]} correction (s)")
     caption = "Station corrections: red is late. A small dot is within two errors of zero."
-    return Drawn("corrections", caption, figure)
+    return Plot("corrections", caption, figure)

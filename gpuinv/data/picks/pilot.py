@@ -27,12 +27,12 @@ from gpuinv.data.picks.starting_points import choose_starts
 from gpuinv.data.picks.starts import Starts
 from gpuinv.earth.batch import Earths
 from gpuinv.errors import InputError, counted
+from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.scorer import ProblemScorer
 from gpuinv.problems.target import chi_square_quantile
 from gpuinv.search import differential_evolution
 from gpuinv.search.protocol import Context, drive
 from gpuinv.search.settings import SearchSettings
-from gpuinv.search.valley import Valley
 
 # The short search needs only a fair model, so it takes an even sample of the events.
 MOST_EVENTS = 200
@@ -66,7 +66,7 @@ class Prepared:
     starts: Starts
     pilot_rms: float
     solver: Solver | None = None
-    valley: Valley | None = None
+    laplace: LaplaceApproximation | None = None
 
 
 @dataclass(frozen=True)
@@ -96,12 +96,12 @@ class Pilot:
 
         fits = self._fits(picks, values)
         best = fits[0]
-        valley = self._valley(fits) if self._linear else None
-        fair = self._fair_models(best.picks, best.values) if valley is None else valley.acceptable
+        laplace = self._laplace_approximation(fits) if self._linear else None
+        fair = self._fair_models(best.picks, best.values) if laplace is None else laplace.acceptable
         fair = np.vstack([best.values, fair[: self._budget.fair_models - 1]])
         picks = best.location.recentred()
         starts = choose_starts(picks, self.device, self.layers.earths(fair))
-        return Prepared(picks, starts, best.location.rms, best.solver, valley)
+        return Prepared(picks, starts, best.location.rms, best.solver, laplace)
 
     @property
     def _linear(self) -> bool:
@@ -146,7 +146,7 @@ class Pilot:
         count = np.clip(PICKS_IN_STARTS // fit.picks.used.sum(), *OTHER_STARTS)
         return other_starts(fit, int(count), np.random.default_rng(SEED))
 
-    def _valley(self, fits: list[JointFit]) -> Valley:
+    def _laplace_approximation(self, fits: list[JointFit]) -> LaplaceApproximation:
         best = fits[0]
         random = np.random.default_rng(SEED)
         # What the rule of acceptable models adds to χ², and so their spread in deviations.
@@ -156,9 +156,9 @@ class Pilot:
         acceptable = [fit for fit, more in zip(fits, excess) if more < allowance]
         each = DRAWS // len(acceptable)
         widely = np.stack([fit.draws(random, each, spread) for fit in acceptable], axis=1)
-        return Valley(
+        return LaplaceApproximation(
             optima=np.array([fit.values for fit in fits]),
-            likely=best.draws(random, DRAWS, 1.0),
+            posterior_draws=best.draws(random, DRAWS, 1.0),
             acceptable=widely.reshape(-1, len(best.values)),
         )
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from gpuinv.common.lattice import Range
 from gpuinv.common.part import Description, Findings
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import Remarks, read_picks
@@ -29,15 +30,14 @@ from gpuinv.data.picks.resolution import describe_resolution
 from gpuinv.data.picks.suitability import bound_warnings, curvature_warnings, finer_layer_warnings
 from gpuinv.data.picks.synthetic import synthetic_picks
 from gpuinv.errors import InputError, counted
+from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import Experiment
-from gpuinv.search.lattice import Range
-from gpuinv.search.valley import Valley
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 GA_2011 = {
@@ -70,15 +70,15 @@ class Traveltimes(RelocatedPicks, stored_as="traveltimes"):
     station_corrections: bool
     outlier_limit: OutlierLimit | None = None
     spherical: bool = False
-    valley: Valley | None = None
+    laplace: LaplaceApproximation | None = None
     # In the best model that the pilot found.
     pilot_rms: float | None = None
 
     experiments: ClassVar[tuple[str, ...]] = ("two_block",)
 
     @property
-    def linearised(self) -> Valley | None:
-        return self.valley
+    def linearised(self) -> LaplaceApproximation | None:
+        return self.laplace
 
     def describe(self, problem: Problem, findings: Findings) -> Description:
         layers = as_ray_layers(problem.parameterisation)
@@ -98,7 +98,7 @@ class Traveltimes(RelocatedPicks, stored_as="traveltimes"):
             description.add(describe_corrections(location.picks, errors))
         return description
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.picks.model_figures import model_figures
 
         yield from model_figures(self.picks, view)
@@ -180,7 +180,7 @@ def _advice(layers: RayLayers, target: Traveltimes) -> SearchAdvice:
     evolution = EVOLUTION | {"generations": GENERATIONS_PER_PARAMETER * len(layers.lattice.axes)}
     picks = target.picks.used.sum()
     completion = COMPLETION_PICKS // picks
-    if target.solver or target.valley:
+    if target.solver or target.laplace:
         completion //= REFITTING_COST
     return SearchAdvice(
         effort=float(np.clip(USUAL_PICKS / picks, LEAST_EFFORT, 1)),

@@ -62,7 +62,7 @@ class RayLayers(Parameterisation):
         columns = np.array([earths.tops, 1 / earths.vp, 1 / earths.vs]).swapaxes(1, 2)
         return (columns[:, :, 1:] - columns[:, :, :1]) / DIFFERENCE
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         def rows(values: Array) -> Array:
             tops, vp, third = self.columns(values)
             thickness = np.diff(tops, append=tops[:, -1:])
@@ -75,25 +75,25 @@ class RayLayers(Parameterisation):
         return self.earths(self.start[None]).surface
 
     @cached_property
-    def room(self) -> int:
+    def max_layers(self) -> int:
         return self.layer_count
 
     @property
     def bytes_per_model(self) -> int:
-        return 16 * self.room
+        return 16 * self.max_layers
 
     def launch(self, batch: Launch) -> DeviceEarths:
-        models = batch.rows(4 * self.room)
+        models = batch.rows(4 * self.max_layers)
         batch.run(
             "affine_layers",
             values=batch.values,
             parameters=len(self.lattice.axes),
-            room=self.room,
+            max_layers=self.max_layers,
             uniform=self.shares_vpvs,
             margins=len(self.margin_rows),
             models=models,
         )
-        return DeviceEarths(models, self.room, water=False)
+        return DeviceEarths(models, self.max_layers, water=False)
 
     def _coefficients(self, linear: Callable[[Array], Array]) -> Array:
         """A row for each of its columns: the factor of each parameter, and then a constant."""

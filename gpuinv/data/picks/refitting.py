@@ -99,7 +99,7 @@ class Refitting:
         between_passes = passed_on + 3 * len(self._reference_delays) if self.solver else 0
         return FLOAT_BYTES * (MOST_GROUPS + between_passes)
 
-    def resident(self) -> dict[str, Array]:
+    def device_arrays(self) -> dict[str, Array]:
         arrays = {"ray_station": self.ray_station}
         if self.solver:
             delays = self._reference_delays
@@ -138,7 +138,7 @@ class Refitting:
                 "refit_events",
                 groups,
                 models=earths.tiles,
-                layers=earths.room,
+                layers=earths.max_layers,
                 surface=surface,
                 uniform=uniform,
                 events=events,

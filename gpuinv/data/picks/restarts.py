@@ -20,9 +20,9 @@ def other_starts(fit: JointFit, count: int, random: np.random.Generator) -> list
     plain = plain_gradient(found.tops[0])
     speeds = [(plain, plain / USUAL_VPVS), (np.sort(found.vp[0]), np.sort(found.vs[0]))]
     while len(speeds) < count:
-        depth = np.linspace(0, 1, found.room) ** random.uniform(*POWERS)
+        depth = np.linspace(0, 1, found.max_layers) ** random.uniform(*POWERS)
         rising = np.interp(depth, [0, 1], [random.uniform(*TOP_VP), random.uniform(*BOTTOM_VP)])
-        factor = random.lognormal(0, SCATTER, found.room)
+        factor = random.lognormal(0, SCATTER, found.max_layers)
         speeds += [(rising, rising / USUAL_VPVS), (factor * start.vp[0], factor * start.vs[0])]
     return [_nearest_allowed(fit, _with_speeds(fit, vp, vs)) for vp, vs in speeds[:count]]
 

@@ -35,9 +35,10 @@ def finer_layer_warnings(fit: JointFit) -> list[str]:
     if fit.prior is None and _gain_of_corrections(finer) > WORTHWHILE_SHARE * fit.squares:
         options += " --station-corrections"
     return [
-        f"these {fit.layers.room} layers with one Vp/Vs do not suit the picks: finer ones would "
-        f"take at least {gain / fit.squares:.0%} off the squared misfit, so the bounds may not "
-        f"hold. Try `gpuinv traveltime` with `{options}` and no ranges, or with your own --model."
+        f"these {fit.layers.max_layers} layers with one Vp/Vs do not suit the picks: finer ones "
+        f"would take at least {gain / fit.squares:.0%} off the squared misfit, so the bounds "
+        f"may not hold. Try `gpuinv traveltime` with `{options}` and no ranges, or with your own "
+        "--model."
     ]
 
 

@@ -16,7 +16,7 @@ from gpuinv.earth.batch import Earths
 from gpuinv.problems.target import LEAST_MISFIT, Target
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 
@@ -51,7 +51,7 @@ class PickTarget(Target):
         """
         return -self.picks.freedom * np.log(np.maximum(misfits, LEAST_MISFIT))
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.picks.figures import figures
 
         return figures(self.picks, view, view.arrays)

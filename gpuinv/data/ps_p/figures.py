@@ -7,7 +7,7 @@ from gpuinv.output.report.style import (
     BLUE,
     GREY,
     ORANGE,
-    Drawn,
+    Plot,
     dots,
     legend_below,
     mark_best,
@@ -16,7 +16,7 @@ from gpuinv.output.report.style import (
 from gpuinv.output.view import View
 
 
-def delays(target: DelayTarget, view: View) -> Drawn:
+def delays(target: DelayTarget, view: View) -> Plot:
     figure, (axes,) = panels(width=5.6, height=4.0)
     for sample, colour, label in (
         (view.others, GREY, "fit the dispersion alone"),
@@ -39,4 +39,4 @@ def delays(target: DelayTarget, view: View) -> Drawn:
     mark_best(axes, best.get("moho", np.nan), best.get("ps_p", np.nan))
     axes.set(xlabel=view.label("moho"), ylabel=view.label("ps_p"))
     legend_below(figure, axes, columns=4)
-    return Drawn("ps-p", "The Ps−P delay of each model, against the observed one.", figure)
+    return Plot("ps-p", "The Ps−P delay of each model, against the observed one.", figure)

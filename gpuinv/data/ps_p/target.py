@@ -17,7 +17,7 @@ from gpuinv.problems.rules import Rule, Targets
 from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # In s. However much noise a synthetic test adds, a delay stays positive.
@@ -72,7 +72,7 @@ class DelayTarget(ChiSquareTarget, stored_as="ps_p"):
         )
         return Description(warnings=[conflict])
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.ps_p.figures import delays
 
         # A site has no Moho to draw the delay against.
@@ -83,7 +83,7 @@ class DelayTarget(ChiSquareTarget, stored_as="ps_p"):
         trial.batch.run(
             "delay_misfit",
             models=trial.earths.tiles,
-            layers=trial.earths.room,
+            layers=trial.earths.max_layers,
             water=trial.earths.water,
             mantle_vs=self.mantle_vs,
             delay=self.delay,

@@ -9,7 +9,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.data.receiver_functions.description import StackFit, WaveformFit
 from gpuinv.data.receiver_functions.target import Stack, WaveformTarget
 from gpuinv.earth.batch import Earths
-from gpuinv.output.report.style import RED, SKY, Drawn, legend_below, panels
+from gpuinv.output.report.style import RED, SKY, Plot, legend_below, panels
 from gpuinv.output.view import View
 
 # Enough lines to show the ensemble's spread, and enough points for each to be smooth.
@@ -17,7 +17,7 @@ MODELS_DRAWN = 60
 TIMES_DRAWN = 600
 
 
-def fitted_stacks(target: WaveformTarget, view: View) -> Drawn:
+def fitted_stacks(target: WaveformTarget, view: View) -> Plot:
     count = len(target.stacks)
     figure, axes = panels(count, 1, height=1.0 + 1.8 * count, sharex=True)
     earths = view.earths(view.acceptable.fewer(MODELS_DRAWN).values)
@@ -29,10 +29,10 @@ def fitted_stacks(target: WaveformTarget, view: View) -> Drawn:
     axes[-1].set_xlabel("Time after P (s)")
     legend_below(figure, axes[0])
     caption = "The stacked receiver functions, over the predictions of the ensemble."
-    return Drawn("receiver-functions", caption, figure)
+    return Plot("receiver-functions", caption, figure)
 
 
-def predicted_stacks(target: WaveformTarget, view: View, samples: Earths) -> Drawn:
+def predicted_stacks(target: WaveformTarget, view: View, samples: Earths) -> Plot:
     count = len(target.stacks)
     figure, axes = panels(count, 1, height=1.0 + 1.8 * count, sharex=True)
     predicted = target.predict(samples[:MODELS_DRAWN], view.problem.device)
@@ -42,7 +42,7 @@ def predicted_stacks(target: WaveformTarget, view: View, samples: Earths) -> Dra
     axes[-1].set_xlabel("Time after P (s)")
     legend_below(figure, axes[0])
     caption = "The stacked receiver functions, over the predictions of samples of the posterior."
-    return Drawn("posterior-receiver-functions", caption, figure)
+    return Plot("posterior-receiver-functions", caption, figure)
 
 
 def _draw_stack(panel: Any, stack: Stack, fit: StackFit, best: Array, others: Array) -> None:

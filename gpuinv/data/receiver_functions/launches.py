@@ -50,7 +50,9 @@ def _on_device(
     mirrored = Mirrored.of(transform)
 
     def launch(batch: Launch) -> Buffer:
-        on_device = DeviceEarths(batch.values, earths.room, water=bool(earths.under_water.any()))
+        on_device = DeviceEarths(
+            batch.values, earths.max_layers, water=bool(earths.under_water.any())
+        )
         spectra = launch_spectra(
             batch, on_device, transform, slowness, rotation, screened=True, advance=mirrored.advance
         )
@@ -92,7 +94,7 @@ def launch_spectra(
         "receiver_spectrum",
         -(-frequencies // batch.device.frequencies_per_part),
         models=earths.tiles,
-        layers=earths.room,
+        layers=earths.max_layers,
         water=earths.water,
         slowness=slowness,
         system=SYSTEMS.index(rotation.system),

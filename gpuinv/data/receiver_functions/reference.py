@@ -60,7 +60,7 @@ def _upgoing_s(earths: Earths, slowness: float, omega: Array) -> Array:
     """That wave of the half-space, as a function of the motion and stress on top of the solid."""
     half_space, _ = _eigenvectors(earths.layers[:, -1], slowness)
     row = np.linalg.inv(half_space)[:, 3:, :].astype(complex)
-    for layer in reversed(range(earths.room - 1)):
+    for layer in reversed(range(earths.max_layers - 1)):
         vectors, vertical = _eigenvectors(earths.layers[:, layer], slowness)
         delay = (earths.thickness[:, layer, None] * vertical)[:, None, :]
         delay = delay - delay[:, :, 3:]
@@ -73,7 +73,7 @@ def vertical_terms(earths: Earths, slowness: float, rotation: Rotation) -> tuple
     first = np.ones(len(earths))
     sizes = np.array([[0, 0, 0, 1]])
     below, _ = _eigenvectors(earths.layers[:, -1], slowness)
-    for layer in reversed(range(earths.room - 1)):
+    for layer in reversed(range(earths.max_layers - 1)):
         vectors, _ = _eigenvectors(earths.layers[:, layer], slowness)
         interface = np.abs(np.linalg.solve(below, vectors))
         first *= interface[:, 3, 3]

@@ -19,7 +19,7 @@ from gpuinv.problems.problem import Problem
 from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
 
 if TYPE_CHECKING:
-    from gpuinv.output.report.style import Drawn
+    from gpuinv.output.report.style import Plot
     from gpuinv.output.view import View
 
 # The Gaussian pulse has died away this many samples from its peak.
@@ -96,7 +96,7 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
             misfits += self.weight(stack) * ((predicted - stack.amplitude) ** 2).sum(axis=1)
         return misfits
 
-    def for_likelihood(self, room: int | None) -> "WaveformTarget":
+    def for_likelihood(self, max_layers: int | None) -> "WaveformTarget":
         from gpuinv.data.receiver_functions.whitened import WhitenedWaveforms
 
         return WhitenedWaveforms(self.stacks)
@@ -120,12 +120,12 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
 
         return describe(self, problem, findings)
 
-    def figures(self, view: "View") -> Iterable["Drawn"]:
+    def figures(self, view: "View") -> Iterable["Plot"]:
         from gpuinv.data.receiver_functions.figures import fitted_stacks
 
         return [fitted_stacks(self, view)]
 
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Drawn"]:
+    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
         from gpuinv.data.receiver_functions.figures import predicted_stacks
 
         return [predicted_stacks(self, view, earths)]
@@ -134,7 +134,7 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
     def bytes_per_model(self) -> int:
         return max(8 * len(stack.transform.omega) for stack in self.stacks)
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         arrays: dict[str, Array] = {}
         for number, stack in enumerate(self.stacks):
             data = np.zeros((stack.transform.rows, 2))
@@ -155,9 +155,9 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
                     batch, trial.earths, transform, stack.slowness, stack.rotation
                 ),
                 frequencies=len(transform.omega),
-                transform=batch.resident[f"transform{number}"],
-                data=batch.resident[f"data{number}"],
-                runs=batch.resident[f"data{number}"].size // (2 * TIMES_PER_PART),
+                transform=batch.device_arrays[f"transform{number}"],
+                data=batch.device_arrays[f"data{number}"],
+                runs=batch.device_arrays[f"data{number}"].size // (2 * TIMES_PER_PART),
                 fit_amplitude=stack.scaling == "fit",
                 parts=parts,
                 rows=len(self.stacks),

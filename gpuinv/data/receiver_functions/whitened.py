@@ -65,7 +65,7 @@ class WhitenedWaveforms(WaveformTarget):
             squares += ((predicted - observed) ** 2).sum(axis=1)
         return squares / self.count
 
-    def resident(self, parameterisation: Parameterisation) -> dict[str, Array]:
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         """The kernel's transform does the projection too."""
         arrays: dict[str, Array] = {}
         for number, (stack, matrix) in enumerate(zip(self.stacks, self.whitenings)):

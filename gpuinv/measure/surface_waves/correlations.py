@@ -15,6 +15,7 @@ from gpuinv.data.receiver_functions.readers.folders import files_in
 from gpuinv.data.receiver_functions.readers.sac_dialects import Header
 from gpuinv.data.receiver_functions.readers.trace import Unusable
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.text import read_bytes
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves import paths
 from gpuinv.measure.surface_waves.cycles import Lag
@@ -23,7 +24,6 @@ from gpuinv.measure.surface_waves.ridge import SHORTEST_RIDGE, FilterBank, Ridge
 from gpuinv.measure.surface_waves.session import Session
 from gpuinv.measure.surface_waves.settling import settle
 from gpuinv.measure.surface_waves.spectrum import Band, Spectrum
-from gpuinv.tables.text import read_bytes
 
 WAVE_OF_COMPONENTS = {"ZZ": "rayleigh", "RR": "rayleigh", "TT": "love"}
 # Such as ZZ, BHZ or BHZBHZ; and in a file's name, such as .TT. or _ZZ.

@@ -11,13 +11,13 @@ import numpy as np
 from gpuinv.common.files import check_output, write_file
 from gpuinv.compute.cpu import core_count
 from gpuinv.errors import InputError, counted, suggestion
+from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves import correlations, earthquakes
 from gpuinv.measure.surface_waves.outlying import warn_of_outlying
 from gpuinv.measure.surface_waves.paths import Path
 from gpuinv.measure.surface_waves.session import Session
 from gpuinv.measure.surface_waves.settling import read_reference
-from gpuinv.tables.spreadsheet import csv_text
 
 METHODS = {
     "two-station": earthquakes.measure_two_station,

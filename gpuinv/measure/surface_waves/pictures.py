@@ -16,7 +16,7 @@ from gpuinv.output.report.style import (
     GREY,
     ORANGE,
     SKY,
-    Drawn,
+    Plot,
     legend_below,
     panels,
     plain_log,
@@ -30,7 +30,7 @@ BRANCHES = np.arange(-3, 4)
 MOST_EVENTS_DRAWN = 30
 
 
-def path_picture(path: Path) -> Drawn | None:
+def path_picture(path: Path) -> Plot | None:
     try:
         bank = path.filter_again and path.filter_again()
     except Unusable:
@@ -44,7 +44,7 @@ def path_picture(path: Path) -> Drawn | None:
     figure.suptitle(f"{path.name[:70]}, {path.distance_km:.4g} km", fontsize=10)
     if any(panel.get_legend_handles_labels()[0] for panel in axes):
         legend_below(figure, *axes)
-    return Drawn(path.name, "", figure)
+    return Plot(path.name, "", figure)
 
 
 def _draw_map(axes: Any, bank: FilterBank, path: Path) -> None:
@@ -112,7 +112,7 @@ def _draw_curve(axes: Any, curve: Curve) -> None:
     )
 
 
-def overview(paths: list[Path]) -> Drawn:
+def overview(paths: list[Path]) -> Plot:
     curves = [curve for path in paths for curve in path.curves]
     kinds = sorted({(curve.wave, curve.velocity) for curve in curves})
     figure, row = panels(1, len(kinds), width=1.5 + 3.3 * len(kinds), height=4.0, sharey=True)
@@ -130,4 +130,4 @@ def overview(paths: list[Path]) -> Drawn:
         axes.set_title(f"{kind[0].capitalize()} {kind[1]}, {len(lines):,} of {len(paths):,} paths")
         plain_log(axes.xaxis)
     row[0].set_ylabel("Velocity (km/s)")
-    return Drawn("curves", "", figure)
+    return Plot("curves", "", figure)

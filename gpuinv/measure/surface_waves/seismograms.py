@@ -14,6 +14,7 @@ from gpuinv.data.picks.readers.catalogue import Origin
 from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.receiver_functions.readers.trace import Unusable, station_name
 from gpuinv.errors import examples
+from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.record_files import split_channel
@@ -23,7 +24,6 @@ from gpuinv.measure.surface_waves.paths import End
 from gpuinv.measure.surface_waves.ridge import FilterBank
 from gpuinv.measure.surface_waves.session import Session
 from gpuinv.measure.surface_waves.spectrum import Band, Spectrum, velocities_for
-from gpuinv.tables.times import iso
 
 # Seconds after its origin within which an event's surface waves reach any station.
 LATEST_WAVE = 8000

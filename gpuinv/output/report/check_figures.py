@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from gpuinv.common.arrays import Array
-from gpuinv.ensemble.result import Recovery, Validation
 from gpuinv.output.report.choice import MOST_PANELS, searched
 from gpuinv.output.report.style import (
     BLUE,
@@ -14,14 +13,15 @@ from gpuinv.output.report.style import (
     MOST_BINS,
     ORANGE,
     TRUE,
-    Drawn,
+    Plot,
     legend_below,
     tiled,
 )
 from gpuinv.output.view import View
+from gpuinv.problems.result import Recovery, Validation
 
 
-def figures(view: View) -> Iterator[Drawn]:
+def figures(view: View) -> Iterator[Plot]:
     result = view.result
     if result.validation and searched(view):
         yield _validation(view, result.validation)
@@ -29,7 +29,7 @@ def figures(view: View) -> Iterator[Drawn]:
         yield _recovery(view, result.recovery)
 
 
-def _validation(view: View, validation: Validation) -> Drawn:
+def _validation(view: View, validation: Validation) -> Plot:
     names = searched(view)[:MOST_PANELS]
     lattice = view.problem.lattice
     grid_values = view.file.arrays(f"results/{view.site}/validation")["values"]
@@ -50,7 +50,7 @@ def _validation(view: View, validation: Validation) -> Drawn:
     figure.supylabel("Share of the acceptable models", fontsize=9)
     legend_below(figure, *all_axes)
     caption = "The search's acceptable models beside those of the exhaustive grid."
-    return Drawn("validation", caption, figure)
+    return Plot("validation", caption, figure)
 
 
 def _bin_edges(values: Array, step: float, coarsen: int) -> Array:
@@ -67,7 +67,7 @@ def _shares(values: Array, edges: Array) -> Array:
     return counts / len(values)
 
 
-def _recovery(view: View, recovery: Recovery) -> Drawn:
+def _recovery(view: View, recovery: Recovery) -> Plot:
     draws = view.file.arrays(f"results/{view.site}/recovery")
     names = draws["names"][:MOST_PANELS]
     figure, all_axes = tiled(len(names), 1.9 if len(names) <= FEW_PANELS else 1.5, sharex=True)
@@ -88,4 +88,4 @@ def _recovery(view: View, recovery: Recovery) -> Drawn:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     all_axes[-1].set_xlabel("Noise draw")
     legend_below(figure, *all_axes)
-    return Drawn("recovery", f"The truth beside each result: {recovery.experiment}.", figure)
+    return Plot("recovery", f"The truth beside each result: {recovery.experiment}.", figure)

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from gpuinv.common.part import Explorer
 from gpuinv.common.trees import plain
-from gpuinv.output.report.style import Drawn
+from gpuinv.output.report.style import Plot
 from gpuinv.output.summary import Table
 
 # Sharp on a screen, and small enough for a page with dozens of figures.
@@ -69,7 +69,7 @@ def sections(html_by_title: dict[str, str]) -> Iterator[str]:
         yield f'<h2 id="to-{title.lower()}">{title}</h2>{html}'
 
 
-def gallery(figures: list[Drawn], role: str = "") -> Iterator[str]:
+def gallery(figures: list[Plot], role: str = "") -> Iterator[str]:
     yield f'<div class="figures {role}">'
     for figure in figures:
         image = base64.b64encode(figure.saved("png", SCREEN_DPI)).decode()

@@ -15,7 +15,7 @@ from gpuinv.output.posterior_summary import (
     posterior_title,
 )
 from gpuinv.output.report import figures, markup, overview
-from gpuinv.output.report.style import Drawn
+from gpuinv.output.report.style import Plot
 from gpuinv.output.summary import (
     ENSEMBLE_ONLY,
     RESULTS_IN_FULL,
@@ -72,13 +72,13 @@ def _file_prefix(view: View) -> str:
     return re.sub(r"[^\w.=-]+", "_", numbered) + "-"
 
 
-def _save(drawn: Iterable[Drawn], folder: Path, prefix: str, form: str, force: bool) -> None:
+def _save(drawn: Iterable[Plot], folder: Path, prefix: str, form: str, force: bool) -> None:
     for figure in drawn:
         write_file(folder / f"{prefix}{figure.name}.{form}", figure.saved(form), force)
 
 
 def _page(
-    sites: list[View], of_all_sites: list[Drawn], of_each_site: list[list[Drawn]]
+    sites: list[View], of_all_sites: list[Plot], of_each_site: list[list[Plot]]
 ) -> Iterator[str]:
     first = sites[0]
     summary = first.file.summary
@@ -113,7 +113,7 @@ def _sentences(sites: list[View]) -> list[str]:
     return [f"{result['name']}: {answer_of(kind, summary, [result])}" for result in results]
 
 
-def _main_figure(view: View, drawn: list[Drawn]) -> list[Drawn]:
+def _main_figure(view: View, drawn: list[Plot]) -> list[Plot]:
     """One, or none."""
     return [each for name in view.kind.main_figures for each in drawn if each.name == name][:1]
 
@@ -184,7 +184,7 @@ def _explorer(sites: list[View]) -> Iterator[str]:
             return
 
 
-def _site_figures(sites: list[View], of_each_site: list[list[Drawn]]) -> Iterator[str]:
+def _site_figures(sites: list[View], of_each_site: list[list[Plot]]) -> Iterator[str]:
     for view, drawn in zip(sites, of_each_site):
         if len(sites) > 1:
             yield markup.element("h3", view.result.name)

@@ -16,7 +16,7 @@ from gpuinv.output.report.style import (
     MISFITS,
     MOST_BINS,
     TRUE,
-    Drawn,
+    Plot,
     legend_below,
     mark_best,
     mark_threshold,
@@ -43,7 +43,7 @@ LEAST_STEPS_SHOWN = 12
 RISES_COLOURED = 8
 
 
-def figures(view: View, landscape: tuple[str, ...] | None) -> Iterator[Drawn]:
+def figures(view: View, landscape: tuple[str, ...] | None) -> Iterator[Plot]:
     """`landscape` is the pair of parameters that the user asks for."""
     names = searched(view)
     if landscape and not _is_pair_of(landscape, set(names)):
@@ -69,7 +69,7 @@ def _default_pair(view: View) -> tuple[str, ...]:
     return tuple(best_resolved(view, 2))
 
 
-def _misfit_against_parameters(view: View) -> Drawn:
+def _misfit_against_parameters(view: View) -> Plot:
     names = best_resolved(view, MOST_PANELS)
     sample = view.acceptable.fewer(MOST_DOTS)
     misfits = sample.scores[:, 0]
@@ -101,10 +101,10 @@ def _misfit_against_parameters(view: View) -> Drawn:
         "Misfit of the acceptable models against each parameter, over the whole "
         "range that was searched."
     )
-    return Drawn("misfit", caption, figure)
+    return Plot("misfit", caption, figure)
 
 
-def _trade_offs(view: View) -> Drawn:
+def _trade_offs(view: View) -> Plot:
     names = best_resolved(view, MOST_PAIRED)
     count = len(names)
     lattice = view.problem.lattice
@@ -130,7 +130,7 @@ def _trade_offs(view: View) -> Drawn:
     caption = (
         f"Trade-offs{which}: darker cells hold more acceptable models, and the star is the best."
     )
-    return Drawn("trade-offs", caption, figure)
+    return Plot("trade-offs", caption, figure)
 
 
 def _bin_edges(values: Array, step: float) -> Array:
@@ -156,7 +156,7 @@ def _density(axes: Any, across: Array, up: Array, across_edges: Array, up_edges:
     axes.yaxis.set_major_locator(MaxNLocator(3))
 
 
-def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
+def _landscape(view: View, pair: tuple[str, ...]) -> Plot:
     across, up = (_values_near_best(view, name) for name in pair)
     across_column, up_column = (view.problem.names.index(name) for name in pair)
     models = np.tile(view.best, (len(up), len(across), 1))
@@ -184,7 +184,7 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Drawn:
         "The misfit over two parameters, with the others held at the best model. The "
         "white line is the threshold."
     )
-    return Drawn("landscape", caption, figure)
+    return Plot("landscape", caption, figure)
 
 
 def _values_near_best(view: View, name: str) -> Array:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpuinv.common.arrays import Array
 from gpuinv.output.posterior_summary import LEADING
-from gpuinv.output.report.style import BLUE, GREY, RED, Drawn, legend_below, panels
+from gpuinv.output.report.style import BLUE, GREY, RED, Plot, legend_below, panels
 from gpuinv.output.samples import Samples
 
 DEPTH_CELLS, VELOCITY_CELLS, INTERFACE_CELLS = 240, 120, 80
@@ -27,7 +27,7 @@ HISTOGRAM_QUANTILES = (0.005, 0.995)
 LEAST_STEP = 0.05
 
 
-def figures(samples: Samples) -> Iterator[Drawn]:
+def figures(samples: Samples) -> Iterator[Plot]:
     yield _profile(samples)
     yield _marginals(samples)
     stride = max(len(samples.earths) // PREDICTIONS, 1)
@@ -35,7 +35,7 @@ def figures(samples: Samples) -> Iterator[Drawn]:
         yield from target.posterior_figures(samples.view, samples.earths[:: stride | 1])
 
 
-def _profile(samples: Samples) -> Drawn:
+def _profile(samples: Samples) -> Plot:
     profile = samples.posterior.profile
     figure, (prior, posterior, interfaces) = panels(
         1, 3, height=5, sharey=True, width_ratios=(3, 3, 1.4)
@@ -77,7 +77,7 @@ def _profile(samples: Samples) -> Drawn:
         f"probability of a step of over {LEAST_STEP:.0%} in each "
         f"{scale * (edges[1] - edges[0]):.2g} {unit}."
     )
-    return Drawn("posterior-profile", caption, figure)
+    return Plot("posterior-profile", caption, figure)
 
 
 def _draw_density(panel: Any, speeds: Array, depths: Array, velocities: Array) -> None:
@@ -89,7 +89,7 @@ def _draw_density(panel: Any, speeds: Array, depths: Array, velocities: Array) -
     )
 
 
-def _marginals(samples: Samples) -> Drawn:
+def _marginals(samples: Samples) -> Plot:
     parameters = samples.parameters
     name = next(name for name in (*LEADING, *parameters) if name in parameters)
     values = parameters[name]
@@ -121,4 +121,4 @@ def _marginals(samples: Samples) -> Drawn:
         "the median and 90 % bounds of each independent ladder, which agree once the run has "
         "converged."
     )
-    return Drawn("posterior-marginals", caption, figure)
+    return Plot("posterior-marginals", caption, figure)

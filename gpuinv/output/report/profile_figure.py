@@ -15,7 +15,7 @@ from gpuinv.output.report.style import (
     MISFITS,
     RED,
     TRUE,
-    Drawn,
+    Plot,
     legend_below,
     panels,
 )
@@ -150,7 +150,7 @@ class _Drawing:
             )
 
 
-def profiles(view: View) -> Drawn:
+def profiles(view: View) -> Plot:
     acceptable = _Profiles.of(view, view.acceptable.values)
     deepest = DEPTH_WITHOUT_LAYERS
     if acceptable.interfaces.size:
@@ -167,7 +167,7 @@ def profiles(view: View) -> Drawn:
         f"{view.result.ensemble.count:,}), with their weighted mean. "
         f"{view.problem.parameterisation.nominal}"
     )
-    return Drawn("profiles", caption.rstrip(), figure)
+    return Plot("profiles", caption.rstrip(), figure)
 
 
 def _panel_bottoms(view: View, deepest: float) -> list[float]:

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.ensemble import pareto
 from gpuinv.output.report.style import (
     BLUE,
     GREY,
     LEAST_MISFIT_RANGE,
     RED,
-    Drawn,
+    Plot,
     dots,
     legend_below,
     mark_best,
@@ -19,6 +18,7 @@ from gpuinv.output.report.style import (
     plain_log,
 )
 from gpuinv.output.view import View
+from gpuinv.search.ensemble import pareto
 
 # Misfits that span more than this factor get a logarithmic axis.
 WIDEST_LINEAR_RANGE = 5
@@ -31,7 +31,7 @@ SHOWN_ABOVE = 1.2
 LEAST_RANGE_SHARE = 0.05
 
 
-def convergence(view: View) -> Drawn:
+def convergence(view: View) -> Plot:
     # A row for each improvement. A negative run stands for all of them together.
     evaluations, runs, misfits = view.arrays["history"].T
     end = max(evaluations.max(), view.result.evaluations)
@@ -49,10 +49,10 @@ def convergence(view: View) -> Drawn:
     if misfits.max() > WIDEST_LINEAR_RANGE * misfits.min() > 0:
         plain_log(axes.yaxis)
     legend_below(figure, axes)
-    return Drawn("convergence", "The best misfit of each run as the search went on.", figure)
+    return Plot("convergence", "The best misfit of each run as the search went on.", figure)
 
 
-def objectives(view: View) -> Drawn:
+def objectives(view: View) -> Plot:
     """Of the first two targets."""
     acceptable = view.acceptable.scores[:, PAIR]
     on_front = view.arrays["front_scores"][:, PAIR]
@@ -72,4 +72,4 @@ def objectives(view: View) -> Drawn:
     first, second, *_ = view.problem.targets
     axes.set(xlabel=first.misfit_label, ylabel=second.misfit_label, xlim=across, ylim=up)
     legend_below(figure, axes, columns=4)
-    return Drawn("objectives", "The two objectives near their Pareto front.", figure)
+    return Plot("objectives", "The two objectives near their Pareto front.", figure)

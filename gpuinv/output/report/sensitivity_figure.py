@@ -4,9 +4,10 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.earth import profiles
-from gpuinv.output.report.style import Drawn, legend_below, panels
+from gpuinv.earth.whole_earths import WholeEarths
+from gpuinv.output.report.style import Plot, legend_below, panels
 from gpuinv.output.view import View
-from gpuinv.posterior.likelihood import Likelihood, WholeEarths
+from gpuinv.posterior.likelihood import Likelihood
 
 CELLS = 24
 # Vp and Vs of each cell are raised and lowered by this share.
@@ -15,17 +16,17 @@ CHANGE = 0.02
 DEEPEST_IN_METRES = 1
 
 
-def sensitivity(view: View) -> Drawn:
+def sensitivity(view: View) -> Plot:
     best = view.earths(view.best[None])
     top = best.thickness[0, 0] * best.under_water[0]
-    bottom = profiles.depth_shown(best.interfaces) if best.room > 1 else 1.0
+    bottom = profiles.depth_shown(best.interfaces) if best.max_layers > 1 else 1.0
     edges = top + (max(bottom, 2 * top) - top) * np.linspace(0, 1, CELLS + 1) ** 1.7
     layers, cell = _cut(best.layers[0], edges)
     models = np.tile(layers, (2 * CELLS + 1, 1, 1))
     for number in range(CELLS):
         models[number, cell == number, 1:3] *= 1 + CHANGE
         models[CELLS + number, cell == number, 1:3] *= 1 - CHANGE
-    whole = WholeEarths(lattice=view.problem.lattice, room=len(layers), water=bool(top))
+    whole = WholeEarths(lattice=view.problem.lattice, max_layers=len(layers), water=bool(top))
     misfits = Likelihood(view.problem, whole, scaled=False).misfits(models.reshape(len(models), -1))
     with np.errstate(invalid="ignore"):
         curvature = misfits[:CELLS] + misfits[CELLS:-1] - 2 * misfits[-1]
@@ -50,7 +51,7 @@ def sensitivity(view: View) -> Drawn:
     caption = (
         f"How far {CHANGE:.0%} more Vp and Vs at each depth moves each data set's predictions."
     )
-    return Drawn("sensitivity", caption, figure)
+    return Plot("sensitivity", caption, figure)
 
 
 def _cut(layers: Array, edges: Array) -> tuple[Array, Array]:

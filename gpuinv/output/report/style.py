@@ -56,7 +56,7 @@ NARROWEST_DEGREE = 0.05
 
 
 @dataclass(frozen=True)
-class Drawn:
+class Plot:
     name: str
     caption: str
     figure: Figure
@@ -69,7 +69,7 @@ class Drawn:
         return stream.getvalue()
 
 
-def in_metres(drawn: Drawn) -> Drawn:
+def in_metres(drawn: Plot) -> Plot:
     """Axes that are labelled in km or km/s show metres."""
     ticks = ticker.FuncFormatter(lambda value, _: f"{wording.METRES_PER_KM * value:.6g}")
     for axes in drawn.figure.axes:
@@ -78,7 +78,7 @@ def in_metres(drawn: Drawn) -> Drawn:
             if unit in wording.IN_METRES:
                 axis.set_label_text(f"{name}({wording.IN_METRES[unit]})")
                 axis.set_major_formatter(ticks)
-    return Drawn(drawn.name, wording.in_metres(drawn.caption), drawn.figure)
+    return Plot(drawn.name, wording.in_metres(drawn.caption), drawn.figure)
 
 
 def panels(

@@ -70,7 +70,7 @@ def test_anisotropy_on_every_build_in_the_search_and_the_posterior(run, kernels)
     values = random_models(problem, 40)
     assert problem.evaluate(values) == pytest.approx(problem.on("numpy").evaluate(values), rel=2e-3)
     sampling = Sampling(problem)
-    ladders = sampling.tempered(sampling.walk_on(sampling.likelihood.engine))
+    ladders = sampling.tempered(sampling.stepper_on(sampling.likelihood.engine))
     chains = Ladders(ladders, 8, seed=1)
     before = sampling.free.ratios(chains.states[:, -1])
     while chains.steps < 30:

@@ -8,8 +8,8 @@ from helpers import QUICK, ROOT, TIMES, crust_traces, problem_of, warned
 
 import gpuinv
 from gpuinv.data.receiver_functions.target import WaveformTarget
-from gpuinv.ensemble import pareto
 from gpuinv.runs.run_file import RunFile
+from gpuinv.search.ensemble import pareto
 
 
 def test_the_joint_ensemble_is_tighter_than_either_alone(run, demo, finished):

@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 
 import gpuinv
 from gpuinv import forward
+from gpuinv.formats.times import iso
 from gpuinv.problems.target import chi_square_quantile
-from gpuinv.tables.times import iso
 
 STATIONS = {
     "A": (0.3, 0.1, 1500),

@@ -14,7 +14,7 @@ import gpuinv
 from gpuinv.data.picks.reference.first_arrival import first_arrival
 from gpuinv.data.picks.reference.ray_paths import ray_paths
 from gpuinv.data.picks.reference.sphere import first_arrival_times
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 QUICK = ("--seed", 1, "--threads", 1)
 FIVE_LAYERS = {
@@ -109,7 +109,7 @@ def test_every_build_refits_the_corrections_as_the_reference_does(tmp_path, kern
     problem = gpuinv.problem(
         "traveltime", **files, vpvs=vpvs, station_corrections=True, backend=kernels
     )
-    values = problem.valley.acceptable[:37].copy()
+    values = problem.laplace.acceptable[:37].copy()
     values[3, 0] = -1
     found = problem.evaluate(values)
     assert found == pytest.approx(problem.on("numpy").evaluate(values), rel=2e-3)

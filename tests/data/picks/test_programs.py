@@ -14,7 +14,7 @@ from gpuinv.data.picks.readers.programs import FORMATS
 from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.earth import model_writers
 from gpuinv.errors import InputError
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 OBSPY_FILES = Path(obspy.__file__).parent / "io"
 

@@ -5,7 +5,7 @@ from helpers import DECK, NORDIC, warned
 from pyproj import Geod
 
 from gpuinv.data.picks.readers.recognition import read_catalogue
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 FOLDERS = {
     "venezuela": ("select.out", "STATION0.HYP", "STATION0.HYP"),

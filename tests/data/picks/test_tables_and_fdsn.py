@@ -9,7 +9,7 @@ from gpuinv.data.picks.bulletin import Bulletin
 from gpuinv.data.picks.options import PickSettings
 from gpuinv.data.picks.readers.recognition import read_catalogue, roles_of
 from gpuinv.errors import InputError
-from gpuinv.tables.times import iso
+from gpuinv.formats.times import iso
 
 STATIONS = "station,latitude,longitude,elevation_m\nA,1,2,10\nB,1.1,2,20\n"
 PICKS = "event,station,phase,time\n" + "".join(

@@ -6,10 +6,10 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.part import Description, Export
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.stacking import stack_layers
+from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import ChiSquareTarget
-from gpuinv.tables.spreadsheet import csv_text
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class Downhole(ChiSquareTarget, stored_as="downhole"):
         return Description([fit], {"predicted_times": predicted}, facts)
 
     def figures(self, view):
-        from gpuinv.output.report.style import Drawn, panels
+        from gpuinv.output.report.style import Plot, panels
 
         figure, (axes,) = panels()
         axes.plot(self.time, self.depth, "o", view.arrays["predicted_times"], self.depth)
-        return [Drawn("times", "Observed and predicted times down the hole.", figure)]
+        return [Plot("times", "Observed and predicted times down the hole.", figure)]
 
     def exports(self, views):
         columns = {"depth_km": self.depth, "predicted": views[0].arrays["predicted_times"]}

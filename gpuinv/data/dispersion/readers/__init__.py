@@ -12,7 +12,7 @@ from gpuinv.data.dispersion.readers.curves import Curves, Label, Remarks
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
 from gpuinv.data.dispersion.readers.roles import is_short_form, roles_in_option
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.text import read_text
+from gpuinv.formats.text import read_text
 
 __all__ = ["Curves", "Label", "read_curves", "recognises_curves"]
 

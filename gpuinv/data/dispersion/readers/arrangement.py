@@ -9,9 +9,9 @@ from gpuinv.data.dispersion.readers.curves import Remarks
 from gpuinv.data.dispersion.readers.roles import Role, is_short_form, role_in_heading
 from gpuinv.data.dispersion.readers.units import ABSCISSAE, ORDINATES, WAVELENGTHS
 from gpuinv.errors import InputError, examples
-from gpuinv.tables.headings import normalised
-from gpuinv.tables.numbers import to_float
-from gpuinv.tables.table import Table
+from gpuinv.formats.headings import normalised
+from gpuinv.formats.numbers import to_float
+from gpuinv.formats.table import Table
 
 # By the name of the column in its table: "1", "2" and so on.
 Roles = dict[str, Role]

@@ -35,9 +35,9 @@ from gpuinv.data.dispersion.readers.statements import (
 )
 from gpuinv.data.dispersion.readers.units import LARGEST_S_M, WAVELENGTHS
 from gpuinv.errors import InputError
-from gpuinv.tables.layout import read_numbers
-from gpuinv.tables.numbers import to_float
-from gpuinv.tables.table import Table
+from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.numbers import to_float
+from gpuinv.formats.table import Table
 
 # What a cell may say. SURF96's letters are among them.
 CELL_WORDS = {

@@ -26,8 +26,8 @@ from gpuinv.data.dispersion.readers.curves import (
 )
 from gpuinv.data.dispersion.readers.units import are_factors, in_km_s, relative_errors
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.numbers import to_float
-from gpuinv.tables.text import GZIP_SIGNATURE, LONGEST_QUOTE, decode, read_bytes
+from gpuinv.formats.numbers import to_float
+from gpuinv.formats.text import GZIP_SIGNATURE, LONGEST_QUOTE, decode, read_bytes
 
 # Enough for the most periods that are allowed, at 600 bytes of UTF-16 each.
 MOST_UNPACKED_BYTES = 2**26

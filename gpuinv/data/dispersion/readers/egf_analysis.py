@@ -19,7 +19,7 @@ from gpuinv.data.dispersion.readers.curves import (
     described,
 )
 from gpuinv.data.dispersion.readers.statements import not_said
-from gpuinv.tables.text import Line, numbered
+from gpuinv.formats.text import Line, numbered
 
 START = re.compile(r"(?: *-?\d+\.\d+[ \t]+-?\d+\.\d+[ \t]*\n){2} *(?:\d+\.\d+[ \t]+){3}[01]\s")
 STATION_LINES = 2

@@ -11,7 +11,7 @@ from gpuinv.data.dispersion.readers.arrangement import NAME_EACH, CurveColumns, 
 from gpuinv.data.dispersion.readers.curves import FASTEST_VELOCITY, SLOWEST_VELOCITY, Remarks
 from gpuinv.data.dispersion.readers.roles import FOREIGN, Role
 from gpuinv.errors import InputError
-from gpuinv.tables.table import Table
+from gpuinv.formats.table import Table
 
 # Words above the numbers that forbid telling a unit from the size of the numbers.
 UNUSUAL_ABSCISSA = re.compile(r"wave ?length|lambda|\bms\b|millisec|khz|rad/s", re.I)

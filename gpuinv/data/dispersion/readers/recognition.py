@@ -10,10 +10,10 @@ from gpuinv.data.dispersion.readers.points import HIGHEST_USUAL_MODE, LARGEST_UN
 from gpuinv.data.dispersion.readers.roles import role_in_heading
 from gpuinv.data.dispersion.readers.statements import without_block_titles
 from gpuinv.errors import InputError
-from gpuinv.tables.layout import read_numbers
-from gpuinv.tables.numbers import split_unit, to_float
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import read_text
+from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.numbers import split_unit, to_float
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import read_text
 
 # The share of a curve's steps in period that go the same way. The rest start another mode.
 LEAST_ORDER = 0.75

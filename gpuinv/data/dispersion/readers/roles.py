@@ -7,7 +7,7 @@ from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
 from gpuinv.data.dispersion.readers.statements import UNNUMBERED, statement
 from gpuinv.data.dispersion.readers.units import ABSCISSAE, ORDINATES, WAVELENGTHS
 from gpuinv.errors import InputError
-from gpuinv.tables.headings import normalised
+from gpuinv.formats.headings import normalised
 
 # Patterns for the words of a heading. The first match counts: "velocity error" is an error.
 KINDS = {

@@ -9,8 +9,8 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES, Label, Remarks
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.headings import normalised
-from gpuinv.tables.table import Table
+from gpuinv.formats.headings import normalised
+from gpuinv.formats.table import Table
 
 NAMES = {"wave": WAVES, "velocity": VELOCITIES}
 WAVE_WORDS = (r"\bray(leigh)?\b|rayleigh", r"\blove?\b")

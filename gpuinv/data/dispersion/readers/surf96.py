@@ -13,7 +13,7 @@ from gpuinv.data.dispersion.readers.curves import (
     Remarks,
     described,
 )
-from gpuinv.tables.text import Line, numbered
+from gpuinv.formats.text import Line, numbered
 
 LAYOUT = "SURF96 R|L C|U flag mode period velocity sigma"
 FIELDS = 8

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.tables.layout import read_numbers
-from gpuinv.tables.table import Table
+from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.table import Table
 
 STARTS_WITH_NUMBER = re.compile(r"^[ \t]*[+-]?\.?\d", re.M)
 

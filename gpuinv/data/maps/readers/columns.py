@@ -10,7 +10,7 @@ from gpuinv.data.dispersion.readers.roles import FOREIGN, Role, role_in_heading,
 from gpuinv.data.maps.readers.clues import Clues
 from gpuinv.data.maps.readers.velocities import is_fill
 from gpuinv.errors import InputError
-from gpuinv.tables.headings import normalised
+from gpuinv.formats.headings import normalised
 
 LONGITUDE = Role("longitude")
 LATITUDE = Role("latitude")

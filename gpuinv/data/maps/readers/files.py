@@ -11,7 +11,7 @@ from gpuinv.data.maps.readers.layer import Layer
 from gpuinv.data.maps.readers.netcdf import SIGNATURE_BYTES, SIGNATURES
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
-from gpuinv.tables.text import read_bytes, read_text
+from gpuinv.formats.text import read_bytes, read_text
 
 # What is published beside maps: notes, figures and scripts.
 NOT_A_MAP = re.compile(

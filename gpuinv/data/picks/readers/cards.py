@@ -7,7 +7,7 @@ from pathlib import Path
 from gpuinv.common.arrays import Array
 from gpuinv.data.picks.readers.catalogue import FASTEST_VP, Catalogue, checked_layers
 from gpuinv.errors import counted
-from gpuinv.tables.text import Line
+from gpuinv.formats.text import Line
 
 MINUTES_PER_DEGREE = 60
 Columns = tuple[int, int]

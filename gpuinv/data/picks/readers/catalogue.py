@@ -12,7 +12,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.errors import InputError
-from gpuinv.tables.text import Line
+from gpuinv.formats.text import Line
 
 Role = Literal["picks", "stations", "events", "layers"]
 LAG = "S-P"

@@ -9,9 +9,9 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.data.picks.readers.catalogue import Catalogue, position
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.headings import normalised
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import Line
+from gpuinv.formats.headings import normalised
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import Line
 
 # Each column's other names, in order of preference.
 EVENT = {"event": ("eventid", "evid", "evt", "ev", "eventname", "eventindex", "eventidx", "id")}

@@ -12,7 +12,7 @@ from gpuinv.data.picks.readers import inventories
 from gpuinv.data.picks.readers.catalogue import Catalogue, Format, Origin, Pick
 from gpuinv.data.picks.readers.columns import sensor_name
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.text import read_bytes
+from gpuinv.formats.text import read_bytes
 
 # Characters from the start within which the root element is looked for.
 ROOT_WITHIN = 2000

@@ -24,8 +24,8 @@ from gpuinv.data.picks.readers.catalogue import (
     signed,
 )
 from gpuinv.errors import counted, examples
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import minute_on
 
 STATION_CARD = re.compile(
     r"^[ *-].{5}"  # a flag and the name

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Pick, Station, position
 from gpuinv.errors import counted
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import minute_on
 
 # "#", the year, month, day, hour and minute, then seconds, latitude, longitude and depth.
 EVENT_LINE = re.compile(r"\s*#\s*\d{2,4}(\s+\d\d?){4}(\s+-?[\d.]+){4}")

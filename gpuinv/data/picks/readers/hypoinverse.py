@@ -21,8 +21,8 @@ from gpuinv.data.picks.readers.catalogue import (
     position,
     signed,
 )
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import DAY, HOUR, MINUTE, minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import DAY, HOUR, MINUTE, minute_on
 
 SHADOW = "$"
 # The month, day, hour and minute.

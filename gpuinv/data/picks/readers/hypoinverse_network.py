@@ -8,7 +8,7 @@ from pathlib import Path
 from gpuinv.data.picks.readers.cards import Columns, angle, note_lines, set_layers
 from gpuinv.data.picks.readers.catalogue import Catalogue, Station, position, signed
 from gpuinv.errors import counted, examples
-from gpuinv.tables.text import Line, numbered
+from gpuinv.formats.text import Line, numbered
 
 # An S delay is the P delay times Vp/Vs. This is HYPOINVERSE's, unless a command sets another.
 DEFAULT_VPVS = 1.75

@@ -11,7 +11,7 @@ from gpuinv.data.picks.readers.catalogue import Catalogue, Station, position
 from gpuinv.data.picks.readers.columns import sensor_name
 from gpuinv.data.picks.readers.station_tables import LARGEST_ELEVATION_KM, epoch_limit
 from gpuinv.errors import examples
-from gpuinv.tables.text import Line, numbered
+from gpuinv.formats.text import Line, numbered
 
 TEXT_HEADER = re.compile(
     r"\s*#? *network *\| *station *\|( *location *\| *channel *\|)? *latitude *\| *longitude *\|"

@@ -14,8 +14,8 @@ from gpuinv.data.picks.readers.catalogue import (
     signed,
 )
 from gpuinv.errors import counted
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import minute_on
 
 PICK_LAYOUT = (
     "station, instrument, component, onset, phase, motion, date, hhmm, seconds, GAU, error"

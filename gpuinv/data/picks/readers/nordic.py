@@ -8,8 +8,8 @@ from pathlib import Path
 
 from gpuinv.data.picks.readers.cards import note_lines, tallied
 from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Pick, position, quality_pick
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import DAY, HOUR, MINUTE, minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import DAY, HOUR, MINUTE, minute_on
 
 # A line of type 1: the date, the time, and L, R or D for local, regional or distant.
 HEADER = re.compile(r" \d{4} [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD]")

@@ -10,10 +10,10 @@ from gpuinv.common.limits import check_limit
 from gpuinv.data.picks.readers import columns
 from gpuinv.data.picks.readers.catalogue import LAG, UNUSED_QUALITY, Catalogue, Pick, quality_pick
 from gpuinv.errors import InputError
-from gpuinv.tables.layout import read_table
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import Line
-from gpuinv.tables.times import DateOrder
+from gpuinv.formats.layout import read_table
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import Line
+from gpuinv.formats.times import DateOrder
 
 PICK_TIME = ("timepick", "phasetime", "arrivaltime")
 COLUMNS = {

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from gpuinv.data.picks.readers.catalogue import Catalogue, Format, Origin, Pick, Station, position
 from gpuinv.data.picks.readers.station_tables import HIGHEST_PEAK_KM, LARGEST_ELEVATION_KM
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import minute_on
 
 DECIMAL = r"[+-]?\d+(?:\.\d*)?"
 # An origin before midnight has negative seconds.

@@ -7,8 +7,8 @@ from gpuinv.common.limits import check_limit
 from gpuinv.data.picks.readers import fdsn, pick_tables, programs, real, station_tables, tables
 from gpuinv.data.picks.readers.catalogue import Catalogue, Format, Role
 from gpuinv.errors import InputError, examples
-from gpuinv.tables.text import read_text
-from gpuinv.tables.times import DateOrder
+from gpuinv.formats.text import read_text
+from gpuinv.formats.times import DateOrder
 
 # The most particular first.
 FORMATS = (*fdsn.FORMATS, *real.FORMATS, *programs.FORMATS)

@@ -11,9 +11,9 @@ from gpuinv.common.arrays import Array
 from gpuinv.data.picks.readers import columns
 from gpuinv.data.picks.readers.catalogue import Catalogue, Station
 from gpuinv.data.picks.readers.columns import METRES_IN, SECONDS_IN
-from gpuinv.tables.layout import read_table
-from gpuinv.tables.numbers import MISSING
-from gpuinv.tables.table import Table
+from gpuinv.formats.layout import read_table
+from gpuinv.formats.numbers import MISSING
+from gpuinv.formats.table import Table
 
 COLUMNS = {
     **columns.STATION,

@@ -8,10 +8,10 @@ from gpuinv.common.arrays import Array
 from gpuinv.data.picks.readers import columns, pick_tables, station_tables
 from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Role, checked_layers
 from gpuinv.data.picks.readers.columns import METRES_IN
-from gpuinv.tables.headings import Synonyms, find_columns
-from gpuinv.tables.layout import HEADER_SEPARATORS, LINES_SEARCHED_FOR_HEADER, read_table
-from gpuinv.tables.table import Table
-from gpuinv.tables.times import DateOrder
+from gpuinv.formats.headings import Synonyms, find_columns
+from gpuinv.formats.layout import HEADER_SEPARATORS, LINES_SEARCHED_FOR_HEADER, read_table
+from gpuinv.formats.table import Table
+from gpuinv.formats.times import DateOrder
 
 EVENTS = {
     "event": (*columns.EVENT["event"], "idx"),

@@ -21,8 +21,8 @@ from gpuinv.data.picks.readers.catalogue import (
     signed,
 )
 from gpuinv.errors import InputError
-from gpuinv.tables.text import Line, numbered
-from gpuinv.tables.times import minute_on
+from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.times import minute_on
 
 EVENT_LINE = re.compile(
     r"(?P<year>[ \d]\d)(?P<month>[ \d]\d)(?P<day>[ \d]\d) "

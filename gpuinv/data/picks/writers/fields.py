@@ -9,8 +9,8 @@ import numpy as np
 
 from gpuinv.data.picks.writers.handover import Handover
 from gpuinv.errors import InputError, counted, examples
-from gpuinv.tables.spreadsheet import csv_text
-from gpuinv.tables.times import EPOCH
+from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.formats.times import EPOCH
 
 # A weight that its class changes by a smaller share than this counts as unchanged.
 SAME_WEIGHT = 0.01

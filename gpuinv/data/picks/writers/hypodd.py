@@ -6,7 +6,7 @@ from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import text
 from gpuinv.data.picks.writers.handover import Event, Handover, Layer
 from gpuinv.errors import counted, examples
-from gpuinv.tables.spreadsheet import csv_text
+from gpuinv.formats.spreadsheet import csv_text
 
 NAME_WIDTH = 7
 # hypoDD starts no event shallower than this, in km.

@@ -11,8 +11,8 @@ from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import text
 from gpuinv.data.picks.writers.handover import Arrival, Handover
 from gpuinv.earth.density import density_from
-from gpuinv.tables.spreadsheet import csv_text
-from gpuinv.tables.times import iso
+from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.formats.times import iso
 
 # Its labels have 64 bytes, with the one that ends them.
 NAME_WIDTH = 63

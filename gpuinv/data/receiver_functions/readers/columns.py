@@ -19,9 +19,9 @@ from gpuinv.data.receiver_functions.readers.trace import (
     sources_in_words,
 )
 from gpuinv.errors import InputError, counted
-from gpuinv.tables.layout import read_numbers
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import read_bytes
+from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import read_bytes
 
 RADIAL_HEADING = re.compile(r"r\b|rad|amp|rf")
 TRANSVERSE_HEADING = re.compile(r"t\b|trans")

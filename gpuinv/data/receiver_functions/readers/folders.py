@@ -20,7 +20,7 @@ from gpuinv.data.receiver_functions.readers.trace import (
     Unusable,
 )
 from gpuinv.errors import InputError
-from gpuinv.tables.text import read_bytes
+from gpuinv.formats.text import read_bytes
 
 # s/km: from the core phases to a P that turns just under the Moho.
 LEAST_SLOWNESS = 0.01

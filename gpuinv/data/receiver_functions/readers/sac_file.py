@@ -18,7 +18,7 @@ from gpuinv.data.receiver_functions.readers.trace import (
     LONGEST_INTERVAL,
     Unusable,
 )
-from gpuinv.tables.times import DAY, HOUR, MINUTE
+from gpuinv.formats.times import DAY, HOUR, MINUTE
 
 HEADER_BYTES = 632
 WORD_BYTES = 4

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from gpuinv.errors import InputError
-from gpuinv.tables.headings import Column, Synonyms, find_columns, units_in
-from gpuinv.tables.numbers import MISSING, NUMBER, split_unit, to_float
-from gpuinv.tables.table import Table
-from gpuinv.tables.text import read_text
+from gpuinv.formats.headings import Column, Synonyms, find_columns, units_in
+from gpuinv.formats.numbers import MISSING, NUMBER, split_unit, to_float
+from gpuinv.formats.table import Table
+from gpuinv.formats.text import read_text
 
 # In order of preference. Headings may hold blanks, and numbers may hold commas.
 HEADER_SEPARATORS = ("\t", ";", "|", ",", " ")

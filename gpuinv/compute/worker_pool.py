@@ -17,7 +17,7 @@ class Pending(Protocol):
     def cancel(self) -> object: ...
 
 
-class Crew(Protocol):
+class WorkerPool(Protocol):
     """A member that fails is named and left out, and another does its work."""
 
     def size(self) -> int: ...
@@ -26,7 +26,7 @@ class Crew(Protocol):
         """Starts a call of an engine's method."""
 
 
-class LocalCrew:
+class LocalPool:
     def __init__(self, engines: list[Engine], pool: ThreadPoolExecutor) -> None:
         self.pool = pool
         self.members = len(engines)

@@ -6,11 +6,11 @@ from gpuinv.common.arrays import Array
 
 
 @dataclass(frozen=True)
-class Valley:
+class LaplaceApproximation:
     """Rows of valid parameters. Searches and chains only start from them."""
 
     # Where descents from several starts ended, the best first.
     optima: Array
     # Draws from the linearised posterior, and from the linearised acceptable models.
-    likely: Array
+    posterior_draws: Array
     acceptable: Array

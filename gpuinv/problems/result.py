@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.trees import TRANSIENT, Tree, from_tree, plain, to_tree
+from gpuinv.problems.posterior_result import Posterior
 
 Details = TypeVar("Details")
 ByParameter = dict[str, float]
@@ -101,47 +102,6 @@ class Recovery:
     best_misfits: list[float]
     experiment: str
     posterior: PosteriorRecovery | None = None
-
-
-@dataclass(frozen=True)
-class Marginal:
-    mean: float
-    std: float
-    q05: float
-    q50: float
-    q95: float
-
-
-@dataclass(frozen=True)
-class PosteriorProfile:
-    depth: list[float]
-    mean: list[float]
-    std: list[float]
-    q05: list[float]
-    q50: list[float]
-    q95: list[float]
-    prior_q05: list[float]
-    prior_q95: list[float]
-    # That the velocity changes between this depth and the next.
-    interface_probability: list[float]
-
-
-@dataclass(frozen=True)
-class Posterior:
-    converged: bool
-    # The worst and the least, over the parameters and the profile.
-    r_hat: float
-    effective_samples: int
-    evaluations: int
-    parameters: dict[str, Marginal]
-    profile: PosteriorProfile
-    # The parameters, and the spans of depth, where the data add little to the prior.
-    unresolved: list[str]
-    like_prior_km: list[tuple[float, float]]
-    # They lead the result's own.
-    warnings: list[str]
-    site_classes: dict[str, float] | None = None
-    anisotropic: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.ensemble.model_set import scrambled
-from gpuinv.ensemble.result import Statistics
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Statistics
+from gpuinv.search.ensemble.model_set import scrambled
 
 # Their columns stay in the cache.
 MODELS_AT_ONCE = 2**15

@@ -8,8 +8,8 @@ from helpers import written
 from openpyxl import Workbook
 
 from gpuinv import InputError
-from gpuinv.tables import workbook
-from gpuinv.tables.layout import read_numbers, read_table
+from gpuinv.formats import workbook
+from gpuinv.formats.layout import read_numbers, read_table
 
 NAMES = {"station": (), "time": (), "date": (), "depth": ()}
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.errors import InputError
-from gpuinv.tables.headings import Column
-from gpuinv.tables.numbers import (
+from gpuinv.formats.headings import Column
+from gpuinv.formats.numbers import (
     AMBIGUOUS,
     MISSING,
     decimal_marks_in,
@@ -21,8 +21,8 @@ from gpuinv.tables.numbers import (
     to_float,
     without_grouping,
 )
-from gpuinv.tables.text import LONGEST_QUOTE
-from gpuinv.tables.times import DateOrder, parse_times
+from gpuinv.formats.text import LONGEST_QUOTE
+from gpuinv.formats.times import DateOrder, parse_times
 
 # Enough to show which decimal mark a table uses, without a second pass over a long one.
 ROWS_SEARCHED_FOR_MARKS = 5000

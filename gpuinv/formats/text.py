@@ -10,8 +10,8 @@ from typing import NoReturn
 
 from gpuinv.common.limits import LIMITS, check_limit
 from gpuinv.errors import InputError
-from gpuinv.tables.numbers import to_float
-from gpuinv.tables.workbook import sheet_text
+from gpuinv.formats.numbers import to_float
+from gpuinv.formats.workbook import sheet_text
 
 log = logging.getLogger("gpuinv")
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.

@@ -2,7 +2,7 @@ import pytest
 from helpers import model_set, options
 
 import gpuinv
-from gpuinv.ensemble import model_set as sets
+from gpuinv.search.ensemble import model_set as sets
 
 
 def test_an_ensemble_larger_than_its_memory_streams_to_disk(run, demo, monkeypatch):

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.ensemble import pareto
-from gpuinv.ensemble.model_set import ModelSet
 from gpuinv.problems.problem import Problem
+from gpuinv.search.ensemble import pareto
+from gpuinv.search.ensemble.model_set import ModelSet
 
 # The history follows no more runs than a figure could show.
 RUNS_FOLLOWED = 64

@@ -9,7 +9,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.tables.text import Line
+from gpuinv.formats.text import Line
 
 DateOrder = Literal["dmy", "mdy", "ymd"] | None
 # Raises the error for a row, given its index and a message.

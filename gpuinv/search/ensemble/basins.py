@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.search.lattice import Lattice
+from gpuinv.common.lattice import Lattice
 from gpuinv.search.neighbours import neighbour_keys, neighbour_steps
 
 # A smaller share of the models, or a lone one, is a fragment at a basin's rim, not a basin.

@@ -11,7 +11,7 @@ from gpuinv.posterior.metric import Metric
 
 
 @dataclass(frozen=True)
-class Leg:
+class StepBlock:
     """All that the steps depend on. The arrays' first axes are (ladders, rungs)."""
 
     seed: int
@@ -35,7 +35,7 @@ class Leg:
         skipped = -self.steps.start % self.keep_every
         return self.steps[skipped :: self.keep_every]
 
-    def split(self, pieces: int) -> list["Leg"]:
+    def split(self, pieces: int) -> list["StepBlock"]:
         """Ladders are independent, so any device or thread can take some."""
         ladders = len(self.states)
         edges = np.linspace(0, ladders, min(pieces, ladders) + 1).astype(int).tolist()
@@ -52,7 +52,7 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Walked:
+class BlockResult:
     """Where a leg ends. Each array's first axis counts the ladders."""
 
     states: Array
@@ -64,7 +64,7 @@ class Walked:
     evaluations: Array
 
     @classmethod
-    def join(cls, pieces: list["Walked"]) -> "Walked":
+    def join(cls, pieces: list["BlockResult"]) -> "BlockResult":
         return cls(*map(np.concatenate, zip(*(vars(piece).values() for piece in pieces))))
 
     def packed(self) -> bytes:
@@ -74,9 +74,9 @@ class Walked:
         return stream.getvalue()
 
     @classmethod
-    def unpacked(cls, record: bytes) -> "Walked":
+    def unpacked(cls, record: bytes) -> "BlockResult":
         stream = io.BytesIO(record)
         return cls(*(np.load(stream) for _ in cls.__dataclass_fields__))
 
 
-Walk = Callable[[Leg], Walked]
+Stepper = Callable[[StepBlock], BlockResult]

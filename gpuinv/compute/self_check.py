@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.lattice import Lattice
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import TILE, Device
 from gpuinv.compute.engine import Engine, Scorer
 from gpuinv.compute.witness import disagree
 from gpuinv.errors import DeviceFault
-from gpuinv.search.lattice import Lattice
 
 # Many random models are ruled out, so more are drawn than are kept; fewer for NumPy.
 DRAWN, DRAWN_IN_REFERENCE = 8 * TILE, 2 * TILE
@@ -18,7 +18,7 @@ KEPT = TILE
 
 
 @dataclass(frozen=True)
-class Proof:
+class SelfCheck:
     """It can be sent to a worker."""
 
     scorer: Scorer
@@ -27,13 +27,13 @@ class Proof:
     scores: Array
 
     @classmethod
-    def of(cls, engine: Engine) -> "Proof":
+    def of(cls, engine: Engine) -> "SelfCheck":
         assert engine.lattice is not None
         host = open_device(host_backend()) if engine.device else None
         return cls.on(host, engine.scorer, engine.lattice)
 
     @classmethod
-    def on(cls, host: Device | None, scorer: Scorer, lattice: Lattice) -> "Proof":
+    def on(cls, host: Device | None, scorer: Scorer, lattice: Lattice) -> "SelfCheck":
         points = lattice.random(np.random.default_rng(0), DRAWN if host else DRAWN_IN_REFERENCE)
         scores = Engine(scorer, host, lattice).score_points(points)
         kept = np.argsort(np.isinf(scores[:, 0]), kind="stable")[:KEPT]

@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 from distributed import Client, KilledWorker, LocalCluster
 
 from gpuinv.compute.cluster_worker import Resident, Seat, Unfit, call
-from gpuinv.compute.proof import Proof
+from gpuinv.compute.self_check import SelfCheck
 from gpuinv.errors import InputError, RunError
 
 log = logging.getLogger("gpuinv")
@@ -29,7 +29,7 @@ POLL_SECONDS = 2.0
 LOST = (OSError, CancelledError, asyncio.CancelledError)
 
 
-class ClusterCrew:
+class ClusterPool:
     def __init__(self, client: Client, cluster: str, name: str) -> None:
         self.client = client
         self.cluster = cluster
@@ -103,7 +103,7 @@ class ClusterCrew:
 class Task:
     """It is sent again if its worker is unfit, or if all that may take it have gone."""
 
-    def __init__(self, crew: ClusterCrew, request: tuple[Any, ...]) -> None:
+    def __init__(self, crew: ClusterPool, request: tuple[Any, ...]) -> None:
         self.crew = crew
         self.request = request
         self.future: Any = None
@@ -145,10 +145,10 @@ class Task:
 
 @contextmanager
 def open_cluster(
-    cluster: str, proof: Proof, backend: str, threads: int | None
-) -> Iterator[ClusterCrew]:
+    cluster: str, proof: SelfCheck, backend: str, threads: int | None
+) -> Iterator[ClusterPool]:
     with _connected(cluster) as client:
-        crew = ClusterCrew(client, cluster, f"gpuinv-{uuid.uuid4().hex}")
+        crew = ClusterPool(client, cluster, f"gpuinv-{uuid.uuid4().hex}")
         try:
             with crew.in_contact():
                 client.register_plugin(Resident(proof, backend, threads), name=crew.name)

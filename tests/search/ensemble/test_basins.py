@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuinv import minimise
-from gpuinv.ensemble import basins
-from gpuinv.search.lattice import Axis, Lattice
+from gpuinv.common.lattice import Axis, Lattice
+from gpuinv.search.ensemble import basins
 
 
 @given(st.sets(st.integers(0, 5 * 6 * 4 - 1), min_size=1, max_size=40))

@@ -10,12 +10,12 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.part import Findings
 from gpuinv.common.trees import to_tree
 from gpuinv.compute.engine import Engine
-from gpuinv.ensemble import basins
-from gpuinv.ensemble.ledger import Ledger
-from gpuinv.ensemble.result import Basin, Ensemble, KeptModels, Result, ScoredModel
-from gpuinv.ensemble.statistics import Moments
 from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Basin, Ensemble, KeptModels, Result, ScoredModel
+from gpuinv.search.ensemble import basins
+from gpuinv.search.ensemble.ledger import Ledger
+from gpuinv.search.ensemble.statistics import Moments
 
 # A problem's parts are shown at most this many of the acceptable models.
 MOST_DESCRIBED = 2**14
@@ -128,7 +128,7 @@ def conclude(
 
 def label_basins(problem: Problem, records: Array, whole: bool) -> Array:
     """By their neighbours if the records are the whole ensemble, else by the gaps among them."""
-    if problem.valley is not None and not whole:
+    if problem.laplace is not None and not whole:
         # Its few walkers leave gaps in many dimensions that mean nothing.
         return np.zeros(len(records), int)
     label = basins.connected if whole else basins.parted

@@ -1,0 +1,1 @@
+"""What several kinds of data read: text, tables, headings, units and times."""

@@ -1,0 +1,44 @@
+"""What a result says of its posterior."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Marginal:
+    mean: float
+    std: float
+    q05: float
+    q50: float
+    q95: float
+
+
+@dataclass(frozen=True)
+class PosteriorProfile:
+    depth: list[float]
+    mean: list[float]
+    std: list[float]
+    q05: list[float]
+    q50: list[float]
+    q95: list[float]
+    prior_q05: list[float]
+    prior_q95: list[float]
+    # That the velocity changes between this depth and the next.
+    interface_probability: list[float]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    converged: bool
+    # The worst and the least, over the parameters and the profile.
+    r_hat: float
+    effective_samples: int
+    evaluations: int
+    parameters: dict[str, Marginal]
+    profile: PosteriorProfile
+    # The parameters, and the spans of depth, where the data add little to the prior.
+    unresolved: list[str]
+    like_prior_km: list[tuple[float, float]]
+    # They lead the result's own.
+    warnings: list[str]
+    site_classes: dict[str, float] | None = None
+    anisotropic: list[str] | None = None

@@ -1,1 +1,0 @@
-"""Text, columns, units and times, as people write them."""
