@@ -196,3 +196,15 @@ class Lattice:
             replace(axis, step=axis.step * int(factor)) for axis, factor in zip(self.axes, factors)
         ]
         return replace(self, axes=tuple(axes))
+
+
+def span_of(name: str, given: Range) -> tuple[float, float]:
+    """From LOW:HIGH or one value. A prior has no lattice, so a step means nothing to it."""
+    parts = given.split(":") if isinstance(given, str) else np.atleast_1d(given).tolist()
+    try:
+        ends = [float(part) for part in parts[:2]]
+    except (TypeError, ValueError):
+        ends = []
+    if not ends or not -np.inf < ends[0] <= ends[-1] < np.inf:
+        raise InputError(f"the range of {name} must be LOW:HIGH, the lower first, or one number.")
+    return ends[0], ends[-1]

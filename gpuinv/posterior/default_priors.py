@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.lattice import Range
+from gpuinv.common.lattice import Range, span_of
 from gpuinv.earth import anisotropy, sphere
 from gpuinv.earth.default_layers import CRUST_VPVS, SOFT_VPVS, Reach
 from gpuinv.earth.options import MOST_LAYERS
@@ -14,7 +14,6 @@ from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.earth.stacking import IN_EVERY_LAYER
 from gpuinv.errors import InputError
 from gpuinv.posterior.free_layers import FreeLayers, Span
-from gpuinv.posterior.prior import span_of
 from gpuinv.posterior.velocity_laws import (
     CrustVelocities,
     EvenVelocities,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.lattice import Range
+from gpuinv.common.lattice import Range, span_of
 from gpuinv.common.trees import plain
 from gpuinv.errors import InputError
 from gpuinv.posterior.box import Box
@@ -16,7 +16,6 @@ from gpuinv.posterior.converging import converge
 from gpuinv.posterior.description import marginals_of
 from gpuinv.posterior.heat import Term
 from gpuinv.posterior.host_steps import walk_on_host
-from gpuinv.posterior.prior import span_of
 from gpuinv.posterior.tempering import Tempered
 
 # The hottest crosses a valley that is a thousand deep in log-probability.

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.lattice import Range
 from gpuinv.common.trees import Stored
 from gpuinv.compute.device import Buffer
 from gpuinv.compute.engine import Launch
@@ -75,15 +74,3 @@ class Prior(Stored, ABC):
 def log_uniform(random: np.random.Generator, span: tuple[float, float], count: int) -> Array:
     low, high = span
     return low * (high / low) ** random.random(count)
-
-
-def span_of(name: str, given: Range) -> tuple[float, float]:
-    """From LOW:HIGH or one value. A prior has no lattice, so a step means nothing to it."""
-    parts = given.split(":") if isinstance(given, str) else np.atleast_1d(given).tolist()
-    try:
-        ends = [float(part) for part in parts[:2]]
-    except (TypeError, ValueError):
-        ends = []
-    if not ends or not -np.inf < ends[0] <= ends[-1] < np.inf:
-        raise InputError(f"the range of {name} must be LOW:HIGH, the lower first, or one number.")
-    return ends[0], ends[-1]
