@@ -14,10 +14,12 @@ from gpuinv.common.arguments import broadcast, is_empty, numbers, require, scala
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.compute import choose_backend, open_device
+from gpuinv.compute.cuda import Cuda
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.launches import QP_OVER_QS, Branch, Physics, curves, sensitivities
 from gpuinv.data.ellipticity.launches import ratios
 from gpuinv.data.hk.launches import stack_surface
+from gpuinv.data.parity import require_parity
 from gpuinv.data.picks.launches import first_arrivals
 from gpuinv.data.receiver_functions.launches import traces as synthetic_traces
 from gpuinv.data.receiver_functions.rotation import SYSTEMS, Rotation, System
@@ -245,7 +247,10 @@ def _is_one_of(given: object, *words: str) -> bool:
 
 
 def _device(backend: str, threads: int | None, results: int) -> Device | None:
-    return open_device(choose_backend(backend, large=results >= _MANY_RESULTS), threads)
+    device = open_device(choose_backend(backend, large=results >= _MANY_RESULTS), threads)
+    if isinstance(device, Cuda) and not device.checks_launches:
+        require_parity(device)
+    return device
 
 
 def _branch(wave: str, velocity: str, mode: int) -> Branch:

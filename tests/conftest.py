@@ -10,8 +10,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 from standin import ptx
 
-from gpuinv import compute as backends
-from gpuinv.compute import gpus
+from gpuinv.compute import backends, gpus
 from gpuinv.compute.cpu import LANES, instruction_sets
 from gpuinv.runs.sampled import SAMPLED_AFTER
 
@@ -83,7 +82,7 @@ def seeded_studies(monkeypatch):
 
 
 def forget_devices():
-    gpus.forget()
+    gpus.reset()
     backends._best_backend.cache_clear()
 
 

@@ -12,7 +12,7 @@ from gpuinv.compute import cpu
 from gpuinv.compute.cuda import device_count
 from gpuinv.compute.device import Device
 from gpuinv.compute.gpus import open_gpu
-from gpuinv.compute.probe import TOLERANCE, parity
+from gpuinv.data.parity import TOLERANCE, parity
 from gpuinv.errors import DeviceFault, InputError
 from gpuinv.kernels.build import find_compiler
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpuinv.compute.cpu import Cpu
 from gpuinv.compute.device import Call
-from gpuinv.compute.probe import parity
-from gpuinv.compute.witness import arrays_of, converted
+from gpuinv.compute.launch_check import arrays_of, map_arrays
 from gpuinv.data.dispersion.launches import Branch, sensitivities
+from gpuinv.data.parity import parity
 from gpuinv.demos import find_demo
 from gpuinv.earth.examples import ordinary_crusts
 from gpuinv.kinds import find_kind
@@ -47,7 +47,7 @@ class Sampler(Cpu):
     def launch(self, kernel: str, models: int, parts: int = 1, /, **arguments: Any) -> None:
         call = Call(kernel, min(models, MODELS), parts, arguments)
         if kernel not in self.samples or call.models > self.samples[kernel].models:
-            self.samples[kernel] = converted(call, arrays_of(kernel), np.copy)
+            self.samples[kernel] = map_arrays(call, arrays_of(kernel), np.copy)
         super().launch(kernel, models, parts, **arguments)
 
     def repeat(self, programs: Sequence[Sequence[Call]], steps: range) -> None:

@@ -11,8 +11,8 @@ from gpuinv.compute import gpu_fault, jobs
 from gpuinv.compute.cpu import Cpu
 from gpuinv.compute.cuda import Cuda
 from gpuinv.compute.device import Call, groups_of, padded
-from gpuinv.compute.gpus import fit_gpus
-from gpuinv.compute.witness import arrays_of, converted, launch_on, suited_to
+from gpuinv.compute.gpus import usable_gpus
+from gpuinv.compute.launch_check import arrays_of, for_device, launch_on, map_arrays
 from gpuinv.errors import DeviceFault
 from gpuinv.kernels import outputs_of
 
@@ -36,7 +36,7 @@ def measure() -> list[Speeds]:
     cpu = Cpu(threads=1)
     times = {kernel: _on_cpu(cpu, sample) for kernel, sample in samples.items()}
     found = [Speeds(f"one {cpu.instruction_set} core", times, {})]
-    for gpu in () if gpu_fault() else fit_gpus():
+    for gpu in () if gpu_fault() else usable_gpus():
         found.append(Speeds(gpu.name, {}, {}))
         for kernel, sample in samples.items():
             try:
@@ -66,7 +66,7 @@ def text_of(speeds: list[Speeds]) -> str:
 def _on_cpu(cpu: Cpu, sample: Call) -> float:
     seconds = []
     for _ in range(REPEATS):
-        call = converted(sample, outputs_of(sample.kernel), np.copy)
+        call = map_arrays(sample, outputs_of(sample.kernel), np.copy)
         began = time.perf_counter()
         launch_on(cpu, call)
         seconds.append(time.perf_counter() - began)
@@ -74,23 +74,23 @@ def _on_cpu(cpu: Cpu, sample: Call) -> float:
 
 
 def _on_gpu(gpu: Cuda, sample: Call) -> float:
-    """Both its entry points are witnessed. Then enough copies of the sample fill the GPU."""
-    sample = suited_to(gpu, sample)
+    """Check both entry points of the kernel, then time enough copies to fill the GPU."""
+    sample = for_device(gpu, sample)
     outputs = outputs_of(sample.kernel)
     inputs = [name for name in arrays_of(sample.kernel) if name not in outputs]
-    shared = converted(sample, inputs, gpu.upload)
+    shared = map_arrays(sample, inputs, gpu.upload)
     step = sample.arguments.get("step", 0)
 
     def copy() -> Call:
-        own = converted(sample, outputs, gpu.upload).arguments
+        own = map_arrays(sample, outputs, gpu.upload).arguments
         return shared._replace(arguments=shared.arguments | {name: own[name] for name in outputs})
 
     launch_on(gpu, copy())
     gpu.repeat([[copy()]], range(step, step + 1))
     room = gpu.working_bytes // sum(sample.arguments[name].nbytes for name in outputs)
-    copies = max(1, min(room, groups_of(jobs.threads_of(sample), gpu.filled_by)))
+    copies = max(1, min(room, groups_of(jobs.threads_of(sample), gpu.saturating_models)))
     seconds = []
     for _ in range(REPEATS):
         calls = [copy() for _ in range(copies)]
-        seconds.append(gpu.seconds_of(partial(gpu.together(calls), step)))
+        seconds.append(gpu.seconds_of(partial(gpu.batched_launcher(calls), step)))
     return NANOSECONDS * min(seconds) / (copies * padded(sample.models))

@@ -15,36 +15,36 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.compute.cuda import Cuda, device_count
 from gpuinv.compute.device import TILE, Device, padded
-from gpuinv.compute.engine import Engine, Piece, Sifted
-from gpuinv.compute.gpus import fit_gpus
+from gpuinv.compute.engine import Engine, Piece, SweepResult
+from gpuinv.compute.gpus import usable_gpus
 from gpuinv.compute.self_check import SelfCheck
 from gpuinv.compute.worker_pool import LocalPool, Pending, WorkerPool
 from gpuinv.errors import InputError
 
-# In s. Work that is quicker than this stays at home, where it costs no messages.
-WORTH_SENDING = 0.05
-# So that a slow piece does not leave the other workers idle.
+# A batch that is quicker than this is scored locally, where it costs no messages.
+MIN_REMOTE_SECONDS = 0.05
+# A sweep is split finely, so that a slow piece does not leave the other workers idle.
 PIECES_PER_WORKER = 2
 # The first tiles of the first batch are timed, to learn what a model costs.
 TILES_TIMED = 8
 
 
 class Workers(Protocol):
-    """An engine, or several behind one face."""
+    """The methods that `Engine` and `DistributedEngine` share."""
 
     def score_points(self, points: Array, sites: Array | int = 0) -> Array: ...
 
     def sweep(
         self, start: int, count: int, limits: Array, site: int = 0, abandon: bool = True
-    ) -> Sifted: ...
+    ) -> SweepResult: ...
 
     def share(
         self, work: Callable[[Device, Any], Piece], split: Callable[[int], list[Any]]
     ) -> list[Piece]: ...
 
 
-class Stretch(NamedTuple):
-    """All that the answer to a sweep depends on."""
+class SweepRequest(NamedTuple):
+    """The arguments of a sweep, in a hashable form."""
 
     start: int
     models: int
@@ -53,21 +53,31 @@ class Stretch(NamedTuple):
     abandon: bool
 
 
-class Divided:
-    """With a `worth` of 0 nothing is scored at home, whose last digits may be another device's."""
+class DistributedEngine:
+    """Splits the calls of an `Engine` among the workers of a pool.
 
-    def __init__(self, home: Engine, crew: WorkerPool, worth: float) -> None:
-        self.home = home
-        self.submit = crew.submit
-        self.workers = crew.size
-        self.worth = worth
+    Parameters
+    ----------
+    local : the engine of this process.
+    pool : the workers.
+    min_seconds : a batch that is quicker than this, in s, is scored by `local`. Give 0 if `local`
+        is on another kind of device than the workers, since its last digits would differ.
+    """
+
+    def __init__(self, local: Engine, pool: WorkerPool, min_seconds: float) -> None:
+        self.local = local
+        self.submit = pool.submit
+        self.workers = pool.size
+        self.min_seconds = min_seconds
         self.seconds_per_model = 0.0
-        self.ahead: dict[Stretch, list[Pending]] = {}
+        self.prefetched: dict[SweepRequest, list[Pending]] = {}
 
     def score_points(self, points: Array, sites: Array | int = 0) -> Array:
         site_of_tile = np.broadcast_to(sites, padded(len(points)) // TILE)
-        if not len(points) or (self.worth and self._seconds(points, site_of_tile) < self.worth):
-            return self.home.score_points(points, site_of_tile)
+        if not len(points) or (
+            self.min_seconds and self._seconds(points, site_of_tile) < self.min_seconds
+        ):
+            return self.local.score_points(points, site_of_tile)
         size = padded(-(-len(points) // self.workers()))
         futures = []
         for first in range(0, len(points), size):
@@ -77,28 +87,28 @@ class Divided:
         return np.concatenate([future.result() for future in futures])
 
     def _seconds(self, points: Array, site_of_tile: Array) -> float:
-        """What the batch would take at home."""
+        """Estimate how long the batch would take locally, in s."""
         if not self.seconds_per_model:
             timed = points[: TILES_TIMED * TILE]
             # The first call may load or compile.
-            self.home.score_points(timed[:1], site_of_tile[:1])
+            self.local.score_points(timed[:1], site_of_tile[:1])
             began = time.perf_counter()
-            self.home.score_points(timed, site_of_tile[:TILES_TIMED])
+            self.local.score_points(timed, site_of_tile[:TILES_TIMED])
             self.seconds_per_model = (time.perf_counter() - began) / len(timed)
         return len(points) * self.seconds_per_model
 
     def sweep(
         self, start: int, count: int, limits: Array, site: int = 0, abandon: bool = True
-    ) -> Sifted:
-        """Starts the next stretch too, so that no worker waits for the slowest."""
-        assert self.home.lattice is not None
-        stretch = Stretch(start, count, limits.tobytes(), site, abandon)
-        futures = self.ahead.pop(stretch, None) or self._start(stretch, limits)
+    ) -> SweepResult:
+        """Sweep a range of the grid, and prefetch the next, so that no worker idles."""
+        assert self.local.lattice is not None
+        request = SweepRequest(start, count, limits.tobytes(), site, abandon)
+        futures = self.prefetched.pop(request, None) or self._start(request, limits)
         self.cancel()
-        if left := self.home.lattice.size - start - count:
-            following = stretch._replace(start=start + count, models=min(count, left))
-            self.ahead[following] = self._start(following, limits)
-        return Sifted.join([future.result() for future in futures])
+        if left := self.local.lattice.size - start - count:
+            following = request._replace(start=start + count, models=min(count, left))
+            self.prefetched[following] = self._start(following, limits)
+        return SweepResult.join([future.result() for future in futures])
 
     def share(
         self, work: Callable[[Device, Any], Piece], split: Callable[[int], list[Any]]
@@ -106,46 +116,62 @@ class Divided:
         futures = [self.submit("apply", work, piece) for piece in split(self.workers())]
         return [future.result() for future in futures]
 
-    def _start(self, stretch: Stretch, limits: Array) -> list[Pending]:
-        size = padded(-(-stretch.models // (PIECES_PER_WORKER * self.workers())))
-        end = stretch.start + stretch.models
+    def _start(self, request: SweepRequest, limits: Array) -> list[Pending]:
+        size = padded(-(-request.models // (PIECES_PER_WORKER * self.workers())))
+        end = request.start + request.models
         return [
             self.submit(
-                "sweep", first, min(size, end - first), limits, stretch.site, stretch.abandon
+                "sweep", first, min(size, end - first), limits, request.site, request.abandon
             )
-            for first in range(stretch.start, end, size)
+            for first in range(request.start, end, size)
         ]
 
     def cancel(self) -> None:
-        """Drops what was started ahead, and is not wanted after all."""
-        while self.ahead:
-            for future in self.ahead.popitem()[1]:
+        """Cancel the prefetched sweep."""
+        while self.prefetched:
+            for future in self.prefetched.popitem()[1]:
                 future.cancel()
 
 
 @contextmanager
 def open_workers(
-    home: Engine, backend: str, cluster: str = "", threads: int | None = None
+    local: Engine, backend: str, cluster: str = "", threads: int | None = None
 ) -> Iterator[Workers]:
-    if home.device is None:
+    """Open whatever should score a problem.
+
+    Parameters
+    ----------
+    local : the problem's engine in this process.
+    backend : `cuda`, `cpu` or `numpy`.
+    cluster : a Dask scheduler's address, `local:N`, or empty for this machine alone.
+    threads : the CPU threads of each worker. By default the workers share the cores.
+
+    Yields
+    ------
+    `local` itself if there is one device, and otherwise a `DistributedEngine`.
+    """
+    if local.device is None:
         backend = "numpy"
     if not cluster and (backend != "cuda" or device_count() == 1):
-        yield home
+        yield local
         return
-    with open_pool(home, backend, cluster, threads) as crew:
-        divided = Divided(home, crew, 0 if backend == "cuda" else WORTH_SENDING)
+    with open_pool(local, backend, cluster, threads) as pool:
+        engine = DistributedEngine(local, pool, 0 if backend == "cuda" else MIN_REMOTE_SECONDS)
         try:
-            yield divided
+            yield engine
         finally:
-            divided.cancel()
+            engine.cancel()
 
 
 @contextmanager
 def open_pool(
-    home: Engine, backend: str, cluster: str, threads: int | None
+    local: Engine, backend: str, cluster: str, threads: int | None
 ) -> Iterator[WorkerPool]:
-    """The cluster's workers, or else this machine's GPUs. Each must first match the host."""
-    proof = SelfCheck.of(home)
+    """Open a pool of the cluster's workers, or else of this machine's GPUs.
+
+    The parameters are those of `open_workers`. Each worker must first pass the self-check.
+    """
+    check = SelfCheck.of(local)
     if cluster:
         if find_spec("distributed") is None:
             raise InputError(
@@ -153,13 +179,13 @@ def open_pool(
             )
         from gpuinv.compute.cluster_pool import open_cluster
 
-        with open_cluster(cluster, proof, backend, threads) as crew:
-            yield crew
+        with open_cluster(cluster, check, backend, threads) as pool:
+            yield pool
         return
     engines = []
 
-    def enlist(gpu: Cuda) -> None:
-        engines.append(proof.engine_on(gpu, gpu.name))
+    def add_engine(gpu: Cuda) -> None:
+        engines.append(check.engine_on(gpu, gpu.name))
 
-    with ThreadPoolExecutor(len(list(fit_gpus(enlist)))) as pool:
-        yield LocalPool(engines, pool)
+    with ThreadPoolExecutor(len(list(usable_gpus(add_engine)))) as executor:
+        yield LocalPool(engines, executor)

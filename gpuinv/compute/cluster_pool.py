@@ -15,56 +15,60 @@ from urllib.parse import urlsplit
 
 from distributed import Client, KilledWorker, LocalCluster
 
-from gpuinv.compute.cluster_worker import Resident, Seat, Unfit, call
+from gpuinv.compute.cluster_worker import EnginePlugin, LocalRank, WorkerFault, call
 from gpuinv.compute.self_check import SelfCheck
 from gpuinv.errors import InputError, RunError
 
 log = logging.getLogger("gpuinv")
 
-MOST_LOCAL_WORKERS = 1024
+MAX_LOCAL_WORKERS = 1024
 CONNECT_SECONDS = 15
-# How often a wait looks at who is still there.
+# How often a wait checks which workers are still connected.
 POLL_SECONDS = 2.0
-# What Dask raises, by turns, once its scheduler has gone.
+# Dask raises any of these once its scheduler has gone.
 LOST = (OSError, CancelledError, asyncio.CancelledError)
 
 
 class ClusterPool:
+    """A `WorkerPool` of a Dask client's workers, whose engines are in the plugin `name`."""
+
     def __init__(self, client: Client, cluster: str, name: str) -> None:
         self.client = client
         self.cluster = cluster
         self.name = name
-        # By address: the workers that are there and in use, and why others are not.
-        self.seats: dict[str, Seat] = {}
-        self.left_out: dict[str, str] = {}
+        # By address: the rank of each worker in use, and the fault of each excluded worker.
+        self.ranks: dict[str, LocalRank] = {}
+        self.excluded: dict[str, str] = {}
         self.numbers: dict[str, int] = {}
         self.lock = threading.RLock()
 
     def size(self) -> int:
-        """Waits, aloud, until there is a worker."""
+        """Return the number of usable workers. With none, warn and wait for one to join."""
         for polls in count():
-            present = self._roll_call()
-            if self.seats:
+            present = self._assign_ranks()
+            if self.ranks:
                 break
             if present:
-                reason = self.left_out[present[-1]]
+                reason = self.excluded[present[-1]]
                 raise RunError(f"no worker of the cluster can be used. The last one: {reason}")
             if not polls:
                 log.warning("Waiting for a worker to join %s. Ctrl-C stops.", self.cluster)
             time.sleep(POLL_SECONDS)
-        return len(self.seats)
+        return len(self.ranks)
 
     def submit(self, method: str, *arguments: Any) -> "Task":
         return Task(self, (method, *arguments))
 
-    def leave_out(self, unfit: Unfit) -> None:
+    def exclude(self, fault: WorkerFault) -> None:
+        """Stop using a worker, and warn once."""
         with self.lock:
-            if unfit.address not in self.left_out:
-                log.warning("Leaving out the worker at %s: %s", *unfit)
-                self.left_out[unfit.address] = unfit.reason
+            if fault.address not in self.excluded:
+                log.warning("Leaving out the worker at %s: %s", *fault)
+                self.excluded[fault.address] = fault.reason
 
     @contextmanager
-    def in_contact(self) -> Iterator[None]:
+    def translating_errors(self) -> Iterator[None]:
+        """Turn the loss of the scheduler, or of every worker of a task, into RunError."""
         lost = RunError(f"the scheduler at {self.cluster} was lost.")
         if self.client.status != "running":
             raise lost
@@ -79,14 +83,14 @@ class ClusterPool:
         except asyncio.CancelledError:
             raise lost from None
 
-    def _roll_call(self) -> list[str]:
-        """Each newcomer takes the lowest seat that is free on its machine."""
-        with self.in_contact():
+    def _assign_ranks(self) -> list[str]:
+        """Give each new worker the lowest free rank on its machine, and return all addresses."""
+        with self.translating_errors():
             present = sorted(self.client.nthreads())
         machines = defaultdict(list)
         for address in present:
             machines[urlsplit(address).hostname].append(address)
-        seats = {}
+        ranks = {}
         with self.lock:
             for addresses in machines.values():
                 taken = {self.numbers.get(address) for address in addresses}
@@ -94,84 +98,85 @@ class ClusterPool:
                 for address in addresses:
                     if address not in self.numbers:
                         self.numbers[address] = next(free)
-                    if address not in self.left_out:
-                        seats[address] = Seat(self.numbers[address], len(addresses))
-            self.seats = seats
+                    if address not in self.excluded:
+                        ranks[address] = LocalRank(self.numbers[address], len(addresses))
+            self.ranks = ranks
         return present
 
 
 class Task:
-    """It is sent again if its worker is unfit, or if all that may take it have gone."""
+    """A submitted call. It is sent again if its worker fails, or if all its workers have left."""
 
-    def __init__(self, crew: ClusterPool, request: tuple[Any, ...]) -> None:
-        self.crew = crew
+    def __init__(self, pool: ClusterPool, request: tuple[Any, ...]) -> None:
+        self.pool = pool
         self.request = request
         self.future: Any = None
-        # The workers that may take it.
-        self.seats: dict[str, Seat] = {}
+        # The workers that may run the task.
+        self.ranks: dict[str, LocalRank] = {}
         self._send()
 
     def result(self) -> Any:
         while True:
-            with self.crew.in_contact(), suppress(TimeoutError):
+            with self.pool.translating_errors(), suppress(TimeoutError):
                 answer = self.future.result(POLL_SECONDS)
-                if not isinstance(answer, Unfit):
+                if not isinstance(answer, WorkerFault):
                     return answer
-                self.crew.leave_out(answer)
-                self.seats = {}
-            self.crew.size()
-            if not self.seats.keys() & self.crew.seats.keys():
+                self.pool.exclude(answer)
+                self.ranks = {}
+            self.pool.size()
+            if not self.ranks.keys() & self.pool.ranks.keys():
                 self.cancel()
                 self._send()
 
     def cancel(self) -> None:
-        with suppress(RunError), self.crew.in_contact():
+        with suppress(RunError), self.pool.translating_errors():
             self.future.cancel()
 
     def _send(self) -> None:
-        if not self.crew.seats:
-            self.crew.size()
-        self.seats = self.crew.seats
-        with self.crew.in_contact():
-            self.future = self.crew.client.submit(
+        if not self.pool.ranks:
+            self.pool.size()
+        self.ranks = self.pool.ranks
+        with self.pool.translating_errors():
+            self.future = self.pool.client.submit(
                 call,
-                self.crew.name,
-                self.seats,
+                self.pool.name,
+                self.ranks,
                 *self.request,
                 pure=False,
-                workers=list(self.seats),
+                workers=list(self.ranks),
             )
 
 
 @contextmanager
 def open_cluster(
-    cluster: str, proof: SelfCheck, backend: str, threads: int | None
+    cluster: str, check: SelfCheck, backend: str, threads: int | None
 ) -> Iterator[ClusterPool]:
+    """Connect to `cluster`, send the check to every worker, and yield the pool."""
     with _connected(cluster) as client:
-        crew = ClusterPool(client, cluster, f"gpuinv-{uuid.uuid4().hex}")
+        pool = ClusterPool(client, cluster, f"gpuinv-{uuid.uuid4().hex}")
         try:
-            with crew.in_contact():
-                client.register_plugin(Resident(proof, backend, threads), name=crew.name)
+            with pool.translating_errors():
+                client.register_plugin(EnginePlugin(check, backend, threads), name=pool.name)
         except (ImportError, AttributeError) as error:
             raise RunError(
                 f"the cluster cannot load gpuinv ({error}). Install the same version on it."
             ) from None
         try:
-            yield crew
+            yield pool
         finally:
-            # Its workers may have gone, or never have loaded it.
-            with suppress(RunError, KeyError, ValueError), crew.in_contact():
-                client.unregister_worker_plugin(crew.name)
+            # The workers may have left, or never have loaded the plugin.
+            with suppress(RunError, KeyError, ValueError), pool.translating_errors():
+                client.unregister_worker_plugin(pool.name)
 
 
 def _local_workers(cluster: str) -> int:
-    """The N of local:N, or 0 for an address."""
+    """Return the N of local:N, or 0 for an address."""
     place, _, number = cluster.partition(":")
     if place != "local":
         return 0
-    if not number.isdecimal() or not 1 <= int(number) <= MOST_LOCAL_WORKERS:
+    if not number.isdecimal() or not 1 <= int(number) <= MAX_LOCAL_WORKERS:
         raise InputError(
-            f"--cluster {cluster}: write local:N, with N from 1 to {MOST_LOCAL_WORKERS}."
+            f"--cluster {cluster}: write local:N, with N from 1 to {MAX_LOCAL_WORKERS}."
         )
     return int(number)
 
@@ -186,7 +191,7 @@ def _connected(cluster: str) -> Iterator[Client]:
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
-                # Its HTTP server starts even with no dashboard: keep it local, on any free port.
+                # The HTTP server starts even with no dashboard: keep it local, on any free port.
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.CRITICAL,
             )

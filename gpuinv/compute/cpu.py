@@ -1,4 +1,4 @@
-"""The kernels on this machine's vector lanes and cores."""
+"""Runs the kernels on this machine's vector lanes and cores."""
 
 import ctypes
 import os
@@ -20,23 +20,24 @@ LANES = {"avx512": 16, "avx2": 8, "baseline": 4}
 SCALARS = {"int": ctypes.c_int, "float": ctypes.c_float}
 # Every kernel starts with these: the shared cursor, the items, the blocks and the grain.
 LAUNCH_TYPES = [ctypes.c_void_p, ctypes.c_longlong, ctypes.c_int, ctypes.c_int]
-# So quick that waking another thread pays only for many models.
+# These kernels are so quick that waking another thread pays only from MANY_MODELS models.
 LIGHT = {"lattice_points", "lattice_models", "sum_parts", "weigh_objectives", "sieve"}
 MANY_MODELS = 2**14
-# About what a core's caches hold.
+# A thread's arrays should fit in its core's caches.
 WORKING_BYTES_PER_THREAD = 2**22
-# With fewer blocks of models than this each, some threads would wait for the others.
+# With fewer blocks of models for each thread, some threads would wait for the others.
 BLOCKS_PER_THREAD = 16
 # A thread claims a grain of items at a time. Many claims even out the threads' loads, and large
 # grains keep them from contending for the cursor.
 CLAIMS_PER_THREAD = 64
 LARGEST_GRAIN = 64
 CACHE_LINE_BYTES = 64
-# Of float32 and int32 alike.
+# The size of a float32 or an int32.
 ITEM_BYTES = 4
 
 
 def core_count() -> int:
+    """Return the number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -44,6 +45,7 @@ def core_count() -> int:
 
 @cache
 def load(path: Path) -> ctypes.CDLL:
+    """Load the compiled kernels at `path`, and declare their argument types."""
     library = ctypes.CDLL(str(path))
     for name, arguments in signatures().items():
         function = getattr(library, name)
@@ -54,6 +56,7 @@ def load(path: Path) -> ctypes.CDLL:
 
 
 def library_path(instruction_set: str) -> Path:
+    """Return the path of the kernels for an instruction set, whether or not they are built."""
     return _library_in(os.environ.get("GPUINV_KERNELS", build.FOLDER), instruction_set)
 
 
@@ -63,7 +66,7 @@ def _library_in(folder: str | Path, instruction_set: str) -> Path:
 
 
 def instruction_sets() -> list[str]:
-    """Those that are built and that this processor runs, fastest first."""
+    """Return the instruction sets that are built and that this processor runs, fastest first."""
     try:
         widest = load(library_path("baseline")).widest_instruction_set()
     except OSError:
@@ -75,11 +78,13 @@ def instruction_sets() -> list[str]:
 
 @cache
 def thread_pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
+    """Return a pool of threads for the process with this ID: threads do not survive a fork."""
     return ThreadPoolExecutor(threads, "gpuinv-kernel")
 
 
 class Cpu:
+    """The CPU as a `Device`, with `threads` threads, or by default one for each core."""
+
     frequencies_per_part = 32
 
     def __init__(self, threads: int | None = None) -> None:
@@ -96,13 +101,15 @@ class Cpu:
         self.lanes = LANES[self.instruction_set]
         self.threads = threads or core_count()
         self.working_bytes = WORKING_BYTES_PER_THREAD * self.threads
-        self.filled_by = BLOCKS_PER_THREAD * self.lanes * self.threads if self.threads > 1 else 0
+        self.saturating_models = (
+            BLOCKS_PER_THREAD * self.lanes * self.threads if self.threads > 1 else 0
+        )
 
     def upload(self, array: Array) -> Buffer:
         return single_precision(array)
 
     def empty(self, size: int, dtype: type = np.float32) -> Buffer:
-        # Aligned, so that no vector straddles two cache lines.
+        # The buffer is aligned, so that no vector straddles two cache lines.
         block: Array = np.empty(size + CACHE_LINE_BYTES // ITEM_BYTES, dtype)
         skip = (-block.ctypes.data % CACHE_LINE_BYTES) // ITEM_BYTES
         return block[skip : skip + size]
@@ -125,26 +132,26 @@ class Cpu:
             function(*values)
             return
 
-        def assist(_alive: object = (cursor, arguments)) -> None:
+        def work(_alive: object = (cursor, arguments)) -> None:
             # The default keeps the buffers alive if Ctrl-C unwinds the caller first.
             function(*values)
 
         # This thread works too, so the pool has one fewer.
         pool = thread_pool(self.threads - 1, os.getpid())
-        assistants = [pool.submit(assist) for _ in range(threads - 1)]
+        futures = [pool.submit(work) for _ in range(threads - 1)]
         function(*values)
-        for assistant in assistants:
-            # One that has not started would find nothing left to do.
-            if not assistant.cancel():
-                assistant.result()
+        for future in futures:
+            # A thread that has not started would find nothing left to do.
+            if not future.cancel():
+                future.result()
 
     def repeat(self, programs: Sequence[Sequence[Call]], steps: range) -> None:
         own, *others = programs
         pool = thread_pool(max(self.threads - 1, 1), os.getpid())
-        assistants = [pool.submit(self._repeat, program, steps) for program in others]
+        futures = [pool.submit(self._repeat, program, steps) for program in others]
         self._repeat(own, steps)
-        for assistant in assistants:
-            assistant.result()
+        for future in futures:
+            future.result()
 
     def _repeat(self, program: Sequence[Call], steps: range) -> None:
         cursor = ctypes.c_longlong(0)
@@ -162,7 +169,7 @@ class Cpu:
         )
 
     def _by_address(self, call: Call, cursor: ctypes.c_longlong, step: ctypes.c_int) -> list[Any]:
-        """A launch's arguments as C objects, for one thread to do all its work."""
+        """Return a launch's arguments as C objects, such that one thread does all the work."""
         blocks = groups_of(self.lanes, call.models)
         items = blocks * call.parts
         given = _c_values(call.kernel, call.arguments | {"step": 0})
@@ -180,7 +187,7 @@ def _addresses(objects: Sequence[Any]) -> Any:
 
 
 def _c_values(kernel: str, arguments: dict[str, Any]) -> list[int | float]:
-    """A kernel's arguments in the order of its source, with each array as its address."""
+    """Return a kernel's arguments in the order of its source, with arrays as addresses."""
     values: list[int | float] = []
     for kind, name in signatures()[kernel]:
         value = arguments[name]

@@ -1,4 +1,4 @@
-"""The kernels on an NVIDIA GPU, compiled by NVRTC through CuPy."""
+"""Runs the kernels on an NVIDIA GPU, compiled by NVRTC through CuPy."""
 
 import time
 from collections import Counter, defaultdict
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute import jobs, witness
+from gpuinv.compute import jobs, launch_check
 from gpuinv.compute.cpu import instruction_sets
 from gpuinv.compute.device import (
     DTYPES,
@@ -31,13 +31,13 @@ LAUNCH_SECONDS = 0.25
 # The items of a kernel's first launch, whose speed is not known yet. One timing may mislead, so
 # a launch is at most so many times the one before.
 FIRST_LAUNCH = 2**14
-MOST_GROWTH = 8
+MAX_GROWTH = 8
 # A batch's arrays take at most this, and this share of the free memory: others may use the GPU.
-MOST_WORKING_BYTES = 2**30
+MAX_WORKING_BYTES = 2**30
 SHARE_OF_MEMORY = 1 / 4
 # The most threads that a multiprocessor keeps in flight.
 THREADS_PER_MULTIPROCESSOR = 2048
-# These keep per-layer arrays, so they are compiled for each number of layers.
+# These kernels keep per-layer arrays, so they are compiled for each number of layers.
 LAYERED = {
     "first_arrivals",
     "traveltime_misfit",
@@ -49,21 +49,22 @@ LAYERED = {
     "ellipticity_curves",
     "ellipticity_misfit",
 }
-# The others run from any compilation, so they take that of the commonest model.
+# The other kernels work for any number of layers, and are compiled with this one.
 USUAL_LAYERS = 3
 SCALARS = {"int": np.int32, "float": np.float32}
 # The status of both the runtime and the driver for "out of memory".
 OUT_OF_MEMORY = 2
-# A launch that gives no number proves nothing, so the witness sees up to so many.
-MOST_WITNESSED = 4
+# A launch with no finite result cannot be compared, so up to this many launches are checked.
+MAX_CHECKS = 4
 
 
 def compiler_options(layers: int) -> tuple[str, ...]:
+    """Return NVRTC's options for models of up to `layers` layers."""
     return ("-std=c++17", f"-DLAYERS={layers}")
 
 
 def device_count() -> int:
-    """Raises InputError, with the remedy, where there is no usable device."""
+    """Return the number of GPUs. Raises InputError, with the remedy, if there is none."""
     try:
         import cupy
     except ImportError:
@@ -78,7 +79,7 @@ def device_count() -> int:
 
 
 class Cuda:
-    """One GPU. The CPU witnesses the first launch of each compilation, before any that counts."""
+    """The GPU `index` as a `Device`. Each kernel's first launch is checked against the CPU."""
 
     threads = 1
     frequencies_per_part = 2
@@ -96,12 +97,12 @@ class Cuda:
             self.name = f"GPU {index} ({model})"
             free_bytes = self.device.mem_info[0]
             multiprocessors = self.device.attributes["MultiProcessorCount"]
-        self.working_bytes = min(MOST_WORKING_BYTES, int(SHARE_OF_MEMORY * free_bytes))
-        self.filled_by = THREADS_PER_MULTIPROCESSOR * multiprocessors
-        self.has_witness = bool(instruction_sets())
+        self.working_bytes = min(MAX_WORKING_BYTES, int(SHARE_OF_MEMORY * free_bytes))
+        self.saturating_models = THREADS_PER_MULTIPROCESSOR * multiprocessors
+        self.checks_launches = bool(instruction_sets())
         # By entry point and layers.
         self.compiled: dict[tuple[str, int], Any] = {}
-        self.witnessed: Counter[tuple[str, int]] = Counter()
+        self.checks: Counter[tuple[str, int]] = Counter()
         # By kernel, layers and parts.
         self.items_per_launch: dict[tuple[str, int, int], int] = {}
 
@@ -121,28 +122,28 @@ class Cuda:
         call = Call(kernel, models, parts, arguments)
         if models * parts:
             with self._in_use():
-                self._prove(kernel, call, self._launch)
+                self._check(kernel, call, self._launch)
                 self._launch(call)
 
     def repeat(self, programs: Sequence[Sequence[Call]], steps: range) -> None:
-        """Programs that are alike share their launches, and the host waits for none of them."""
+        """Run programs with the same kernels in shared launches, without synchronising."""
         alike = defaultdict(list)
         for program in programs:
             alike[tuple((call.kernel, _layers_of(call)) for call in program)].append(program)
         with self._in_use():
             for group in alike.values():
                 stages = list(zip(*group))
-                starts = [self.together(calls) for calls in stages]
-                for step in steps[:MOST_WITNESSED]:
+                starts = [self.batched_launcher(calls) for calls in stages]
+                for step in steps[:MAX_CHECKS]:
                     for calls, start in zip(stages, starts):
-                        self._prove_together(calls[0], step)
+                        self._check_batched(calls[0], step)
                         start(step)
-                for step in steps[MOST_WITNESSED:]:
+                for step in steps[MAX_CHECKS:]:
                     for start in starts:
                         start(step)
 
-    def together(self, calls: Sequence[Call]) -> Callable[[int], None]:
-        """What starts, for a step, these calls of one kernel as one launch."""
+    def batched_launcher(self, calls: Sequence[Call]) -> Callable[[int], None]:
+        """Return a function of the step that starts these calls of one kernel as one launch."""
         kernel = calls[0].kernel
         function = self._function(jobs.entry_name(kernel), calls[0], jobs.entry_source)
         table = self.upload(jobs.table_of(calls))
@@ -153,6 +154,7 @@ class Cuda:
         return lambda step: function(grid, (BLOCK,), (*fixed, np.int32(step)))
 
     def seconds_of(self, start: Callable[[], None]) -> float:
+        """Return the time in s that the launches made by `start` take to finish."""
         with self._in_use():
             self.device.synchronize()
             began = time.perf_counter()
@@ -161,11 +163,11 @@ class Cuda:
             return time.perf_counter() - began
 
     def _launch(self, call: Call) -> None:
-        """In as many launches as keep each to about LAUNCH_SECONDS."""
+        """Run a call in as many launches as keep each to about LAUNCH_SECONDS."""
         function = self._function(call.kernel, call, build.source_of)
         values = _c_values(call.kernel, call.arguments)
         workload = (call.kernel, _layers_of(call), call.parts)
-        # Whole tiles, as on the CPU: a warp takes no longer for its spare threads.
+        # Tiles run whole, as on the CPU: a warp takes no longer for its spare threads.
         models = padded(call.models)
         items = models * call.parts
         first = 0
@@ -177,7 +179,7 @@ class Cuda:
             # A small launch says little about the speed, and is not worth waiting for.
             if 2 * count > allowed:
                 rate = count / self.seconds_of(start)
-                affordable = np.clip(rate * LAUNCH_SECONDS, BLOCK, MOST_GROWTH * allowed)
+                affordable = np.clip(rate * LAUNCH_SECONDS, BLOCK, MAX_GROWTH * allowed)
                 self.items_per_launch[workload] = int(affordable)
             else:
                 start()
@@ -194,22 +196,24 @@ class Cuda:
                 raise self._fault(error, f"cannot compile {call.kernel}") from error
         return self.compiled[key]
 
-    def _prove_together(self, call: Call, step: int) -> None:
+    def _check_batched(self, call: Call, step: int) -> None:
         at_step = call._replace(arguments=call.arguments | {"step": step})
-        self._prove(jobs.entry_name(call.kernel), at_step, lambda one: self.together([one])(step))
+        self._check(
+            jobs.entry_name(call.kernel), at_step, lambda one: self.batched_launcher([one])(step)
+        )
 
-    def _prove(self, entry: str, call: Call, run: Callable[[Call], None]) -> None:
+    def _check(self, entry: str, call: Call, run: Callable[[Call], None]) -> None:
         key = (entry, _layers_of(call))
-        if not self.has_witness or self.witnessed[key] >= MOST_WITNESSED:
+        if not self.checks_launches or self.checks[key] >= MAX_CHECKS:
             return
-        agrees = witness.testimony(self, call, run)
+        agrees = launch_check.matches_cpu(self, call, run)
         if agrees is False:
             raise DeviceFault(f"{self.name} differs from the CPU in the kernel {call.kernel}.")
-        self.witnessed[key] += MOST_WITNESSED if agrees else 1
+        self.checks[key] += MAX_CHECKS if agrees else 1
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:
-        """It stays selected: to go back to GPU 0 would take memory there, in every worker."""
+        """Select this GPU and leave it selected: going back to GPU 0 would take memory there."""
         cuda = self.cupy.cuda
         try:
             self.device.use()
@@ -233,7 +237,7 @@ def _layers_of(call: Call) -> int:
 
 
 def _c_values(kernel: str, arguments: dict[str, Any]) -> list[Any]:
-    """In the source's order. RawKernel checks nothing, and passes a Python number in 64 bits."""
+    """Order and type the arguments: RawKernel would pass a Python number in 64 bits."""
     values = []
     for kind, name in signatures()[kernel]:
         value = arguments[name]

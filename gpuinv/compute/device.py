@@ -1,4 +1,4 @@
-"""What a kernel runs on, and the tiled layout of its per-model arrays."""
+"""The interface of a device, and the tiled layout of its per-model arrays."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -17,7 +17,7 @@ DTYPES = {"float*": np.float32, "int*": np.int32}
 
 
 class Call(NamedTuple):
-    """A launch that is kept, to be repeated."""
+    """A kernel launch over models × parts, with its arguments by name."""
 
     kernel: str
     models: int
@@ -26,31 +26,35 @@ class Call(NamedTuple):
 
 
 class Device(Protocol):
-    # How many independent programs it runs at once.
+    """A processor that holds buffers and runs kernels: the CPU or one GPU."""
+
+    # How many independent programs the device runs at once.
     threads: int
     # Bytes of per-model arrays to work on at once.
     working_bytes: int
     # Below this many models, a launch needs more parts per model to fill the device.
-    filled_by: int
+    saturating_models: int
     # How finely a receiver function's spectrum is shared out among threads.
     frequencies_per_part: int
 
     def upload(self, array: Array) -> Buffer:
-        """A contiguous float32 or int32 copy on the device."""
+        """Return the array on the device, as a contiguous float32 or int32 buffer."""
 
-    def empty(self, size: int, dtype: type = np.float32) -> Buffer: ...
+    def empty(self, size: int, dtype: type = np.float32) -> Buffer:
+        """Return an uninitialised buffer of `size` float32 or int32 values."""
 
-    def download(self, buffer: Buffer) -> Array: ...
+    def download(self, buffer: Buffer) -> Array:
+        """Return a buffer's values on the host. The result may share the buffer's memory."""
 
     def launch(self, kernel: str, models: int, parts: int = 1, /, **arguments: Any) -> None:
-        """Runs a kernel over models × parts. Arguments go by their names in the C++ source."""
+        """Run a kernel over models × parts. Arguments go by their names in the C++ source."""
 
     def repeat(self, programs: Sequence[Sequence[Call]], steps: range) -> None:
-        """Runs each program once for every step, which is its kernels' argument `step`."""
+        """Run each program once for every step, which is its kernels' argument `step`."""
 
 
 class Recorder:
-    """Stands in for a device, and keeps the launches as a program for `repeat`."""
+    """A `Device` that records its launches as a program for `repeat`, and runs none."""
 
     threads = 1
 
@@ -59,8 +63,8 @@ class Recorder:
         self.program: list[Call] = []
         self.working_bytes = device.working_bytes
         self.frequencies_per_part = device.frequencies_per_part
-        # Among many programs, each has a thread to itself.
-        self.filled_by = device.filled_by if device.threads == 1 else 0
+        # When many programs run on a CPU, each program has one thread.
+        self.saturating_models = device.saturating_models if device.threads == 1 else 0
 
     def upload(self, array: Array) -> Buffer:
         return self.device.upload(array)
@@ -79,27 +83,28 @@ class Recorder:
 
 
 def single_precision(array: Array) -> Array:
+    """Return a contiguous array of float32 for floats, and of int32 for anything else."""
     return np.ascontiguousarray(array, np.float32 if array.dtype.kind == "f" else np.int32)
 
 
 def check_buffer(buffer: Buffer, kind: str, kernel: str, name: str) -> None:
-    """A kernel gets a bare pointer, and would misread any other type or layout."""
+    """Raise TypeError unless the buffer is a contiguous `kind`: a kernel gets a bare pointer."""
     if buffer.dtype != DTYPES[kind] or not buffer.flags.c_contiguous:
         raise TypeError(f"{kernel}: {name} must be a contiguous {kind}")
 
 
 def groups_of(size: int, items: int) -> int:
-    """How many groups of this size the items need."""
+    """Return how many groups of `size` hold `items` items."""
     return (items + size - 1) // size
 
 
 def padded(models: int) -> int:
-    """Rounded up to whole tiles."""
+    """Return a number of models rounded up to whole tiles."""
     return groups_of(TILE, models) * TILE
 
 
 def to_tiles(rows: Array) -> Array:
-    """(models, rows...) to [tile][row][model]. The last tile repeats the last model."""
+    """Rearrange (models, rows...) as float32 [tile][row][model], padded with the last model."""
     whole, spare = divmod(len(rows), TILE)
     tiles = np.empty((groups_of(TILE, len(rows)), *rows.shape[1:], TILE), np.float32)
     by_model = np.moveaxis(tiles, -1, 1)
@@ -111,6 +116,6 @@ def to_tiles(rows: Array) -> Array:
 
 
 def from_tiles(tiles: Array, models: int) -> Array:
-    """[tile][row][model] to (models, rows)."""
+    """Rearrange [tile][row][model] as (models, rows), without the padding."""
     ordered = tiles.reshape(padded(models) // TILE, -1, TILE).transpose(0, 2, 1)
     return ordered.reshape(padded(models), -1)[:models]

@@ -1,4 +1,4 @@
-"""Scores batches of models, or stretches of a grid, on one device."""
+"""Scores batches of models, or ranges of a grid, on one device."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,31 +15,31 @@ Piece = TypeVar("Piece")
 # A model is abandoned only this share past a limit, so that rounding never abandons one that the
 # sieve would keep.
 ABANDONING_MARGIN = 1e-4
-# A sweep abandons most models at once, so threads would spend their time meeting after each
-# launch. It takes so many chunks together, though they outgrow the caches.
+# A sweep abandons most models at once, so threads would spend their time synchronising after
+# each launch. A sweep therefore takes this many chunks at once, though they outgrow the caches.
 THREADED_SWEEP_CHUNKS = 8
 
 
 @dataclass(frozen=True)
 class Launch:
-    """One batch on a device."""
+    """One batch of models on a device."""
 
     device: Device
     device_arrays: dict[str, Buffer]
     # The models' parameters, in tiles.
     values: Buffer
     models: int
-    # The station of each tile.
+    # The site of each tile.
     sites: Array
-    # A model may be abandoned once all its scores must pass these.
+    # A model may be abandoned once all its scores must exceed these limits.
     limits: Array
 
     def rows(self, count: int) -> Buffer:
-        """Room for this many numbers for each model, in tiles."""
+        """Allocate `count` numbers for each model, in tiles."""
         return self.device.empty(padded(self.models) * count)
 
     def run(self, kernel: str, parts: int = 1, /, **arguments: Any) -> None:
-        """Arguments that are not given come from the resident observations."""
+        """Launch a kernel on the batch. Arguments that are not given come from `device_arrays`."""
         self.device.launch(kernel, self.models, parts, **(self.device_arrays | arguments))
 
     def sum_parts(
@@ -51,7 +51,7 @@ class Launch:
         target: int,
         root: bool = False,
     ) -> None:
-        """Row `target` of the scores becomes scale·Σ of these rows of the parts, or its root."""
+        """Set row `target` of `scores` to scale·Σ parts[rows], or to its square root."""
         self.run(
             "sum_parts",
             parts=parts,
@@ -74,7 +74,7 @@ class Scorer(ABC):
     """
 
     objectives = 1
-    # What a model takes on a device, and how many the reference scores at once.
+    # The memory that a model takes on a device, and the models that the reference scores at once.
     bytes_per_model = 64
     reference_batch = 2**12
     # Whether a model can come back from a sweep with one of its scores abandoned.
@@ -82,28 +82,29 @@ class Scorer(ABC):
 
     @abstractmethod
     def reference(self, values: Array, site: int) -> Array:
-        """(models, parameters) to (models, objectives), in float64."""
+        """Return the float64 scores (models, objectives) of `values` (models, parameters)."""
 
     def device_arrays(self) -> dict[str, Array]:
-        """What is uploaded once, by the names of the kernels' arguments."""
+        """Return the arrays to upload once, by the names of the kernels' arguments."""
         return {}
 
     def launch(self, batch: Launch) -> Buffer:
-        """The scores, in tiles."""
+        """Launch the kernels on a batch, and return the scores in tiles."""
         raise NotImplementedError("this misfit has no kernel")
 
 
 @dataclass(frozen=True)
-class Sifted:
-    """The models of a stretch of the grid that may be acceptable."""
+class SweepResult:
+    """The grid numbers and the scores of the models that a sweep kept."""
 
     numbers: Array
     scores: Array
-    # How many of the stretch could not be scored.
+    # How many models of the sweep could not be scored.
     failures: int
 
     @classmethod
-    def join(cls, pieces: list["Sifted"]) -> "Sifted":
+    def join(cls, pieces: list["SweepResult"]) -> "SweepResult":
+        """Concatenate the results of consecutive sweeps."""
         return cls(
             np.concatenate([piece.numbers for piece in pieces]),
             np.concatenate([piece.scores for piece in pieces]),
@@ -112,7 +113,7 @@ class Sifted:
 
 
 def in_chunks(count: int, size: int, work: Callable[[int, int], Piece]) -> list[Piece]:
-    """work(first, last) over the whole count. A chunk that does not fit in memory is halved."""
+    """Return work(first, last) for chunks of `size` items, halving any that exceeds memory."""
     size = padded(max(size, 1))
     pieces = []
     first = 0
@@ -129,14 +130,21 @@ def in_chunks(count: int, size: int, work: Callable[[int, int], Piece]) -> list[
 
 
 def chunk_size(device: Device | None, bytes_per_model: int, reference: int) -> int:
-    """How many models to work on at once."""
+    """Return how many models to work on at once: `reference` if there is no device."""
     if device is None:
         return reference
     return max(device.working_bytes // bytes_per_model, TILE)
 
 
 class Engine:
-    """With no device, it scores by the NumPy reference."""
+    """Scores models in chunks that fit the device.
+
+    Parameters
+    ----------
+    scorer : the observations and their misfit.
+    device : where the kernels run. With None, the scorer's NumPy reference is used.
+    lattice : the parameters' grid, which `score_points` and `sweep` need.
+    """
 
     def __init__(
         self, scorer: Scorer, device: Device | None, lattice: Lattice | None = None
@@ -155,7 +163,7 @@ class Engine:
             self.device_arrays = {name: device.upload(array) for name, array in arrays.items()}
 
     def score(self, values: Array, site: int = 0) -> Array:
-        """The scores of models given by their parameters."""
+        """Return the scores (models, objectives) of `values` (models, parameters) at a site."""
 
         def work(first: int, last: int) -> Array:
             if self.device is None:
@@ -166,7 +174,17 @@ class Engine:
         return self._joined(len(values), work)
 
     def score_points(self, points: Array, sites: Array | int = 0) -> Array:
-        """The float32 scores of lattice points. `sites` gives the station of each tile."""
+        """Score points of the lattice.
+
+        Parameters
+        ----------
+        points : indices along each axis, (models, parameters).
+        sites : the site of each tile of models, or one site for all.
+
+        Returns
+        -------
+        The float32 scores, (models, objectives).
+        """
         assert self.lattice is not None
         _check_on_lattice(points, self.lattice)
         site_of_tile = np.broadcast_to(sites, padded(len(points)) // TILE)
@@ -179,30 +197,43 @@ class Engine:
 
     def sweep(
         self, start: int, count: int, limits: Array, site: int = 0, abandon: bool = True
-    ) -> Sifted:
-        """Scores `count` models of the grid, and keeps those with a score within its limit."""
+    ) -> SweepResult:
+        """Score consecutive models of the grid.
+
+        Parameters
+        ----------
+        start, count : the grid number of the first model, and the number of models.
+        limits : the largest acceptable value of each score.
+        site : the site whose observations are fitted.
+        abandon : whether to stop scoring a model once it must exceed the limits.
+
+        Returns
+        -------
+        The models that have at least one score within its limit, in the grid's order.
+        """
         assert self.lattice is not None
 
-        def work(first: int, last: int) -> Sifted:
+        def work(first: int, last: int) -> SweepResult:
             if self.device is None:
-                return self._sift_by_reference(start + first, last - first, limits, site)
-            return self._sift_on_device(start + first, last - first, limits, site, abandon)
+                return self._sweep_by_reference(start + first, last - first, limits, site)
+            return self._sweep_on_device(start + first, last - first, limits, site, abandon)
 
         threaded = self.device is not None and self.device.threads > 1
         chunk = self.chunk * (THREADED_SWEEP_CHUNKS if threaded else 1)
-        found = Sifted.join(in_chunks(count, chunk, work))
+        found = SweepResult.join(in_chunks(count, chunk, work))
         if self.scorer.rescore and abandon and self.device is not None:
             scores = self.score_points(self.lattice.points(found.numbers), site)
-            return Sifted(found.numbers, scores, found.failures)
+            return SweepResult(found.numbers, scores, found.failures)
         return found
 
     def share(
         self, work: Callable[[Device, Any], Piece], split: Callable[[int], list[Any]]
     ) -> list[Piece]:
-        """work(device, piece) for each piece of split(devices). An engine has one device."""
+        """Return work(device, piece) for each piece of split(1): an engine has one device."""
         return [self.apply(work, piece) for piece in split(1)]
 
     def apply(self, work: Callable[[Any, Any], Piece], piece: Any) -> Piece:
+        """Return work(device, piece). A worker pool calls this on whichever engine is free."""
         return work(self.device, piece)
 
     def _points_by_reference(self, points: Array, site_of_tile: Array) -> Array:
@@ -229,17 +260,17 @@ class Engine:
         )
         return self._download(batch)
 
-    def _sift_by_reference(self, start: int, count: int, limits: Array, site: int) -> Sifted:
+    def _sweep_by_reference(self, start: int, count: int, limits: Array, site: int) -> SweepResult:
         assert self.lattice is not None
         numbers = np.arange(start, start + count)
         scores = self.score_points(self.lattice.points(numbers), site)
         scored = np.isfinite(scores[:, 0])
         kept = scored & (scores <= limits).any(axis=1)
-        return Sifted(numbers[kept], scores[kept], int((~scored).sum()))
+        return SweepResult(numbers[kept], scores[kept], int((~scored).sum()))
 
-    def _sift_on_device(
+    def _sweep_on_device(
         self, start: int, count: int, limits: Array, site: int, abandon: bool
-    ) -> Sifted:
+    ) -> SweepResult:
         """The device makes the models from their numbers, and sends back only those it keeps."""
         assert self.device is not None and self.lattice is not None
         dimensions = len(self.lattice.axes)
@@ -249,10 +280,10 @@ class Engine:
         batch.run("lattice_models", digits=first_point, dimensions=dimensions, values=tiles)
         return self._sieve(batch, start, limits)
 
-    def _sieve(self, batch: Launch, start: int, limits: Array) -> Sifted:
+    def _sieve(self, batch: Launch, start: int, limits: Array) -> SweepResult:
         device = batch.device
         objectives = self.scorer.objectives
-        # Of the models kept, and of those that could not be scored.
+        # The kernel counts the models kept, and those that could not be scored.
         counters = device.upload(np.zeros(2, np.int32))
         kept_models = device.empty(batch.models, np.int32)
         kept_scores = device.empty(batch.models * objectives)
@@ -271,7 +302,7 @@ class Engine:
         scores = device.download(kept_scores[: kept * objectives]).reshape(kept, objectives)
         # Threads add their models in any order.
         order = np.argsort(numbers)
-        return Sifted(numbers[order], scores[order], failures)
+        return SweepResult(numbers[order], scores[order], failures)
 
     def _batch(
         self, tiles: Buffer, count: int, sites: Array | int, limits: Array | None = None
@@ -298,7 +329,7 @@ class Engine:
 
 
 def _check_on_lattice(points: Array, lattice: Lattice) -> None:
-    """The kernel reads the axes at these indices unchecked."""
+    """Raise IndexError for a point off the lattice: the kernel reads the axes unchecked."""
     # Read as unsigned, a negative index is too large, so one comparison finds both faults.
     indices = points.astype(np.int32, copy=False).view(np.uint32)
     if len(points) and (indices >= lattice.sizes.view(np.uint32)).any():
@@ -306,7 +337,7 @@ def _check_on_lattice(points: Array, lattice: Lattice) -> None:
 
 
 def _tiles_of(first: int, last: int) -> slice:
-    """The tiles that hold a chunk of models."""
+    """Return the tiles that hold a chunk of models."""
     return slice(first // TILE, padded(last) // TILE)
 
 
@@ -323,7 +354,21 @@ def map_models(
     launch: Callable[[Launch], Buffer],
     **device_arrays: Array,
 ) -> Array:
-    """Runs a forward model over rows of `models`, and returns its first `columns` rows for each."""
+    """Run a forward model on a device, in chunks.
+
+    Parameters
+    ----------
+    device : where the kernels run.
+    models : the parameters, (models, ...).
+    columns : how many of each model's results to keep.
+    bytes_per_model : the device memory that a model needs.
+    launch : runs the kernels on a batch, and returns the results in tiles.
+    **device_arrays : arrays to upload once, by the names of the kernels' arguments.
+
+    Returns
+    -------
+    The results as float64, (models, columns).
+    """
     uploaded = {name: device.upload(array) for name, array in device_arrays.items()}
     found = np.empty((padded(len(models)) // TILE, TILE, columns))
 

@@ -1,4 +1,4 @@
-"""This machine's GPUs, and which of them have been left out."""
+"""This machine's GPUs, and which of them are excluded for a fault."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -12,53 +12,50 @@ from gpuinv.errors import DeviceFault
 
 log = logging.getLogger("gpuinv")
 
-# Why, by each one's index.
-left_out: dict[int, str] = {}
+# The fault of each excluded GPU, by its index.
+excluded: dict[int, str] = {}
 
 
 def open_gpu(index: int) -> Cuda:
-    """Raises DeviceFault for one that cannot be used."""
-    if index in left_out:
-        raise DeviceFault(left_out[index])
-    return _tried(index)
+    """Return the GPU with this index. Raises DeviceFault if it cannot be used."""
+    if index in excluded:
+        raise DeviceFault(excluded[index])
+    return _open_and_check(index)
 
 
-def fit_gpus(trial: Callable[[Cuda], object] | None = None) -> Iterator[Cuda]:
-    """Those that open and pass the trial. Raises DeviceFault if there is none."""
+def usable_gpus(check: Callable[[Cuda], object] | None = None) -> Iterator[Cuda]:
+    """Yield each GPU that opens and passes `check`. Raises DeviceFault if none does."""
     count = device_count()
     for index in range(count):
         try:
             gpu = open_gpu(index)
-            if trial:
-                trial(gpu)
+            if check:
+                check(gpu)
         except DeviceFault as fault:
-            leave_out(index, fault)
+            exclude(index, fault)
         else:
             yield gpu
-    if len(left_out) >= count:
-        raise DeviceFault(" ".join(left_out.values()))
+    if len(excluded) >= count:
+        raise DeviceFault(" ".join(excluded.values()))
 
 
-def leave_out(index: int, fault: DeviceFault) -> None:
-    # A lone GPU's fault ends its use altogether, and is reported there.
-    if index not in left_out and device_count() > 1:
+def exclude(index: int, fault: DeviceFault) -> None:
+    """Stop using a GPU for the rest of the process, and warn if there are others."""
+    # A lone GPU's fault ends its use altogether, so the caller reports it.
+    if index not in excluded and device_count() > 1:
         log.warning("%s Going on without it.", fault)
-    left_out.setdefault(index, str(fault))
+    excluded.setdefault(index, str(fault))
 
 
-def forget() -> None:
-    left_out.clear()
-    _tried.cache_clear()
+def reset() -> None:
+    """Discard the open GPUs and the record of their faults."""
+    excluded.clear()
+    _open_and_check.cache_clear()
 
 
 @cache
-def _tried(index: int) -> Cuda:
+def _open_and_check(index: int) -> Cuda:
     gpu = Cuda(index)
-    if not gpu.has_witness:
-        from gpuinv.compute.probe import disagreement
-
-        if fault := disagreement(gpu):
-            raise DeviceFault(f"{gpu.name}: {fault}")
     # The smallest kernel shows that the driver, the compiler and the copies all work.
     scores = gpu.upload(np.ones(2 * TILE))
     gpu.launch(

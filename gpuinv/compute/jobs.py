@@ -1,4 +1,4 @@
-"""Many small launches of one kernel as a single launch on a GPU. See `together.h`."""
+"""Batches many small launches of one kernel as a single launch on a GPU. See `together.h`."""
 
 import re
 from collections.abc import Sequence
@@ -15,11 +15,12 @@ READERS = {"int": "integer", "float": "real", "int*": "integers", "float*": "rea
 
 
 def entry_name(kernel: str) -> str:
+    """Return the name of a kernel's batched entry point."""
     return f"{kernel}_together"
 
 
 def entry_source(kernel: str) -> str:
-    """The kernel as a function, and an entry point that calls it with a job's arguments."""
+    """Return the source of an entry point that calls the kernel with each job's arguments."""
     arguments = [
         "step" if name == "step" else f"job.{READERS[kind]}({number})"
         for number, (kind, name) in enumerate(signatures()[kernel])
@@ -36,11 +37,12 @@ def entry_source(kernel: str) -> str:
 
 
 def threads_of(call: Call) -> int:
+    """Return the number of GPU threads that a call needs."""
     return padded(call.models) * call.parts
 
 
 def table_of(calls: Sequence[Call]) -> Array:
-    """As pairs of int32. It holds addresses, so the calls must outlive its use."""
+    """Return the jobs' table as pairs of int32. It holds addresses: keep the calls alive."""
     return np.array([_row_of(call) for call in calls], np.int64).view(np.int32)
 
 

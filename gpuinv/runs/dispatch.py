@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array, offsets_of
 from gpuinv.compute.device import TILE, padded
-from gpuinv.compute.engine import Sifted
+from gpuinv.compute.engine import SweepResult
 from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
 from gpuinv.runs.journal import Journal
 from gpuinv.search.ensemble.ledger import Ledger
@@ -142,14 +142,16 @@ def _misfits(ledger: Ledger, batch: Batch, scores: Array) -> Array:
     return np.where(scored, weighted, np.inf)
 
 
-def _packed(found: Sifted, start: int) -> bytes:
+def _packed(found: SweepResult, start: int) -> bytes:
     offsets = (found.numbers - start).astype(np.int32)
     header = SWEEP_HEADER.pack(len(offsets), found.failures)
     return header + offsets.tobytes() + found.scores.tobytes()
 
 
-def _unpacked(record: bytes, start: int, objectives: int) -> Sifted:
+def _unpacked(record: bytes, start: int, objectives: int) -> SweepResult:
     count, failures = SWEEP_HEADER.unpack_from(record)
     offsets = np.frombuffer(record, np.int32, count, SWEEP_HEADER.size)
     scores = np.frombuffer(record[SWEEP_HEADER.size + offsets.nbytes :], np.float32)
-    return Sifted(offsets.astype(np.int64) + start, scores.reshape(count, objectives), failures)
+    return SweepResult(
+        offsets.astype(np.int64) + start, scores.reshape(count, objectives), failures
+    )

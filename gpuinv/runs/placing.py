@@ -3,7 +3,7 @@
 import logging
 
 from gpuinv.compute import choose_backend, host_backend, open_device
-from gpuinv.compute.gpus import fit_gpus
+from gpuinv.compute.gpus import usable_gpus
 from gpuinv.compute.self_check import SelfCheck
 from gpuinv.errors import DeviceFault, InputError
 from gpuinv.problems.problem import Problem
@@ -48,7 +48,7 @@ def _fault_with(problem: Problem) -> str:
     """Leaves out GPUs until one scores this problem as the host does."""
     proof = SelfCheck.on(open_device(host_backend()), problem.scorer, problem.lattice)
     try:
-        next(fit_gpus(lambda gpu: proof.engine_on(gpu, gpu.name)))
+        next(usable_gpus(lambda gpu: proof.engine_on(gpu, gpu.name)))
     except DeviceFault as fault:
         return str(fault)
     return ""

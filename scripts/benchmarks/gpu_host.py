@@ -101,7 +101,7 @@ def host_table() -> str:
         with patch.object(cuda, "FIRST_LAUNCH", 2**40):
             host = _seconds(name, "cuda") - standin.state.kernel_seconds
         del sys.modules["cupy"]
-        gpus.forget()
+        gpus.reset()
         state = standin.state
         copies = state.uploads + state.downloads + state.waits
         rows.append(

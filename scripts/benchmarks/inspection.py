@@ -7,7 +7,7 @@ from benchmarks.pages import table
 from gpuinv.checks.kernel_samples import kernel_samples
 from gpuinv.compute.cuda import USUAL_LAYERS, Cuda
 from gpuinv.compute.device import padded
-from gpuinv.compute.witness import arrays_of, converted, launch_on
+from gpuinv.compute.launch_check import arrays_of, launch_on, map_arrays
 
 # The kernels that take nearly all of a run's time.
 HEAVY = (
@@ -36,14 +36,14 @@ def cuda_table() -> str:
     cupy = sys.modules["cupy"] = standin.module()
     cupy.RawModule = ptx.RawModule
     gpu = Cuda()
-    gpu.has_witness = False
+    gpu.checks_launches = False
     rows = []
     for kernel in HEAVY:
         sample = samples[kernel]
         layers = sample.arguments.get("layers", USUAL_LAYERS)
         used = nvrtc.compile_kernels(ADA, layers, kernel)[1][kernel]
         with ptx.counting_warps() as counts:
-            launch_on(gpu, converted(sample, arrays_of(kernel), gpu.upload))
+            launch_on(gpu, map_arrays(sample, arrays_of(kernel), gpu.upload))
         issued_per_model = counts[kernel].issued / padded(sample.models)
         estimate = SHARE_OF_PEAK * ISSUED_PER_SECOND / issued_per_model
         rows.append(

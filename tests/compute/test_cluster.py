@@ -14,7 +14,7 @@ from gpuinv.runs.study import read_study
     "workers", [2, pytest.param(1, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
 )
 def test_a_cluster_gives_the_same_result(run, demo, monkeypatch, workers):
-    monkeypatch.setattr(cluster, "WORTH_SENDING", 0)
+    monkeypatch.setattr(cluster, "MIN_REMOTE_SECONDS", 0)
     grid = ("run", demo("minas"), "--search", "grid", *options(SMALL_GRID), "--generations", 5)
     assert run(*grid, "--cluster", f"local:{workers}") == run(*grid)
 
@@ -23,7 +23,7 @@ def test_a_cluster_gives_the_same_result(run, demo, monkeypatch, workers):
 def test_stations_and_runs_on_a_cluster_that_loses_a_worker(run, demo, monkeypatch):
     from distributed import Client, LocalCluster
 
-    monkeypatch.setattr(cluster, "WORTH_SENDING", 0)
+    monkeypatch.setattr(cluster, "MIN_REMOTE_SECONDS", 0)
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

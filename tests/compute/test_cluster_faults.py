@@ -20,7 +20,7 @@ def grid(demo):
 @pytest.fixture
 def dask(monkeypatch):
     """A scheduler with no worker yet. `join` adds one, named as `dask worker` names it."""
-    monkeypatch.setattr(cluster, "WORTH_SENDING", 0)
+    monkeypatch.setattr(cluster, "MIN_REMOTE_SECONDS", 0)
     monkeypatch.setattr(cluster_pool, "POLL_SECONDS", 0.1)
     with LocalCluster(
         n_workers=0,
@@ -103,13 +103,13 @@ def test_waiting_for_a_worker_is_said_aloud(run, grid, dask, monkeypatch):
 @pytest.mark.slow
 def test_a_lost_scheduler_ends_with_the_command_that_resumes(run, grid, dask, monkeypatch):
     dask.join(1)
-    sweep = cluster.Divided.sweep
+    sweep = cluster.DistributedEngine.sweep
 
     def losing(*arguments):
         dask.sync(dask.scheduler.close)
         return sweep(*arguments)
 
-    monkeypatch.setattr(cluster.Divided, "sweep", losing)
+    monkeypatch.setattr(cluster.DistributedEngine, "sweep", losing)
     done = run.raw(*grid, "--cluster", dask.scheduler_address, "-o", "run.h5")
     assert done.exit_code == 1 and "was lost" in done.stderr
     assert "`gpuinv resume run.h5`" in done.stderr and run("resume", "run.h5") == run(*grid)

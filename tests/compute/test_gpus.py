@@ -79,11 +79,18 @@ def test_auto_moves_on_from_a_gpu_that_cannot_be_used(cupy, caplog, fault, words
 def test_without_cpu_kernels_the_reference_probes_the_gpu(cupy, monkeypatch):
     monkeypatch.setattr(cuda, "instruction_sets", list)
     cupy.spoilt = {(0, "first_arrivals")}
-    with pytest.raises(InputError, match="differ from the reference for traveltime"):
-        choose_backend("cuda")
+    with pytest.raises(DeviceFault, match="differs from the reference for traveltime"):
+        forward.traveltime([0], [6], 60, 0, backend="cuda")
 
 
-def test_each_compilation_is_witnessed_before_its_results_count(cupy):
+def test_without_cpu_kernels_the_reference_checks_a_runs_misfit(demo, cupy, monkeypatch, tmp_path):
+    monkeypatch.setenv("GPUINV_KERNELS", str(tmp_path))
+    cupy.spoilt = {(0, "traveltime_misfit")}
+    with pytest.raises(InputError, match="gives other misfits"):
+        problem_of(demo("minas"), "cuda")
+
+
+def test_each_compilation_is_checked_before_its_results_count(cupy):
     assert forward.traveltime([0], [6], 60, 0, backend="cuda") == pytest.approx(10)
     cupy.spoilt = {(0, "first_arrivals")}
     with pytest.raises(DeviceFault, match="first_arrivals"):
@@ -130,7 +137,7 @@ def test_a_lone_gpu_that_fails_on_the_way_ends_with_the_command_that_resumes(
 def test_a_wrong_misfit_kernel_stops_cuda_and_turns_auto_to_the_cpu(run, grid, cupy, monkeypatch):
     cupy.spoilt = {(0, "traveltime_misfit")}
     assert "traveltime_misfit" in run.refuses(*grid, "--backend", "cuda")
-    gpus.forget()
+    gpus.reset()
     monkeypatch.setattr(placing, "MANY_MODELS", 1)
     assert run(*grid)["backend"] == "cpu" and cupy.launches
 

@@ -224,7 +224,7 @@ def test_a_resumed_run_does_not_walk_its_legs_again(run, curve, brief, monkeypat
 
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_posterior(run, curve, brief, monkeypatch):
-    monkeypatch.setattr(cluster, "WORTH_SENDING", 0)
+    monkeypatch.setattr(cluster, "MIN_REMOTE_SECONDS", 0)
     command = ("dispersion", curve, "--posterior", *QUICK_SEARCH)
     assert run(*command, "--cluster", "local:2") == run(*command)
 

@@ -1,13 +1,16 @@
-"""A small batch with which a device proves the dispersion kernel."""
+"""A small batch that checks a device's run of the dispersion kernel."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from gpuinv.compute.probe import Cases
+from gpuinv.common.arrays import Array
+from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.launches import Branch, curves
 from gpuinv.earth.examples import ordinary_crusts
 
 
-def cases() -> Cases:
+def cases() -> dict[str, Callable[[Device | None], Array]]:
     periods = np.geomspace(3, 60, 6)
     earths = ordinary_crusts()
     return {"dispersion": lambda device: curves(device, earths, periods, Branch(group=True))}

@@ -166,7 +166,7 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
         assert earths is not None
         segments = batch.device_arrays["segments"].size // SEGMENT_COLUMNS
         # A thread for each segment fills a device better, but cannot abandon a model.
-        apart = np.isinf(trial.limit) and batch.models < batch.device.filled_by
+        apart = np.isinf(trial.limit) and batch.models < batch.device.saturating_models
         count = segments if apart else 1
         parts = batch.rows(count)
         batch.run(

@@ -129,7 +129,7 @@ class RelocatedPicks(PickTarget):
         events = self.network.geometry.events
         # The groups fix the order of the sum, whether or not they are launched apart.
         group = -(-events // MOST_GROUPS)
-        apart = np.isinf(trial.limit) and batch.models < batch.device.filled_by
+        apart = np.isinf(trial.limit) and batch.models < batch.device.saturating_models
         span = group if apart else events
         rows = -(-events // span)
         parts = batch.rows(rows)

@@ -1,4 +1,4 @@
-"""The CPU as witness of a GPU: both run the start of a real launch, on copies, and must agree."""
+"""Checks a GPU's launch against the CPU: both run its first models, on copies of the outputs."""
 
 from collections.abc import Callable
 
@@ -9,28 +9,28 @@ from gpuinv.compute.cpu import Cpu
 from gpuinv.compute.device import DTYPES, TILE, Buffer, Call, Device, groups_of, padded
 from gpuinv.kernels import outputs_of, signatures
 
-MODELS_WITNESSED = 4 * TILE
-# Far above what another order of float32 operations changes. The floor is for sums that cancel.
+MODELS_CHECKED = 4 * TILE
+# Reordering float32 operations changes far less. The absolute tolerance is for sums that cancel.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 2e-3, 1e-4
-# A few results differ by right: a hypocentre on a ridge, or a proposal that is only just accepted.
+# A few results may differ: a hypocentre on a ridge, or a proposal that is only just accepted.
 SHARE_THAT_MAY_DIFFER = 1 / 4
 # A GPU's thread and a CPU's lanes abandon a model, and mark a doubtful one, at different places.
 NEUTRAL = {"limit": np.inf, "screened": False}
-# Threads add to these in any order.
+# Threads append to these outputs in any order.
 UNORDERED = ("kept_models", "kept_scores")
-# Lanes that wait for their neighbours leave anything here.
+# Lanes that wait for their neighbours leave arbitrary values in this output.
 NOT_A_RESULT = "scratch"
 
 
 def disagree(found: Array, expected: Array) -> bool:
-    """Where neither is finite, there is nothing to compare."""
+    """Return whether too many values differ, ignoring places where neither is finite."""
     compared = np.isfinite(found) | np.isfinite(expected)
     close = np.isclose(found[compared], expected[compared], RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
     return bool((~close).sum() > SHARE_THAT_MAY_DIFFER * len(close))
 
 
-def converted(call: Call, names: list[str], convert: Callable[[Buffer], Buffer]) -> Call:
-    """With these arrays replaced. One that is given under two names stays one."""
+def map_arrays(call: Call, names: list[str], convert: Callable[[Buffer], Buffer]) -> Call:
+    """Return the call with `convert` applied to the named arrays. Aliased arrays stay aliased."""
     arrays = {id(call.arguments[name]): call.arguments[name] for name in names}
     replaced = {key: convert(array) for key, array in arrays.items()}
     arguments = {name: replaced.get(id(value), value) for name, value in call.arguments.items()}
@@ -38,22 +38,34 @@ def converted(call: Call, names: list[str], convert: Callable[[Buffer], Buffer])
 
 
 def arrays_of(kernel: str) -> list[str]:
+    """Return the names of a kernel's array arguments."""
     return [name for kind, name in signatures()[kernel] if kind in DTYPES]
 
 
-def testimony(device: Device, call: Call, run: Callable[[Call], None]) -> bool | None:
-    """Whether `run` does on the device what the CPU does; None if the call gave no number."""
+def matches_cpu(device: Device, call: Call, run: Callable[[Call], None]) -> bool | None:
+    """Compare the first models of a call between a device and the CPU.
+
+    Parameters
+    ----------
+    device : the device that holds the call's arrays.
+    call : the launch to check. Its arrays are left unchanged.
+    run : runs a call on the device.
+
+    Returns
+    -------
+    Whether the outputs agree, or None if the call wrote no finite number.
+    """
     outputs = outputs_of(call.kernel)
     call = Call(
         call.kernel,
-        min(padded(call.models), MODELS_WITNESSED),
+        min(padded(call.models), MODELS_CHECKED),
         call.parts,
         call.arguments | NEUTRAL,
     )
-    before = converted(call, arrays_of(call.kernel), device.download)
-    on_cpu = converted(before, outputs, np.copy)
+    before = map_arrays(call, arrays_of(call.kernel), device.download)
+    on_cpu = map_arrays(before, outputs, np.copy)
     launch_on(Cpu(1), on_cpu)
-    on_device = converted(call, outputs, lambda buffer: device.upload(device.download(buffer)))
+    on_device = map_arrays(call, outputs, lambda buffer: device.upload(device.download(buffer)))
     run(on_device)
 
     verdict = None
@@ -76,8 +88,8 @@ def testimony(device: Device, call: Call, run: Callable[[Call], None]) -> bool |
     return verdict
 
 
-def suited_to(device: Device, call: Call) -> Call:
-    """A call that was made for another kind of device, which may part a spectrum otherwise."""
+def for_device(device: Device, call: Call) -> Call:
+    """Adapt a call made for another device, which may split a spectrum into other parts."""
     if call.kernel != "receiver_spectrum":
         return call
     return call._replace(
@@ -86,9 +98,10 @@ def suited_to(device: Device, call: Call) -> Call:
 
 
 def launch_on(device: Device, call: Call) -> None:
-    device.launch(call.kernel, call.models, suited_to(device, call).parts, **call.arguments)
+    """Run a call that may have been made for another kind of device."""
+    device.launch(call.kernel, call.models, for_device(device, call).parts, **call.arguments)
 
 
 def _changed(after: Array, before: Array) -> Array:
-    """By their bits, since what was never written may be NaN."""
+    """Compare bit patterns, since a value that was never written may be NaN."""
     return after.view(np.int32) != before.view(np.int32)
