@@ -109,7 +109,7 @@ def _sampled(
     study: Study, synthetic: Problem, search: Result, random: np.random.Generator
 ) -> Result:
     reseeded = study.changed(seed=int(random.integers(2**SEED_BITS)))
-    described = sampled.sample(reseeded, synthetic, search, Dispatcher(synthetic.engine), None)
+    described = sampled.sample(reseeded, synthetic, Dispatcher(synthetic.engine), None)
     return replace(search, posterior=described.posterior)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.errors import InputError
-from gpuinv.posterior.diagnostics import Mixing, mixing_of
+from gpuinv.posterior.mixing import Mixing, mixing_of
 from gpuinv.posterior.tempering import LADDERS, Ladders, Tempered
 
 # This share of the steps is set aside.

@@ -5,36 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.names import has_vs30
 from gpuinv.earth import anisotropy
-from gpuinv.earth.profiles import VS30_DEPTH
-from gpuinv.errors import counted
 from gpuinv.posterior.converging import Draws
-from gpuinv.posterior.diagnostics import MOST_R_HAT
+from gpuinv.posterior.diagnostics import (
+    layering_diagnostics,
+    reach_diagnostics,
+    sampling_diagnostics,
+)
 from gpuinv.posterior.sampling import Sampling
+from gpuinv.posterior.sensitivity import blind_depth
 from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfile
-from gpuinv.problems.result import Result
-from gpuinv.problems.target import ChiSquareTarget
 
 QUANTILES = (0.05, 0.5, 0.95)
 # The least Vs30 of each NEHRP class, in km/s.
 SITE_CLASSES = {"A": 1.5, "B": 0.76, "C": 0.36, "D": 0.18, "E": 0.0}
 # Bounds that keep this share of the prior's width owe little to the data.
 LIKE_THE_PRIOR = 0.8
-# If no sample has a lower mean χ², no model of the prior fits.
-POOR_FIT = 2.0
-# If half the samples have a higher one, they give up that data set for another, or for the prior.
-GIVEN_UP = 4.0
 # An Earth is called anisotropic if under this share of the samples lies on one side of isotropy.
 DOUBT = 0.02
 # Enough to draw the prior.
 PRIOR_MODELS_KEPT = 1000
-# A datum of the Moho that fewer of the samples have is worth a word.
-NEARLY_ALL = 0.95
-# About 6 % of the prior has the slowest mantle. With this share, the data ask for a slower one.
-PRESSING_SHARE = 0.3
-# In km. Bounds on a Moho that are narrower than this are finer than a real one is sharp.
-USUAL_MOHO_WIDTH = 2.0
 
 
 @dataclass(frozen=True)
@@ -42,9 +34,25 @@ class Described:
     posterior: Posterior
     # For the run file. The samples' have the axes (times, ladders, ...).
     arrays: dict[str, Array]
+    # `posterior.warnings` are their messages.
+    diagnostics: list[Diagnostic]
+    # The depth below which the data do not notice Vs; infinite if none was found.
+    blind_below_km: float
 
 
-def describe(sampling: Sampling, drawn: Draws, samples: int, search: Result) -> Described:
+def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
+    """Summarises a posterior's samples.
+
+    Parameters
+    ----------
+    sampling : the problem's sampler.
+    drawn : the samples that it gave.
+    samples : the effective sample size that was asked for.
+
+    Returns
+    -------
+    The statistics, the run file's arrays and the diagnostics, in km and km/s.
+    """
     parameters = sampling.parameters(drawn.pooled)
     marginals = marginals_of(parameters)
     prior = marginals_of(sampling.parameters(sampling.prior_states))
@@ -52,16 +60,16 @@ def describe(sampling: Sampling, drawn: Draws, samples: int, search: Result) -> 
     misfits = sampling.misfits(drawn.pooled)
     # The layer count and the water table are there to be integrated over.
     judged = [name for name in marginals if name in prior and name not in ("layers", "water_table")]
+    blind_below = blind_depth(sampling, drawn.pooled, misfits)
+    unseen = ("moho", "ps_p") if "moho" in marginals and marginals["moho"].q50 > blind_below else ()
     unresolved = [
-        name
-        for name in judged
-        if is_like_prior(marginals[name], prior[name])
-        or (name in search.unconstrained and (name in ("moho", "ps_p") or not sampling.free))
+        name for name in judged if name in unseen or is_like_prior(marginals[name], prior[name])
     ]
-    warnings = sampling_warnings(sampling, drawn, samples, misfits)
-    warnings += _reach_warnings(parameters, search)
-    warnings += _fixed_layer_warnings(sampling)
-    warnings += _sharpness_warnings(marginals.get("moho") if sampling.free else None)
+    diagnostics = [
+        *sampling_diagnostics(sampling, drawn, samples, misfits),
+        *reach_diagnostics(parameters, blind_below),
+        *layering_diagnostics(sampling, marginals),
+    ]
     posterior = Posterior(
         converged=drawn.converged,
         r_hat=drawn.mixing.r_hat,
@@ -72,7 +80,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int, search: Result) -> 
         unresolved=unresolved,
         like_prior_km=_depths_like_prior(profile),
         site_classes=_site_classes(parameters["vs30"]) if has_vs30(parameters) else None,
-        warnings=warnings,
+        warnings=[found.message(has_vs30(parameters)) for found in diagnostics],
         anisotropic=_anisotropic(parameters),
     )
     columns = {f"parameter_{name}": values for name, values in parameters.items()}
@@ -87,7 +95,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int, search: Result) -> 
     prior_states = sampling.prior_states[:PRIOR_MODELS_KEPT]
     arrays["prior_layers"] = sampling.earths(prior_states).layers.astype(np.float32)
     arrays["prior_layer_count"] = sampling.parameters(prior_states)["layers"]
-    return Described(posterior, arrays)
+    return Described(posterior, arrays, diagnostics, blind_below)
 
 
 def marginals_of(parameters: dict[str, Array]) -> dict[str, Marginal]:
@@ -147,92 +155,3 @@ def _site_classes(vs30: Array) -> dict[str, float]:
         name: float(((vs30 >= low) & (vs30 < high)).mean())
         for name, high, low in zip(SITE_CLASSES, bounds, bounds[1:])
     }
-
-
-def sampling_warnings(sampling: Sampling, drawn: Draws, samples: int, misfits: Array) -> list[str]:
-    return [
-        *_convergence_warnings(drawn, samples),
-        *_fit_warnings(sampling, misfits),
-        *_mantle_warnings(sampling, drawn.pooled),
-    ]
-
-
-def _convergence_warnings(drawn: Draws, samples: int) -> list[str]:
-    if drawn.converged:
-        return []
-    return [
-        f"the posterior has not converged, so its bounds may be too narrow: after {drawn.steps:,} "
-        f"steps R̂ is {drawn.mixing.r_hat:.2f} (at most {MOST_R_HAT} is wanted), with "
-        f"{int(drawn.mixing.effective_samples)} of {samples} effective samples. "
-        f"`gpuinv resume --samples {4 * max(samples, 400)}` allows four times the steps."
-    ]
-
-
-def _fit_warnings(sampling: Sampling, misfits: Array) -> list[str]:
-    consequence = "its bounds mean little"
-    if sampling.plan.scaled_noise:
-        consequence = "the errors are scaled up, and the bounds may not hold"
-    warnings = []
-    for target, own in zip(sampling.likelihood.targets, misfits.T):
-        if not isinstance(target, ChiSquareTarget):
-            continue
-        name = target.name.replace("_", " ")
-        if own.min() > POOR_FIT:
-            warnings.append(
-                f"no model of the posterior fits the {name} data: the best misses by "
-                f"{own.min() ** 0.5:.1f} errors, so {consequence}."
-            )
-        elif np.median(own) > GIVEN_UP:
-            warnings.append(
-                f"most of the posterior misses the {name} data, by {np.median(own) ** 0.5:.1f} "
-                f"errors, so {consequence}. They disagree with the other data, or with the prior."
-            )
-    return warnings
-
-
-def _mantle_warnings(sampling: Sampling, states: Array) -> list[str]:
-    prior = sampling.free
-    if prior is None or not prior.moho:
-        return []
-    share = (prior.earths(states).vs == prior.mantle_vs).any(axis=1).mean()
-    if share < PRESSING_SHARE:
-        return []
-    return [
-        f"in {share:.0%} of the posterior the top of the mantle is held at "
-        f"{prior.mantle_vs:g} km/s, the least that the prior allows. "
-        "For a slower one, give --range vs=LOW:HIGH."
-    ]
-
-
-def _fixed_layer_warnings(sampling: Sampling) -> list[str]:
-    """Where the layers would have been free, had the user fixed nothing."""
-    if sampling.free or not sampling.plan.by_default:
-        return []
-    layers = counted(sampling.problem.parameterisation.layer_count, "layer")
-    return [
-        f"the posterior is of the search's {layers}, since an option or a layer's own --range "
-        "fixes them. Its bounds hold only if those can express the ground."
-    ]
-
-
-def _sharpness_warnings(moho: Marginal | None) -> list[str]:
-    if moho is None or moho.q95 - moho.q05 >= USUAL_MOHO_WIDTH:
-        return []
-    return [
-        f"the Moho's bounds are only {moho.q95 - moho.q05:.1f} km apart, and are those of a sharp "
-        "step under even layers. A graded Moho or lower crust can put the true one just outside."
-    ]
-
-
-def _reach_warnings(parameters: dict[str, Array], search: Result) -> list[str]:
-    warnings = []
-    blind = search.added.get("blind_below_km", np.inf)
-    if has_vs30(parameters) and blind < VS30_DEPTH:
-        warnings.append(
-            f"the data see only the top {1000 * blind:.0f} m, so Vs30 rests partly on the prior."
-        )
-    if "moho" in parameters:
-        share = np.isfinite(parameters["moho"]).mean()
-        if 0 < share < NEARLY_ALL:
-            warnings.append(f"only {share:.0%} of the posterior has a Moho; its bounds are theirs.")
-    return warnings

@@ -1,75 +1,121 @@
-"""Rank-normalised split R̂ and effective sample size (Vehtari et al. 2021)."""
+"""What the user should know about a posterior, as typed diagnostics."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
+from gpuinv.common.names import has_vs30
+from gpuinv.common.quantities import Amount
+from gpuinv.earth.profiles import VS30_DEPTH
+from gpuinv.errors import counted
+from gpuinv.posterior.bounds import bound_diagnostics
+from gpuinv.posterior.converging import Draws
+from gpuinv.posterior.mixing import MOST_R_HAT
+from gpuinv.posterior.sampling import Sampling
+from gpuinv.problems.posterior_result import Marginal
+from gpuinv.problems.target import ChiSquareTarget
 
-# With 32 half-chains and 400 effective samples, chance alone gives 1.04.
-MOST_R_HAT = 1.05
-
-
-@dataclass(frozen=True)
-class Mixing:
-    """The worst over some quantities."""
-
-    r_hat: float
-    effective_samples: float
-
-    def suffices(self, samples: int) -> bool:
-        return self.r_hat <= MOST_R_HAT and self.effective_samples >= samples
-
-
-def mixing_of(traces: Array) -> Mixing:
-    """`traces` are (times, independent chains, quantities). NaN ranks above every number."""
-    half = len(traces) // 2
-    halves = np.concatenate([traces[:half], traces[-half:]], axis=1)
-    halves = np.where(np.isnan(halves), np.finfo(np.float32).max, halves)
-    size = half * halves.shape[1]
-    varied = halves[:, :, np.ptp(halves, axis=(0, 1)) > 0]
-    if not varied.size:
-        return Mixing(1.0, size)
-    scores = _normal_scores(varied)
-    # Folding shows chains that differ in their spread alone.
-    folded = _normal_scores(np.abs(varied - np.median(varied, axis=(0, 1))))
-    r_hat = max(_r_hat(scores).max(), _r_hat(folded).max())
-    return Mixing(float(r_hat), float(size / _autocorrelation_time(scores).max()))
+# If no sample has a lower mean χ², no model of the prior fits.
+POOR_FIT = 2.0
+# If the median sample has a higher mean χ², the data conflict with the others or with the prior.
+CONFLICTING_FIT = 4.0
+# The user is told if a smaller share of the samples has a Moho.
+MIN_MOHO_SHARE = 0.95
+# In km. Narrower bounds on a Moho are finer than a real Moho is sharp.
+USUAL_MOHO_WIDTH = 2.0
 
 
-def _normal_scores(chains: Array) -> Array:
-    """Of the ranks over all times and chains, with ties given their mean."""
-    from scipy.special import ndtri
+def sampling_diagnostics(
+    sampling: Sampling, drawn: Draws, samples: int, misfits: Array
+) -> Iterator[Diagnostic]:
+    """Yields "not-converged", those of `fit_diagnostics`, and "at-bound".
 
-    pooled = chains.reshape(-1, chains.shape[2])
-    scores = np.empty(pooled.shape)
-    for column, values in enumerate(pooled.T):
-        _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
-        ranks = ties.cumsum() - (ties - 1) / 2
-        scores[:, column] = ndtri((ranks - 3 / 8) / (len(values) + 1 / 4))[which]
-    return scores.reshape(chains.shape)
+    `samples` is the effective sample size that was asked for, and `misfits` are (draws, targets).
+    """
+    if not drawn.converged:
+        yield diagnostic(
+            "not-converged",
+            "the posterior has not converged, so its bounds may be too narrow: after {steps:,} "
+            "steps R̂ is {r_hat:.2f} (at most {max_r_hat} is wanted), with {effective_samples} of "
+            "{samples} effective samples. `gpuinv resume --samples {more_samples}` allows four "
+            "times the steps.",
+            steps=drawn.steps,
+            r_hat=drawn.mixing.r_hat,
+            max_r_hat=MOST_R_HAT,
+            effective_samples=int(drawn.mixing.effective_samples),
+            samples=samples,
+            more_samples=4 * max(samples, 400),
+        )
+    yield from fit_diagnostics(sampling, misfits)
+    yield from bound_diagnostics(sampling, drawn.pooled)
 
 
-def _variances(chains: Array) -> tuple[Array, Array]:
-    """Within a chain, and in all. The floor lets a constant count as mixed."""
-    within = chains.var(axis=0, ddof=1).mean(axis=0)
-    total = within * (1 - 1 / len(chains)) + chains.mean(axis=0).var(axis=0, ddof=1)
-    return within + 1e-12, total + 1e-12
+def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
+    """Yields "poor-fit" or "data-conflict" for each data set, from (draws, targets) mean χ²."""
+    consequence = "its bounds mean little"
+    if sampling.plan.scaled_noise:
+        consequence = "the errors are scaled up, and the bounds may not hold"
+    for target, own in zip(sampling.likelihood.targets, misfits.T):
+        if not isinstance(target, ChiSquareTarget):
+            continue
+        name = target.name.replace("_", " ")
+        if own.min() > POOR_FIT:
+            yield diagnostic(
+                "poor-fit",
+                f"no model of the posterior fits the {name} data: the best misses by "
+                f"{{errors:.1f}} errors, so {consequence}.",
+                (target.name,),
+                errors=float(own.min() ** 0.5),
+            )
+        elif np.median(own) > CONFLICTING_FIT:
+            yield diagnostic(
+                "data-conflict",
+                f"most of the posterior misses the {name} data, by {{errors:.1f}} errors, so "
+                f"{consequence}. They disagree with the other data, or with the prior.",
+                (target.name,),
+                errors=float(np.median(own) ** 0.5),
+            )
 
 
-def _r_hat(chains: Array) -> Array:
-    within, total = _variances(chains)
-    return np.sqrt(total / within)
+def reach_diagnostics(parameters: dict[str, Array], blind_below: float) -> Iterator[Diagnostic]:
+    """Yields "vs30-extrapolated" and "moho-not-always", given the data's reach in km."""
+    if has_vs30(parameters) and blind_below < VS30_DEPTH:
+        yield diagnostic(
+            "vs30-extrapolated",
+            "the data see only the top {depth:.2g}, so Vs30 rests partly on the prior.",
+            ("vs30",),
+            depth=Amount(blind_below, "km"),
+        )
+    share = float(np.isfinite(parameters.get("moho", 0)).mean())
+    if 0 < share < MIN_MOHO_SHARE:
+        yield diagnostic(
+            "moho-not-always",
+            "only {share:.0%} of the posterior has a Moho; its bounds are theirs.",
+            ("moho",),
+            share=share,
+        )
 
 
-def _autocorrelation_time(chains: Array) -> Array:
-    """By Geyer's initial monotone sequence, and at least 1."""
-    times = len(chains)
-    spectrum = np.fft.rfft(chains - chains.mean(axis=0), 2 * times, axis=0)
-    covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=1), axis=0)[:times] / times
-    within, total = _variances(chains)
-    correlation = 1 - (within - covariance) / total
-    correlation[0] = 1
-    pairs = correlation[: times - 1 : 2] + correlation[1::2]
-    falling = np.minimum.accumulate(pairs, axis=0).clip(0)
-    return np.maximum(2 * falling.sum(axis=0) - 1, 1)
+def layering_diagnostics(
+    sampling: Sampling, marginals: dict[str, Marginal]
+) -> Iterator[Diagnostic]:
+    """Yields "fixed-layers" and "sharp-moho", where the layering may make the bounds too narrow."""
+    if not sampling.free and sampling.plan.by_default:
+        layers = counted(sampling.problem.parameterisation.layer_count, "layer")
+        yield Diagnostic(
+            "fixed-layers",
+            f"the posterior is of the search's {layers}, since an option or a layer's own --range "
+            "fixes them. Its bounds hold only if those can express the ground.",
+            ("layers",),
+        )
+    moho = marginals.get("moho")
+    if sampling.free and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
+        yield diagnostic(
+            "sharp-moho",
+            "the Moho's bounds are only {width:.1f} apart, and are those of a sharp step under "
+            "even layers. A graded Moho or lower crust can put the true one just outside.",
+            ("moho",),
+            width=Amount(float(moho.q95 - moho.q05), "km"),
+        )

@@ -187,11 +187,8 @@ class Runner:
 
     def _sample(self, dispatcher: Dispatcher, progress: Progress | None) -> None:
         if self.problem.plan:
-            (conclusion,) = self.loop.conclusions()
             tick = _ticking(progress, self.loop.evaluations)
-            self.posterior = sampled.sample(
-                self.study, self.problem, conclusion.result, dispatcher, tick
-            )
+            self.posterior = sampled.sample(self.study, self.problem, dispatcher, tick)
 
     def write(self, status: str) -> None:
         began = time.monotonic()

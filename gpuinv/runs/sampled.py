@@ -12,7 +12,6 @@ from gpuinv.compute.cluster import open_workers
 from gpuinv.errors import InputError
 from gpuinv.posterior.options import PosteriorSettings
 from gpuinv.problems.problem import Problem
-from gpuinv.problems.result import Result
 from gpuinv.runs import writing
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.run_file import RunFile
@@ -52,7 +51,6 @@ def with_samples(study: Study, problem: Problem, samples: int) -> Study:
 def sample(
     study: Study,
     problem: Problem,
-    search: Result,
     dispatcher: Dispatcher,
     tick: Callable[[int], None] | None,
 ) -> "Described":
@@ -62,7 +60,7 @@ def sample(
     sampling = Sampling(problem)
     stepper = partial(dispatcher.advance, sampling.stepper_on(dispatcher.workers))
     drawn = sampling.run(study.data.samples, study.seed, tick, stepper)
-    return describe(sampling, drawn, study.data.samples, search)
+    return describe(sampling, drawn, study.data.samples)
 
 
 def sample_again(
@@ -76,7 +74,7 @@ def sample_again(
     """Replaces the posterior of a finished run, and keeps all else."""
     (result,) = file.summary["results"]
     with open_workers(problem.engine, problem.backend, cluster, problem.threads) as workers:
-        described = sample(study, problem, Result.from_json(result), Dispatcher(workers), tick)
+        described = sample(study, problem, Dispatcher(workers), tick)
     others = result["warnings"][len(result["posterior"]["warnings"]) :]
     result["warnings"] = [*described.posterior.warnings, *others]
     result["posterior"] = plain(described.posterior)

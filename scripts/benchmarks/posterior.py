@@ -9,7 +9,7 @@ import gpuinv
 from benchmarks.commands import RUN, at_most
 from benchmarks.timing import FOLDER, Row, command, demo_study
 from gpuinv import forward
-from gpuinv.posterior.diagnostics import Mixing, mixing_of
+from gpuinv.posterior.mixing import Mixing, mixing_of
 from gpuinv.runs.run_file import RunFile
 
 PERIODS = np.geomspace(5, 60, 20)

@@ -18,8 +18,8 @@ from gpuinv import forward
 from gpuinv.compute import cluster
 from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior import converging
-from gpuinv.posterior.description import _fit_warnings
 from gpuinv.posterior.device_steps import DeviceSteps
+from gpuinv.posterior.diagnostics import fit_diagnostics
 from gpuinv.posterior.host_steps import walk_on_host
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.posterior.states import COUNT
@@ -305,9 +305,9 @@ def test_fixed_layers_are_said_to_be_so_and_are_never_advised(run, curve, brief)
 
 def test_data_that_most_of_the_posterior_gives_up_are_named(curve):
     sampling = Sampling(gpuinv.problem("dispersion", files=curve))
-    assert not _fit_warnings(sampling, np.array([[0.2], [1.0], [16.0]]))
-    (warning,) = _fit_warnings(sampling, np.array([[0.2], [16.0], [25.0]]))
-    assert "most of the posterior misses the dispersion data, by 4.0 errors" in warning
+    assert not list(fit_diagnostics(sampling, np.array([[0.2], [1.0], [16.0]])))
+    (warning,) = fit_diagnostics(sampling, np.array([[0.2], [16.0], [25.0]]))
+    assert "most of the posterior misses the dispersion data, by 4.0 errors" in str(warning)
 
 
 def test_a_site_has_no_soft_bed_under_a_lid_that_would_hide_its_waves(cases):

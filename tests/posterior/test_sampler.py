@@ -13,12 +13,12 @@ from gpuinv.compute import open_device
 from gpuinv.compute.device import from_tiles, padded
 from gpuinv.compute.engine import Scorer
 from gpuinv.posterior.device_steps import DeviceSteps, _Group
-from gpuinv.posterior.diagnostics import mixing_of
 from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.heat import Term, heat_of
 from gpuinv.posterior.host_steps import walk_on_host
 from gpuinv.posterior.likelihood import over_unknown_noise
 from gpuinv.posterior.metric import Metric
+from gpuinv.posterior.mixing import mixing_of
 from gpuinv.posterior.states import COUNT
 from gpuinv.posterior.step_blocks import StepBlock
 from gpuinv.posterior.velocity_laws import CrustVelocities, EvenVelocities, SiteVelocities

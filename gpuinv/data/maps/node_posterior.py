@@ -18,6 +18,7 @@ from gpuinv.earth import profiles
 from gpuinv.errors import InputError
 from gpuinv.posterior import description
 from gpuinv.posterior.converging import Draws
+from gpuinv.posterior.diagnostics import sampling_diagnostics
 from gpuinv.posterior.lockstep import in_lockstep
 from gpuinv.posterior.sampling import Sampling
 
@@ -100,7 +101,7 @@ class NodeJob:
             self._profiles(sampling, drawn),
             _values(sampling, drawn, float(np.median(misfits))),
             np.array([predicted, sigma]),
-            description.sampling_warnings(sampling, drawn, samples, misfits),
+            list(map(str, sampling_diagnostics(sampling, drawn, samples, misfits))),
         )
 
     def _profiles(self, sampling: Sampling, drawn: Draws) -> Array:

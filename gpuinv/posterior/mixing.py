@@ -1,0 +1,75 @@
+"""Rank-normalised split R̂ and effective sample size (Vehtari et al. 2021)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuinv.common.arrays import Array
+
+# With 32 half-chains and 400 effective samples, chance alone gives 1.04.
+MOST_R_HAT = 1.05
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """The worst over some quantities."""
+
+    r_hat: float
+    effective_samples: float
+
+    def suffices(self, samples: int) -> bool:
+        return self.r_hat <= MOST_R_HAT and self.effective_samples >= samples
+
+
+def mixing_of(traces: Array) -> Mixing:
+    """`traces` are (times, independent chains, quantities). NaN ranks above every number."""
+    half = len(traces) // 2
+    halves = np.concatenate([traces[:half], traces[-half:]], axis=1)
+    halves = np.where(np.isnan(halves), np.finfo(np.float32).max, halves)
+    size = half * halves.shape[1]
+    varied = halves[:, :, np.ptp(halves, axis=(0, 1)) > 0]
+    if not varied.size:
+        return Mixing(1.0, size)
+    scores = _normal_scores(varied)
+    # Folding shows chains that differ in their spread alone.
+    folded = _normal_scores(np.abs(varied - np.median(varied, axis=(0, 1))))
+    r_hat = max(_r_hat(scores).max(), _r_hat(folded).max())
+    return Mixing(float(r_hat), float(size / _autocorrelation_time(scores).max()))
+
+
+def _normal_scores(chains: Array) -> Array:
+    """Of the ranks over all times and chains, with ties given their mean."""
+    from scipy.special import ndtri
+
+    pooled = chains.reshape(-1, chains.shape[2])
+    scores = np.empty(pooled.shape)
+    for column, values in enumerate(pooled.T):
+        _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+        ranks = ties.cumsum() - (ties - 1) / 2
+        scores[:, column] = ndtri((ranks - 3 / 8) / (len(values) + 1 / 4))[which]
+    return scores.reshape(chains.shape)
+
+
+def _variances(chains: Array) -> tuple[Array, Array]:
+    """Within a chain, and in all. The floor lets a constant count as mixed."""
+    within = chains.var(axis=0, ddof=1).mean(axis=0)
+    total = within * (1 - 1 / len(chains)) + chains.mean(axis=0).var(axis=0, ddof=1)
+    return within + 1e-12, total + 1e-12
+
+
+def _r_hat(chains: Array) -> Array:
+    within, total = _variances(chains)
+    return np.sqrt(total / within)
+
+
+def _autocorrelation_time(chains: Array) -> Array:
+    """By Geyer's initial monotone sequence, and at least 1."""
+    times = len(chains)
+    spectrum = np.fft.rfft(chains - chains.mean(axis=0), 2 * times, axis=0)
+    covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=1), axis=0)[:times] / times
+    within, total = _variances(chains)
+    correlation = 1 - (within - covariance) / total
+    correlation[0] = 1
+    pairs = correlation[: times - 1 : 2] + correlation[1::2]
+    falling = np.minimum.accumulate(pairs, axis=0).clip(0)
+    return np.maximum(2 * falling.sum(axis=0) - 1, 1)
