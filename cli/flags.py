@@ -9,6 +9,7 @@ from typing import Any, get_origin
 import typer
 
 from gpuinv.common.settings import REQUIRED, Option, Settings, Source, Sources
+from gpuinv.common.units import help_on_units
 from gpuinv.errors import InputError
 
 
@@ -84,14 +85,14 @@ def _word_type(option: Option) -> Any:
 def _for_typer(name: str, option: Option) -> Any:
     """Its default is left to the settings, so that they know what the user gave."""
     unset = ... if option.default is REQUIRED else None
-    words = [option.help]
+    words = [option.help, help_on_units(option.annotation)]
     if option.repeatable:
         words.append("Repeatable.")
     if default := option.shown or _as_typed(option):
         words.append(f"[{default}]")
     shown: dict[str, Any] = {
         "metavar": option.metavar or "|".join(option.choices) or None,
-        "help": " ".join(words),
+        "help": " ".join(filter(None, words)),
         "show_default": False,
     }
     if option.positional:

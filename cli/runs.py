@@ -138,7 +138,9 @@ def recover(
     path: Path = RUN_FILE,
     draws: int = Option(20, metavar="N", min=1, max=10**5, help="Noise draws."),
     truth: list[str] | None = Option(
-        None, metavar="NAME=VALUE", help="A true value. Repeatable. [the run's best model]"
+        None,
+        metavar="NAME=VALUE",
+        help="A true value, bare or with a unit. Repeatable. [the run's best model]",
     ),
     noise: float = Option(
         1.0, metavar="X", min=0, max=1000, help="Noise, as a multiple of the data's errors."
@@ -146,12 +148,12 @@ def recover(
     two_block: str | None = Option(
         None,
         metavar="LAT,LON,STRIKE[,LEFT,ACROSS,RIGHT]",
-        help="Traveltimes: two crusts, with these Mohos. [33,38,43]",
+        help="Traveltimes: two crusts, with these Mohos, in km or with a unit. [33,38,43]",
     ),
     other_half: list[str] | None = Option(
         None,
         metavar="NAME=VALUE",
-        help="Dispersion: how the path's other half differs. Repeatable.",
+        help="Dispersion: how the path's other half differs, bare or with a unit. Repeatable.",
     ),
     seed: int = Option(0, metavar="N", min=0, help="Of the noise."),
     posterior: bool = Option(False, "--posterior", help="Also sample each draw's posterior."),

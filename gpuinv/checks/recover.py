@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.units import parse_amount, parse_amounts
 from gpuinv.errors import InputError, suggestion
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.result import PosteriorRecovery, Recovery, Result
@@ -73,7 +74,8 @@ def recover(
 
 def _blocks(text: str) -> tuple[float, ...]:
     try:
-        numbers = tuple(map(float, text.split(",")))
+        parts = text.split(",")
+        numbers = (*map(float, parts[:3]), *parse_amounts(parts[3:], "km"))
     except ValueError:
         numbers = ()
     if len(numbers) not in (3, 6) or not np.isfinite(numbers).all():
@@ -89,9 +91,9 @@ def _changed(problem: Problem, values: Array, changes: Mapping[str, Any]) -> Arr
         if name not in problem.names:
             raise InputError(f"there is no parameter '{name}'. {suggestion(name, problem.names)}")
         try:
-            values[problem.names.index(name)] = float(value)
-        except ValueError:
-            raise InputError(f"{name}={value}: the value must be a number.") from None
+            values[problem.names.index(name)] = parse_amount(value, problem.lattice[name].unit)
+        except ValueError as error:
+            raise InputError(f"{name}={value}: {error}.") from None
     ratios = values[[name.startswith("vpvs") for name in problem.names]]
     if not (np.isfinite(values) & (values >= 0)).all() or (ratios <= 1).any():
         raise InputError("the true model is not physical. Give positive values, and Vp/Vs above 1.")

@@ -9,9 +9,10 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
+from gpuinv.common.units import LARGEST_BARE, advise_metres, exceeds_bare, parse_amounts
 from gpuinv.errors import InputError, suggestion
 
-Range = str | float | Sequence[float]
+Range = str | float | Sequence[float | str]
 # Values are rounded to these decimals, so that 0.1 + 0.2 is 0.3. A step must outlast that.
 DECIMALS = 12
 FINEST_STEP = 1e-11
@@ -52,21 +53,10 @@ class Axis:
 
     def with_range(self, given: Range) -> "Axis":
         """From LOW:HIGH[:STEP], or one value, which fixes the parameter."""
-        parts = given.split(":") if isinstance(given, str) else np.atleast_1d(given).tolist()
-        where = f"range {self.name}={':'.join(map(str, parts))}"
-        try:
-            numbers = [float(part) for part in parts]
-        except ValueError:
-            numbers = []
-        if not 1 <= len(numbers) <= 3 or not all(
-            abs(number) < LARGEST_NUMBER for number in numbers
-        ):
-            raise InputError(f"{where}: write LOW:HIGH, LOW:HIGH:STEP or one number.")
+        where, numbers = _parse_range(self.name, given, self.unit)
         low = numbers[0]
         high = numbers[1] if len(numbers) > 1 else low
         step = numbers[2] if len(numbers) == 3 else self.step
-        if high < low:
-            raise InputError(f"{where} is reversed. Put the lower value first.")
         if step < FINEST_STEP:
             raise InputError(f"{where}: the step must be positive.")
         axis = replace(self, low=low, high=high, step=step)
@@ -198,13 +188,25 @@ class Lattice:
         return replace(self, axes=tuple(axes))
 
 
-def span_of(name: str, given: Range) -> tuple[float, float]:
-    """From LOW:HIGH or one value. A prior has no lattice, so a step means nothing to it."""
+def span_of(name: str, given: Range, unit: str = "") -> tuple[float, float]:
+    """From LOW:HIGH or one value, in `unit`. A prior has no lattice, so it ignores a step."""
+    _, numbers = _parse_range(name, given, unit)
+    return numbers[0], numbers[:2][-1]
+
+
+def _parse_range(name: str, given: Range, unit: str) -> tuple[str, list[float]]:
+    """The range as messages name it, and its one to three numbers in `unit`."""
     parts = given.split(":") if isinstance(given, str) else np.atleast_1d(given).tolist()
+    where = f"range {name}={':'.join(map(str, parts))}"
+    layout = "LOW:HIGH, LOW:HIGH:STEP or one number"
     try:
-        ends = [float(part) for part in parts[:2]]
-    except (TypeError, ValueError):
-        ends = []
-    if not ends or not -np.inf < ends[0] <= ends[-1] < np.inf:
-        raise InputError(f"the range of {name} must be LOW:HIGH, the lower first, or one number.")
-    return ends[0], ends[-1]
+        numbers = parse_amounts(parts, unit)
+    except ValueError as error:
+        raise InputError(f"{where}: write {layout}. For each value, {error}.") from None
+    if not 1 <= len(numbers) <= 3 or not all(abs(number) < LARGEST_NUMBER for number in numbers):
+        raise InputError(f"{where}: write {layout}.")
+    if unit in LARGEST_BARE and exceeds_bare(numbers, LARGEST_BARE[unit]):
+        raise InputError(f"{where}: {advise_metres(numbers, unit)}.")
+    if numbers[:2][-1] < numbers[0]:
+        raise InputError(f"{where} is reversed. Put the lower value first.")
+    return where, list(map(float, numbers))

@@ -3,8 +3,10 @@
 from typing import Annotated, Any, Literal
 
 from gpuinv.common.settings import Parsed, Positive, Separated, Settings, Source, option
+from gpuinv.common.units import InUnit, Length, Speed
 
 MOST_LAYERS = 170
+DEEPEST_SEA = 12
 
 
 def _count_or_range(given: Any) -> Any:
@@ -23,8 +25,8 @@ class LayerSettings(Settings):
     layers: Annotated[int | tuple[int, int], Parsed(_count_or_range)] | None = option(
         None, "Layers, the half-space included.", "N|LOW:HIGH", shown="from the data"
     )
-    thicknesses: Annotated[list[Positive], Separated] | None = option(
-        None, "Fix the thicknesses (mode 2).", "KM,KM,..."
+    thicknesses: Annotated[list[Positive], InUnit("km", ",")] | None = option(
+        None, "Fix the thicknesses (mode 2).", "LENGTH,..."
     )
     gradients: Annotated[list[int], Separated] = option(
         [], "Layers, from 1, whose Vs has a gradient.", "N,N,..."
@@ -40,13 +42,15 @@ class LayerSettings(Settings):
     density: Literal["nafe-drake", "berteussen", "gardner"] = option(
         "nafe-drake", "The law that gives density from Vp."
     )
-    water: float = option(0.0, "Depth of water on top.", "KM", ge=0, le=12)
-    max_depth: float | None = option(None, "Deepest top of the half-space.", "KM", gt=0)
-    max_decrease: float | None = option(
-        None, "Largest fall of Vs from a layer to the next.", "KM/S", ge=0
+    water: Annotated[float, InUnit("km", largest_bare=DEEPEST_SEA)] = option(
+        0.0, "Depth of water on top.", "LENGTH", ge=0, le=DEEPEST_SEA
     )
-    mantle_vs: float = option(
-        4.2, "The Moho is where Vs first reaches this.", "KM/S", flag="", gt=0
+    max_depth: Length | None = option(None, "Deepest top of the half-space.", "LENGTH", gt=0)
+    max_decrease: Speed | None = option(
+        None, "Largest fall of Vs from a layer to the next.", "VELOCITY", ge=0
+    )
+    mantle_vs: Speed = option(
+        4.2, "The Moho is where Vs first reaches this.", "VELOCITY", flag="", gt=0
     )
     anisotropy: Literal["radial"] | None = option(
         None, "Let Vsh differ from Vsv, in the crust and in the mantle."

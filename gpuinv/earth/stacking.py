@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.limits import check_limit
+from gpuinv.common.units import advise_metres, is_bare, parse_amounts
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.layer_ranges import PRESETS, Layer, Span, rounded, step_for
@@ -28,13 +29,22 @@ FINE_VPVS_STEP, COARSE_VPVS_STEP, SATURATED_VPVS = 0.01, 0.05, 4
 PHYSICAL = {"km": (0, 3000), "km/s": (0.005, 10), "": (1.16, 100), anisotropy.UNIT: (0.5, 2)}
 
 # A range with one of these names holds in every layer that has none of its own.
-IN_EVERY_LAYER = ("vs", "vpvs")
+IN_EVERY_LAYER = {"vs": "km/s", "vpvs": ""}
+# The options that give depths in the ground, with what parts their values. The sea's depth is not
+# among them, since short waves may be recorded under a deep sea.
+DEPTH_OPTIONS = {"thicknesses": ",", "max_depth": ",", "interfaces": ":", "water_table": ":"}
+# A bare length is absurd beyond this many of the longest wavelength, but never within these km of
+# the surface: the first for near-surface data, and the second for crustal data.
+ABSURD_WAVELENGTHS, NEVER_ABSURD_NEAR_SURFACE, NEVER_ABSURD_CRUSTAL = 5, 0.4, 300
+# In m. A smaller bare length would be no more sensible in metres.
+THINNEST_IN_METRES = 0.1
 
 # The parameters that give a layer's thickness, its two Vs and its Vp/Vs.
 Sources = tuple[int, int, int, int]
 
 
 def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Reach) -> LayerStack:
+    _refuse_metres(settings, ranges, reach)
     layers = _choose_layers(settings, reach)
     shared = _shared_layers(layers, settings, reach)
     axes, sources = _parameters(layers, shared, settings, ranges)
@@ -76,6 +86,36 @@ def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Re
         near_surface=reach.near_surface,
         ratios=len(ratios),
     )
+
+
+def _refuse_metres(settings: LayerSettings, ranges: Mapping[str, Range], reach: Reach) -> None:
+    """Refuses bare lengths far below what the data sense, which would suit them in metres."""
+    is_shallow = reach.near_surface and not reach.sharp
+    largest = max(
+        ABSURD_WAVELENGTHS * reach.wavelengths.max(initial=0),
+        NEVER_ABSURD_NEAR_SURFACE if is_shallow else NEVER_ABSURD_CRUSTAL,
+    )
+    given = [
+        (f"--{name.replace('_', '-')}", settings.given.get(name), separator)
+        for name, separator in DEPTH_OPTIONS.items()
+    ]
+    given += [
+        (f"--range {name}", ranges[name], ":") for name in ranges if name.startswith("thickness")
+    ]
+    for flag, value, separator in given:
+        try:
+            lengths = parse_amounts(value, "km")
+        except ValueError:
+            # It is unset or a word, or a range that is refused with its own message.
+            continue
+        # A range's third number is its step.
+        ends = lengths[:2] if separator == ":" else lengths
+        bare = [length for length in ends if length > 0 and is_bare(length)]
+        if bare and max(bare) > largest and min(bare) >= THINNEST_IN_METRES:
+            raise InputError(
+                f"{flag} reaches {max(bare):g} km, far below what these data sense: "
+                f"{advise_metres(lengths, 'km', separator)}. If km are meant, add km to each value."
+            )
 
 
 def _in_each_layer(ranges: Mapping[str, Range], axes: list[Axis]) -> dict[str, Range]:

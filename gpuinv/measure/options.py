@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from gpuinv.common.settings import REQUIRED, Separated, Settings, Source, Sources, Span, option
+from gpuinv.common.units import InUnit
 
 HEADERS = "the SAC headers"
 
@@ -47,8 +48,8 @@ class MeasureSettings(Settings):
     reference: Source | None = option(
         None, "A rough phase-velocity curve, to count cycles by.", "FILE", shown="none is needed"
     )
-    velocities: Span | None = option(
-        None, "Group velocities to look between, in km/s.", "LOW:HIGH", shown="by the distance"
+    velocities: Annotated[tuple[float, float], InUnit("km/s", ":")] | None = option(
+        None, "Group velocities to look between.", "LOW:HIGH", shown="by the distance"
     )
     alpha: float | None = option(
         None, "The filters' sharpness.", "A", shown="20·√(km/1000), at least 8", ge=5, le=1000

@@ -54,7 +54,11 @@ def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
         return Plan(scaled_noise=scaled, by_default=True)
     else:
         layers = settings.layers or LAYERS
-        spans = {name: span_of(name, ranges[name]) for name in IN_EVERY_LAYER if name in ranges}
+        spans = {
+            name: span_of(name, ranges[name], unit)
+            for name, unit in IN_EVERY_LAYER.items()
+            if name in ranges
+        }
     ratios = anisotropy.anisotropy_spans(reach.near_surface, ranges) if settings.anisotropy else {}
     return Plan(
         prior=replace(_free_layers(settings, layers, spans, reach), anisotropy=ratios),
@@ -154,13 +158,7 @@ def _water_table(settings: Any, spans: Mapping[str, Span], reach: Reach) -> Span
     if settings.water_table:
         if not reach.near_surface:
             raise InputError("--water-table is for a site, and these waves see the crust.")
-        depths = [float(part) for part in settings.water_table.split(":")]
-        if depths[0] > max(reach.depths[1], WATER_TABLE[1]):
-            raise InputError(
-                f"--water-table is in km, and {depths[0]:g} km is far below what these waves see. "
-                f"For {depths[0]:g} m write {depths[0] / 1000:g}; for dry ground, `none`."
-            )
-        return depths[0], depths[-1]
+        return span_of("--water-table", settings.water_table, "km")
     if not reach.near_surface or "vpvs" in spans or settings.vpvs == "fixed":
         return None
     # Ground under water is wet from its top.

@@ -3,9 +3,14 @@
 from typing import Annotated, Any, Literal
 
 from gpuinv.common.settings import Parsed, Positive, Separated, Settings, option
+from gpuinv.common.units import (
+    HELP,
+    InUnit,
+    ParameterValue,
+    parse_amounts,
+)
 
 MOST_SAMPLES = 20_000
-PositiveSpan = Annotated[tuple[Positive, Positive], Separated]
 
 
 def _water_table(given: Any) -> Any:
@@ -13,11 +18,11 @@ def _water_table(given: Any) -> Any:
     if text == "none":
         return text
     try:
-        depths = [float(part) for part in text.split(":")]
+        depths = parse_amounts(text, "km")
     except ValueError:
         depths = []
     if len(depths) not in (1, 2) or not 0 < depths[0] <= depths[-1] < float("inf"):
-        raise ValueError("it should be LOW:HIGH or one depth, in km and above 0, or none")
+        raise ValueError("it should be LOW:HIGH or one depth, above 0, such as 1m:5m; or none")
     return text
 
 
@@ -32,15 +37,15 @@ class PriorSettings(PosteriorSettings):
     noise: Literal["scaled", "given"] = option(
         "scaled", "Whether the posterior gives each data set's errors an unknown factor."
     )
-    interfaces: PositiveSpan | None = option(
-        None, "Depths of the prior's interfaces, in km.", "LOW:HIGH", shown="from the data"
+    interfaces: Annotated[tuple[Positive, Positive], InUnit("km", ":")] | None = option(
+        None, "Depths of the prior's interfaces.", "LOW:HIGH", shown="from the data"
     )
     water_table: Annotated[str, Parsed(_water_table)] | None = option(
-        None, "Its depth at a site, in km.", "LOW:HIGH|none", shown="0.0005:0.3"
+        None, f"Its depth, for near-surface data. {HELP['km']}", "LOW:HIGH|none", shown="0.5m:300m"
     )
     prior_layers: Annotated[tuple[int, int], Separated] | None = option(
         None, "The prior's least and most layers, whatever the search's.", flag=""
     )
-    prior_ranges: dict[str, tuple[float, float]] = option(
+    prior_ranges: dict[str, tuple[ParameterValue, ParameterValue]] = option(
         {}, "The prior's vs and vpvs, whatever the search's.", flag=""
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuinv.common.settings import REQUIRED, Settings, option
+from gpuinv.common.units import ParameterValue
 from gpuinv.errors import InputError
 from gpuinv.kinds import find_kind
 from gpuinv.search import resolved
@@ -24,15 +25,16 @@ class Study(Settings):
     backend: str = option("auto", "auto, cuda, cpu or numpy.", "NAME")
     threads: int | None = option(None, "CPU threads.", "N", shown="all cores", ge=1, le=4096)
     data: Any = option({}, "The kind's own settings.", flag="")
-    ranges: dict[str, str | float | list[float]] = option(
+    ranges: dict[str, str | float | list[float | str]] = option(
         {},
-        "A parameter's range; one value fixes it.",
+        "A parameter's range; one value fixes it. Lengths and velocities are in km and km/s, "
+        "or with a unit: vs=100m/s:900m/s.",
         "NAME=LOW:HIGH[:STEP]",
         flag="--range",
         repeatable=True,
     )
     search: SearchSettings = option(SearchSettings(), "How it is searched.", flag="")
-    truth: dict[str, float] = option({}, "The true model of synthetic data.", flag="")
+    truth: dict[str, ParameterValue] = option({}, "The true model of synthetic data.", flag="")
 
     def to_toml(self) -> str:
         import tomli_w

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import tomli_w
 
 from gpuinv.common.settings import Option, Settings
+from gpuinv.common.units import help_on_units
 from gpuinv.kinds import find_kind
 from gpuinv.runs.study import FORMAT_VERSION, Study
 from gpuinv.search.settings import SearchSettings
@@ -51,12 +52,12 @@ def _assignment(name: str, value: object) -> str:
 
 
 def _explained(assignment: str, option: Option) -> str:
-    words = [option.help]
+    words = [option.help, help_on_units(option.annotation)]
     if option.choices:
         words.append(f"One of {', '.join(option.choices)}.")
     if option.shown:
         words.append(f"[{option.shown}]")
-    return f"{assignment:{WIDTH}} # {' '.join(words)}"
+    return f"{assignment:{WIDTH}} # {' '.join(filter(None, words))}"
 
 
 def _commented(settings: type[Settings], names: Iterable[str]) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from gpuinv.common.settings import Settings, option
+from gpuinv.common.units import ParameterValue
 
 BY_SEARCH = "by the search"
 
@@ -43,7 +44,7 @@ class SearchSettings(Settings):
     polling: Literal["complete", "partial"] = _operator(
         "complete", "GPS: take the best or the first better point."
     )
-    start: dict[str, float] = option(
+    start: dict[str, ParameterValue] = option(
         {}, "GPS: where the first run starts.", "NAME=VALUE", repeatable=True
     )
     mesh: float = _operator(0.25, "GPS: first mesh, as a share of each range.", gt=0, le=1)

@@ -118,7 +118,7 @@ def test_a_stack_that_leaves_the_depth_open_is_not_resolved(finished):
 
 def test_a_water_table_in_metres_is_refused(run, demo):
     curve = demo("site").parent / "curve.csv"
-    assert "write 0.003" in run.refuses("dispersion", curve, "--water-table", "3:5")
+    assert "write 3m:5m" in run.refuses("dispersion", curve, "--water-table", "3:5")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
+from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
 from gpuinv.data.dispersion.launches import QP_OVER_QS, Physics
 from gpuinv.data.dispersion.options import MODES, DispersionSettings
 from gpuinv.data.dispersion.readers import Label, read_curves
@@ -64,13 +65,15 @@ def observed_from(rows: Array, settings: DispersionSettings) -> Observed:
 def _error_floor(text: str, velocity: Array) -> Array | float:
     relative = text.endswith("%")
     try:
-        floor = float(text.removesuffix("%"))
+        floor = parse_amount(text.removesuffix("%"), "" if relative else "km/s")
     except ValueError:
         floor = np.nan
+    if not relative and floor >= 1 and exceeds_bare([floor], 0):
+        raise InputError(f"--error-floor {text}: {advise_metres([floor], 'km/s')}, or add %.")
     if not 0 <= floor < (100 if relative else 1):
         raise InputError(
             f"the error floor '{text}' must be a percentage such as 1.5%, "
-            "or under 1 km/s such as 0.05."
+            "or a velocity under 1 km/s such as 0.05 or 10m/s."
         )
     return floor * velocity / 100 if relative else floor
 

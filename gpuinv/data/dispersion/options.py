@@ -13,6 +13,9 @@ from gpuinv.common.settings import (
     Sources,
     option,
 )
+from gpuinv.common.units import (
+    HELP,
+)
 from gpuinv.earth.options import LayerSettings
 from gpuinv.kinds import Kind
 from gpuinv.posterior.options import PriorSettings
@@ -58,7 +61,7 @@ class DispersionSettings(PriorSettings, LayerSettings):
         "X,Y[,...]",
     )
     error_floor: Annotated[str, Parsed(str)] = option(
-        "1.5%", "Least error of a velocity.", "PERCENT%|KM/S"
+        "1.5%", f"Least error of a velocity. {HELP['km/s']}", "PERCENT%|VELOCITY"
     )
     misfit: Literal["chi2", "qv"] = option("chi2", "Mean χ², or the Q_v of An & Assumpção.")
     level: float | None = option(

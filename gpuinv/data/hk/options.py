@@ -4,11 +4,18 @@ from typing import Annotated, Any, Literal
 
 from gpuinv.common.limits import LIMITS
 from gpuinv.common.settings import REQUIRED, Parsed, Sources, option
+from gpuinv.common.units import (
+    Speed,
+    parse_amounts,
+    refuse_metres,
+)
 from gpuinv.data.hk.station_table import answer, station_table
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.kinds import Kind
 
 Three = tuple[float, float, float]
+# In km. No basin is this deep.
+THICKEST_SEDIMENT = 25
 
 
 def _three_or_word(given: Any) -> Any:
@@ -27,9 +34,19 @@ def _three_or_word(given: Any) -> Any:
     return given
 
 
+def _sediment(given: Any) -> Any:
+    given = _three_or_word(given)
+    if isinstance(given, str):
+        return given
+    thickness, velocities = parse_amounts(given[:1], "km"), parse_amounts(given[1:], "km/s")
+    refuse_metres(thickness, "km", THICKEST_SEDIMENT)
+    refuse_metres(velocities, "km/s", separator=",")
+    return thickness + velocities
+
+
 class HkSettings(TraceSettings):
     files: Sources = option(REQUIRED, "Receiver functions.", "FILE_OR_FOLDER...", positional=True)
-    vp: float = option(6.3, "Crustal Vp.", "KM/S", gt=0.1, lt=10)
+    vp: Speed = option(6.3, "Crustal Vp.", "VELOCITY", gt=0.1, lt=10)
     weights: Annotated[Three | Literal["free"], Parsed(_three_or_word)] = option(
         (0.7, 0.2, 0.1), "Of Ps, PpPs and PpSs.", "W1,W2,W3|free"
     )
@@ -38,10 +55,14 @@ class HkSettings(TraceSettings):
     )
     phase_weighted: bool = option(False, "Weight each phase by its coherence.")
     keep_direct_p: bool = option(False, "Do not mute the direct P before stacking.")
-    sediment: Annotated[Three | Literal["auto"], Parsed(_three_or_word)] | None = option(
-        None, "A sediment layer, searched or given.", "auto|KM,VP,VS"
+    sediment: Annotated[Three | Literal["auto"], Parsed(_sediment)] | None = option(
+        None,
+        "A sediment layer, searched or given. In km and km/s, or with a unit: 800m.",
+        "auto|THICKNESS,VP,VS",
     )
-    sediment_vp: float = option(3.0, "Vp assumed for a searched sediment.", "KM/S", ge=1.5, lt=7)
+    sediment_vp: Speed = option(
+        3.0, "Vp assumed for a searched sediment.", "VELOCITY", ge=1.5, lt=7
+    )
 
 
 HK = Kind(

@@ -116,8 +116,8 @@ def _sediment(settings: HkSettings, crust: Crust, traces: Traces) -> Sediment | 
     thickness, vp, vs = settings.sediment
     if not (0 < thickness < crust.lattice["moho"].low and 0 < vs < vp < crust.vp):
         raise InputError(
-            "the sediment must be KM,VP,VS: thinner than the shallowest Moho, with Vs "
-            "below Vp and Vp below the crust's."
+            "the sediment must be THICKNESS,VP,VS: thinner than the shallowest Moho, with "
+            "Vs below Vp and Vp below the crust's."
         )
     return given_sediment(traces, thickness, vp, vs)
 

@@ -1,13 +1,17 @@
 """The command that fits several kinds of data with one Earth."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from gpuinv.common.settings import Positive, Source, Sources, Span, option
+from gpuinv.common.units import InUnit, Speed
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.ellipticity.options import EllipticitySettings
-from gpuinv.data.picks.options import EXPORTS, PickSettings
+from gpuinv.data.picks.options import EXPORTS, EventDepth, PickSettings
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.kinds import Kind
+
+# In km.
+HIGHEST_PEAK = 9
 
 
 class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
@@ -16,14 +20,14 @@ class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
     picks: Source | None = option(None, "Local earthquakes' picks, as for traveltime.", "FILE")
     station_corrections: bool = option(False, "Fit a P and an S delay for each station's picks.")
     pick_misfit: Literal["rms", "robust"] = option("rms", "robust takes the weight from outliers.")
-    max_event_depth: float = option(700.0, "Deepest hypocentre.", "KM", ge=-10, le=800)
-    elevation: float | None = option(
+    max_event_depth: EventDepth = option(700.0, "Deepest hypocentre.", "LENGTH", ge=-10, le=800)
+    elevation: Annotated[float, InUnit("km", largest_bare=HIGHEST_PEAK)] | None = option(
         None,
         "With picks: the height of the ground from which depths count.",
-        "KM",
+        "LENGTH",
         shown="the median of the picks' stations",
         ge=-1,
-        le=9,
+        le=HIGHEST_PEAK,
     )
     window: Span | None = option(
         None,
@@ -34,10 +38,10 @@ class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
     rotation: Literal["zrt", "lqt", "psh"] | None = option(
         None, "How the traces were rotated: radial, Q or SV.", shown="from the headers, else zrt"
     )
-    rotation_vs: float | None = option(
+    rotation_vs: Speed | None = option(
         None,
         "The surface Vs that the rotation assumed.",
-        "KM/S",
+        "VELOCITY",
         shown="from the headers, else each model's",
         gt=0,
         le=4.5,

@@ -1,9 +1,14 @@
 """The options of picks, and the two commands that take them."""
 
+from math import inf
 from typing import Annotated, Literal
 
 from gpuinv.common.limits import LIMITS
-from gpuinv.common.settings import REQUIRED, Separated, Settings, Source, Span, option
+from gpuinv.common.settings import REQUIRED, Settings, Source, option
+from gpuinv.common.units import (
+    InUnit,
+    Speed,
+)
 from gpuinv.errors import counted
 from gpuinv.kinds import Kind
 from gpuinv.output.summary import Json, Table, number
@@ -22,6 +27,9 @@ EVENT_COLUMNS = (
     ("picks", "picks", "d"),
 )
 TIME_WIDTH = len("2000-01-01T00:00:00.00")
+# In km. No earthquake is deeper.
+DEEPEST_EVENT = 800
+EventDepth = Annotated[float, InUnit("km", largest_bare=DEEPEST_EVENT)]
 
 
 class PickSettings(Settings):
@@ -45,18 +53,20 @@ class PickSettings(Settings):
     depths: Literal["file", "free", "fixed"] = option(
         "file", "Fix the depths that the file flags, none, or all."
     )
-    min_depth: float | None = option(
+    min_depth: EventDepth | None = option(
         None,
         "Shallowest hypocentre, below sea level.",
-        "KM",
+        "LENGTH",
         shown="the highest station near it",
         ge=-10,
-        le=800,
+        le=DEEPEST_EVENT,
     )
-    max_depth: float = option(700.0, "Deepest hypocentre.", "KM", ge=-10, le=800)
-    max_distance: float = option(1000.0, "Set aside picks from farther.", "KM", gt=0)
-    taper: Span | None = option(
-        None, "Weights fall to zero between these distances, in km.", "NEAR:FAR"
+    max_depth: EventDepth = option(700.0, "Deepest hypocentre.", "LENGTH", ge=-10, le=DEEPEST_EVENT)
+    max_distance: Annotated[float, InUnit("km", largest_bare=inf)] = option(
+        1000.0, "Set aside picks from farther.", "LENGTH", gt=0
+    )
+    taper: Annotated[tuple[float, float], InUnit("km", ":", inf)] | None = option(
+        None, "Weights fall to zero between these distances.", "NEAR:FAR"
     )
     min_picks: int = option(4, "Set aside events with fewer.", "N", ge=2)
     max_residual: float | None = option(
@@ -73,12 +83,12 @@ class TraveltimeSettings(PosteriorSettings, PickSettings):
         3, "Layers, the mantle included.", "N", ge=1, le=LIMITS["traveltime layers"]
     )
     model: Source | None = option(None, "Fixed layers, and velocities to start from.", "FILE")
-    tops: Annotated[list[float], Separated] | None = option(
-        None, "Fixed layers by their tops, in km below sea level.", "KM,KM,..."
+    tops: Annotated[list[float], InUnit("km", ",", DEEPEST_EVENT)] | None = option(
+        None, "Fixed layers by their tops, below sea level.", "LENGTH,..."
     )
     vpvs: Literal["shared", "free"] = option("shared", "Whether each fixed layer has its own Vs.")
-    max_decrease: float | None = option(
-        None, "Largest fall of velocity from a fixed layer to the next.", "KM/S", ge=0
+    max_decrease: Speed | None = option(
+        None, "Largest fall of velocity from a fixed layer to the next.", "VELOCITY", ge=0
     )
     station_corrections: bool = option(False, "Fit a P and an S delay for each station.")
 

@@ -87,7 +87,7 @@ def _check(method: str, settings: MeasureSettings) -> None:
                 f"--periods must be LOW:HIGH or LOW:HIGH:COUNT, with 3 to {MOST_PERIODS:,} periods."
             )
     if settings.velocities and not 0 < settings.velocities[0] < settings.velocities[1]:
-        raise InputError("--velocities must be LOW:HIGH, in km/s, the lower first.")
+        raise InputError("--velocities must be LOW:HIGH, the lower first.")
     if method == "noise" and (settings.events or settings.stations):
         raise InputError(
             "a correlation's places are in its SAC header. Leave out --events and --stations."

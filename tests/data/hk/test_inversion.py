@@ -152,7 +152,7 @@ def test_two_peaks(run, tmp_path):
         (("--weights", "0.7,0.2"), "three numbers"),
         (("--weights", "0.7,0.2,-0.1"), "sum to 1"),
         (("--slowness", 6.4), "--slowness-unit"),
-        (("--sediment", "30,3,1"), "thinner"),
+        (("--sediment", "30km,3,1"), "thinner"),
         (("--station", "X"), "not selected"),
     ],
 )
