@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import typer
 
-from gpuinv import __version__
 from gpuinv.cli.flags import Flags
-from gpuinv.errors import DeviceFault, InputError, RunError
+from gpuinv.errors import DeviceFault, InputError, RunError, command_line
+from gpuinv.version import __version__
 
 BAD_INPUT, FAILURE = 2, 1
 Command = Callable[..., None]
@@ -80,7 +80,9 @@ def _guarded(function: Command) -> Command:
             remedy = "Use a smaller population, or fewer data at a time."
             _end(FAILURE, f"error: out of memory. {remedy}")
         except KeyboardInterrupt as stop:
-            remedy = f" Continue with `gpuinv resume {stop.args[0]}`." if stop.args else ""
+            remedy = (
+                f" Continue with `{command_line('resume', stop.args[0])}`." if stop.args else ""
+            )
             _end(FAILURE, f"Stopped.{remedy}")
 
     return guarded

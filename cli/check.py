@@ -18,14 +18,17 @@ READING = Flags(CheckSettings)
 def check(**options: Any) -> None:
     """Say what is recognised in files, and what would be set aside."""
     from gpuinv.checks.inputs import check_inputs
-    from gpuinv.common.files import write_file
+    from gpuinv.common.files import file_path, write_file
     from gpuinv.common.trees import plain
     from gpuinv.common.validation import validated
 
-    inspections = check_inputs(validated(CheckSettings, READING.given(options)))
+    settings = validated(CheckSettings, READING.given(options))
+    inspections = check_inputs(settings)
     document = json.dumps({"files": plain(inspections)}, indent=1)
     if options["output"]:
-        write_file(options["output"], document + "\n", options["force"])
+        write_file(
+            file_path(options["output"]), document + "\n", options["force"], settings.inputs()
+        )
     if options["as_json"]:
         print(document)
     for inspection in inspections:

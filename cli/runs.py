@@ -1,8 +1,8 @@
 """The commands that start from a study or a run file."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from gpuinv.cli.shared import (
     writing,
 )
 from gpuinv.cli.summary import show_summary
-from gpuinv.errors import InputError, examples
+from gpuinv.errors import InputError, command_line, examples
 from gpuinv.kinds import find_kind
 from gpuinv.output.formats import all_formats
 from gpuinv.posterior.options import PosteriorSettings
@@ -41,18 +41,19 @@ def _counted_in(kind: str) -> str:
     return "nodes" if find_kind(kind).runs_itself else "models"
 
 
-def carry_out(study: Study, stem: str, options: dict[str, Any]) -> "RunFile":
-    from gpuinv.common.files import free_name
+def carry_out(
+    study: Study, stem: str, options: dict[str, Any], inputs: Sequence[Path] = ()
+) -> "RunFile":
+    """`inputs` are files beside the study's data that the run must not replace."""
+    from gpuinv.common.files import check_outputs, file_path
     from gpuinv.runs.running import start
+    from gpuinv.runs.workspace import SIGNATURE, free_run_name
 
-    with progress_bar(_counted_in(study.kind)) as progress:
-        file = start(
-            study,
-            options["output"] or free_name(stem, ".h5"),
-            options["force"],
-            options.get("cluster", ""),
-            progress,
-        )
+    output = options["output"]
+    naming = nullcontext(file_path(output)) if output else free_run_name(stem)
+    with naming as path, progress_bar(_counted_in(study.kind)) as progress:
+        check_outputs([path], True, [*inputs, *study.inputs()], signature=SIGNATURE)
+        file = start(study, path, options["force"], options.get("cluster", ""), progress)
     show_summary(file.summary, options["as_json"])
     print(f"Wrote {file.path}", file=sys.stderr)
     return file
@@ -65,11 +66,11 @@ def opened(path: Path, options: dict[str, Any]) -> Iterator["RunFile"]:
     file = RunFile(path)
     with file.trusting(), ExitStack() as stack:
         if options["node"] is not None:
-            from tempfile import TemporaryDirectory
+            from gpuinv.common.files import temporary_folder
 
             if not file.kind.runs_itself:
                 raise InputError(f"--node is for maps, and {path} is none. Leave it out.")
-            folder = Path(stack.enter_context(TemporaryDirectory(prefix="gpuinv-")))
+            folder = Path(stack.enter_context(temporary_folder()))
             with progress_bar() as progress:
                 file = file.kind.runner.node_run(file, options["node"], folder, progress)
         if options["rule"] is not None:
@@ -79,6 +80,13 @@ def opened(path: Path, options: dict[str, Any]) -> Iterator["RunFile"]:
         yield file
 
 
+def _inputs(path: Path) -> list[Path]:
+    """With --node, the run that is opened does not know the map or its inputs."""
+    from gpuinv.runs.run_file import RunFile
+
+    return RunFile(path).inputs()
+
+
 @command(SAMPLING, *INVERTING)
 def run(
     study: Path = Argument(metavar="STUDY.toml", help="A study file.", show_default=False),
@@ -86,16 +94,15 @@ def run(
 ) -> None:
     """Run a study. Options override its settings."""
     overrides = study_options(options) | {"data": SAMPLING.given(options)}
-    carry_out(read_study(study, overrides), study.stem, options)
+    carry_out(read_study(study, overrides), study.stem, options, [study])
 
 
 @command(SAMPLES, COMPUTING, sharing, printing)
 def resume(path: Path = RUN_FILE, **options: Any) -> None:
     """Continue a run that was stopped, or sample its posterior further."""
-    from gpuinv.runs.run_file import RunFile
-    from gpuinv.runs.running import resume
+    from gpuinv.runs.running import latest_file, resume
 
-    with progress_bar(_counted_in(RunFile(path).summary["kind"])) as progress:
+    with progress_bar(_counted_in(latest_file(path).summary["kind"])) as progress:
         file = resume(
             path, options["cluster"], progress, **SAMPLES.given(options), **COMPUTING.given(options)
         )
@@ -109,6 +116,11 @@ def show(
     **options: Any,
 ) -> None:
     """Print a run's result."""
+    from gpuinv.runs.workspace import find_workspace
+
+    if find_workspace(path, latest=True).is_replacement:
+        advice = f"If it has stopped, continue it with `{command_line('resume', path)}`."
+        print(printable(f"A newer run is to replace {path}. {advice}"), file=sys.stderr)
     with opened(path, options) as file:
         if study:
             print("\n".join(map(printable, file.study.splitlines())))
@@ -191,12 +203,13 @@ def report(
     **options: Any,
 ) -> None:
     """Write a self-contained HTML report, and figures."""
+    from gpuinv.common.files import file_path
     from gpuinv.output.report.page import write_report
 
-    target = options["output"] or path.with_suffix(".html")
+    target = file_path(options["output"] or path.with_suffix(".html"))
     pair = tuple(landscape.split(",")) if landscape else None
     with opened(path, options) as file:
-        write_report(file, target, options["force"], figures, figure_format, pair)
+        write_report(file, target, options["force"], figures, figure_format, pair, _inputs(path))
     print(f"Wrote {target}")
 
 
@@ -213,17 +226,14 @@ def export(
     **options: Any,
 ) -> None:
     """Write tables, models and events for other programs."""
-    from gpuinv.common.files import write_file
     from gpuinv.output.export import export
 
-    target = options["output"] or path.with_name(f"{path.stem}-export")
+    target = Path(options["output"] or path.with_name(f"{path.stem}-export"))
     with opened(path, options) as file:
-        paths = export(file, target, formats or (), options["force"], mean)
+        of_node = file.path.parent.glob("node.*") if options["node"] is not None else ()
+        more = {own.name: own.read_bytes for own in of_node}
+        paths = export(file, target, formats or (), options["force"], mean, more, _inputs(path))
         results = file.summary["results"]
-        if options["node"] is not None:
-            for own in file.path.parent.glob("node.*"):
-                write_file(target / own.name, own.read_bytes(), options["force"])
-                paths.append(target / own.name)
     if unconstrained := [name for result in results for name in result.get("unconstrained", ())]:
         print(
             f"warning: the data do not constrain {examples(unconstrained)}; do not use them.",

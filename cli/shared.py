@@ -1,6 +1,5 @@
 """The options that commands share. A function here only declares its parameters."""
 
-from pathlib import Path
 from typing import Any
 
 from typer import Argument, Option
@@ -34,7 +33,8 @@ def sharing(
 
 
 def writing(
-    output: Path | None = Option(
+    # As text, since a Path drops the slash that marks a folder.
+    output: str | None = Option(
         None, "-o", "--output", metavar="PATH", help="Where to write. [a new name]"
     ),
     force: bool = Option(False, "--force", help="Replace what is there."),

@@ -11,6 +11,7 @@ from gpuinv.cli.app import FAILURE, command, printable
 from gpuinv.cli.flags import Flags
 from gpuinv.cli.runs import SAMPLING, carry_out
 from gpuinv.cli.shared import INVERTING, printing, study_options, writing
+from gpuinv.errors import command_line
 from gpuinv.kinds import KINDS
 from gpuinv.measure.options import DeconvolveSettings
 from gpuinv.runs.study import read_study
@@ -32,11 +33,13 @@ def demo(
     **options: Any,
 ) -> None:
     """Run a complete example on synthetic data."""
-    from gpuinv.common.files import check_output, free_name
+    from gpuinv.common.files import check_output
     from gpuinv.demos import find_demo
+    from gpuinv.runs.workspace import free_run_name
 
     write_demo = find_demo(name)
-    output = options["output"] or free_name(f"demo-{name}", ".h5")
+    with free_run_name(f"demo-{name}") as free:
+        output = Path(options["output"] or free)
     output = output if output.suffix else output / f"demo-{name}.h5"
     folder = output.with_name(f"{output.stem}-data")
     page = output.with_suffix(".html")
@@ -63,12 +66,12 @@ def init(
     **options: Any,
 ) -> None:
     """Write a study file to edit, with every setting explained."""
-    from gpuinv.common.files import write_file
+    from gpuinv.common.files import file_path, write_file
     from gpuinv.runs.template import template
 
-    target = options["output"] or Path(f"{kind}.toml")
+    target = file_path(options["output"] or f"{kind}.toml")
     write_file(target, template(kind), options["force"])
-    print(f"Wrote {target}. Name your files in it, then: gpuinv run {target}")
+    print(f"Wrote {target}. Name your files in it, then: {command_line('run', target)}")
 
 
 @command(DECONVOLVING, printing)

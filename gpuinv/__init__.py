@@ -6,7 +6,8 @@ The public names are those in `__all__`; see docs/python.md.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from gpuinv.version import __version__ as __version__
+
 __all__ = [
     "InputError",
     "Run",

@@ -1,7 +1,7 @@
 """The Python interface. Settings have the names that they have in a study file."""
 
+import io
 import os
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.files import file_path, temporary_folder, write_file
 from gpuinv.common.lattice import Range
 from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
@@ -43,7 +44,8 @@ class Run:
         # A temporary folder that holds the file, and lasts as long as this object.
         self._scratch = scratch
         self.path: Path = file.path
-        self.study: str = file.study
+        # A temporary folder is no place to repeat a run from, so its study has absolute paths.
+        self.study: str = file.settings().to_toml() if scratch else file.study
         self.summary: dict[str, Any] = file.summary
         self.results: list[dict[str, Any]] = file.summary["results"]
 
@@ -70,7 +72,7 @@ class Run:
     def report(self, path: PathLike, *, force: bool = False) -> None:
         from gpuinv.output.report.page import write_report
 
-        write_report(self._file, Path(path), force)
+        write_report(self._file, file_path(path), force)
 
     def export(
         self, folder: PathLike, formats: Sequence[str] = (), *, force: bool = False
@@ -118,8 +120,8 @@ def invert(
         threads=threads,
     )
     if output is not None:
-        return Run(start(study, Path(output), force, cluster))
-    scratch = tempfile.TemporaryDirectory(prefix="gpuinv-")
+        return Run(start(study, file_path(output), force, cluster))
+    scratch = temporary_folder()
     return Run(start(study, Path(scratch.name, "run.h5"), cluster=cluster), scratch)
 
 
@@ -166,10 +168,11 @@ def measure_dispersion(
         name: options.pop(name) for name in ("backend", "seed") if name in options
     }
     threads = validated(Study, {"kind": "", "threads": threads, **computing}).threads
-    with tempfile.TemporaryDirectory(prefix="gpuinv-") as scratch:
+    with temporary_folder() as scratch:
         if hasattr(records, "traces"):
             for number, trace in enumerate(records):
-                trace.write(str(Path(scratch, f"{number}.sac")), format="SAC")
+                trace.write(sac := io.BytesIO(), format="SAC")
+                write_file(Path(scratch, f"{number}.sac"), sac.getvalue(), force=False)
             records = scratch
         settings = validated(MeasureSettings, {**options, "records": records})
         folder = None if output is None else Path(output)
@@ -194,7 +197,7 @@ def minimise(
     settings = resolved(validated(SearchSettings, _search(search), "search"))
     if settings.method == "grid" and not posed.lattice.numbered:
         raise InputError("the grid is too large to count. Use coarser steps, or another search.")
-    with tempfile.TemporaryDirectory(prefix="gpuinv-") as folder:
+    with temporary_folder() as folder:
         loop = Loop(posed, settings, seed, "function", Path(folder))
         (conclusion,) = loop.run(Dispatcher(posed.engine))
     return conclusion.result.as_json()

@@ -1,6 +1,8 @@
 """The errors that reach a user as one line."""
 
 import difflib
+import os
+import shlex
 from collections.abc import Iterable
 
 
@@ -25,6 +27,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     names = list(choices)
     close = difflib.get_close_matches(word.lower(), names, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."
+
+
+def command_line(*words: str | os.PathLike[str]) -> str:
+    """A gpuinv command to suggest, quoted so that it can be pasted into a shell."""
+    # A file whose name starts with a dash would be taken for an option.
+    return "gpuinv " + shlex.join(
+        f"./{word}" if not isinstance(word, str) and str(word).startswith("-") else str(word)
+        for word in words
+    )
 
 
 def counted(number: int, noun: str) -> str:

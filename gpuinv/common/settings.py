@@ -62,6 +62,10 @@ def option(
     return Option(default, help, metavar, shown, flag, positional, repeatable, words, bounds)
 
 
+def absolute(path: Path) -> str:
+    return str(path.absolute())
+
+
 class Settings:
     """A group of options with their values. `given` holds those that were not left to default."""
 
@@ -100,10 +104,16 @@ class Settings:
     def changed(self, **changes: Any) -> Self:
         return type(self)(**(self.given | changes))
 
-    def as_table(self) -> dict[str, Any]:
-        """Every setting that has a value, as TOML can hold it."""
+    def as_table(self, name_of: Callable[[Path], Any] = absolute) -> dict[str, Any]:
+        """Every setting that has a value, as TOML can hold it. `name_of` names each path."""
         values = {name: getattr(self, name) for name in self.options}
-        return {name: _for_toml(value) for name, value in values.items() if value is not None}
+        return {key: _for_toml(item, name_of) for key, item in values.items() if item is not None}
+
+    def inputs(self) -> list[Path]:
+        """The files and folders that the settings name."""
+        paths: list[Path] = []
+        self.as_table(paths.append)
+        return paths
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
@@ -112,15 +122,15 @@ class Settings:
         return settings_schema(cls, handler)
 
 
-def _for_toml(value: Any) -> Any:
+def _for_toml(value: Any, name_of: Callable[[Path], Any]) -> Any:
     if isinstance(value, Settings):
-        return value.as_table()
+        return value.as_table(name_of)
     if isinstance(value, Path):
-        return str(value.absolute())
+        return name_of(value)
     if isinstance(value, dict):
-        return {name: _for_toml(item) for name, item in value.items()}
+        return {name: _for_toml(item, name_of) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_for_toml(item) for item in value]
+        return [_for_toml(item, name_of) for item in value]
     return value if isinstance(value, str | int | float) else "(in memory)"
 
 

@@ -1,13 +1,13 @@
 """Tables and models for other programs. Each kind of data adds its own."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpuinv.common.files import check_output, write_file
+from gpuinv.common.files import Content, Folder, write_files
 from gpuinv.common.part import Export, FolderExport
 from gpuinv.earth import model_writers
 from gpuinv.errors import InputError, suggestion
@@ -21,8 +21,6 @@ from gpuinv.runs.run_file import RunFile
 THINNEST_FOR_LOCATION = 0.02
 PROFILE_COLUMNS = {"depth_km": "profile_depth", "vs_mean": "profile_mean", "vs_std": "profile_std"}
 
-Content = Callable[[], str | bytes | Iterable[str]]
-
 
 def export(
     file: RunFile,
@@ -30,7 +28,10 @@ def export(
     formats: Sequence[str] = (),
     force: bool = False,
     mean: bool = False,
+    more: Mapping[str, Content] = {},
+    inputs: Sequence[Path] = (),
 ) -> list[Path]:
+    """`more` are further files by name, and `inputs` further files that none may replace."""
     if runner := file.kind.runner:
         offered, mean = {name: [entry] for name, entry in runner.exports(file).items()}, False
     else:
@@ -50,10 +51,9 @@ def export(
         is_all_that_was_asked = bool(formats) and len(offered[name]) == 1
         for entry in offered[name]:
             contents |= _contents(entry, folder / entry.file_name, is_all_that_was_asked)
-    for path in contents:
-        check_output(path, force)
-    for path, content in contents.items():
-        write_file(path, content(), force)
+    contents |= {folder / name: content for name, content in more.items()}
+    result = zlib.crc32(repr((file.summary, mean)).encode())
+    write_files(contents, force, [*file.inputs(), *inputs], Folder(folder, "export", str(result)))
     return list(contents)
 
 
@@ -67,7 +67,7 @@ def _contents(entry: Export, path: Path, must_succeed: bool) -> dict[Path, Conte
         if must_succeed:
             raise
         files = {"not-written.txt": f"{error}\n"}
-    return {path / name: partial(str, text) for name, text in files.items()}
+    return {path / name: text for name, text in files.items()}
 
 
 def _offered(sites: list[View], mean: bool) -> dict[str, list[Export]]:

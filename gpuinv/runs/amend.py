@@ -1,12 +1,12 @@
 """Adds the outcome of a test to a finished run file."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.files import explaining
 from gpuinv.common.trees import plain
 from gpuinv.problems.result import Recovery, Validation
 from gpuinv.runs import writing
@@ -28,12 +28,11 @@ class Amendment:
 def amending(path: Path) -> Iterator[tuple[RunFile, Workspace, list[Amendment]]]:
     """Gives the file, its workspace, and a list to fill with an amendment for each site."""
     RunFile(path).require_finished()
-    with workspace_of(path) as workspace:
+    with workspace_of(path) as workspace, explaining(path):
         file = RunFile(path)
         amendments: list[Amendment] = []
         yield file, workspace, amendments
-        shutil.copyfile(path, workspace.next_file)
-        with writing.replacing(path, workspace.next_file, path.stat().st_size) as copy:
+        with writing.replacing(workspace, path.stat().st_size, copy=True) as copy:
             for site, amendment in enumerate(amendments):
                 file.summary["results"][site][amendment.name] = plain(amendment.outcome)
                 group = file.find(copy, f"results/{site}")

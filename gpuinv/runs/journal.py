@@ -7,17 +7,39 @@ A record that a kill cut short, or that answers another question, ends the repla
 import os
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
+
+from gpuinv.common.files import open_to_append
 
 # Before each answer: its length, the checksum of its question, and a checksum of both.
 HEADER = struct.Struct("<QII")
 
 
+def read_journal(path: Path) -> Iterator[tuple[int, bytes]]:
+    """Each whole record's question and answer. It changes nothing, so the run may be going on."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        while record := _read_record(file):
+            yield record
+
+
+def _read_record(file: IO[bytes]) -> tuple[int, bytes] | None:
+    header = file.read(HEADER.size)
+    if len(header) < HEADER.size:
+        return None
+    length, question, checksum = HEADER.unpack(header)
+    if length > os.fstat(file.fileno()).st_size - file.tell():
+        return None
+    answer = file.read(length)
+    return (question, answer) if zlib.crc32(answer, question) == checksum else None
+
+
 class Journal:
     def __init__(self, path: Path) -> None:
-        path.touch()
-        self.file = path.open("r+b", buffering=0)
-        self.size = path.stat().st_size
+        self.file = open_to_append(path, buffering=0)
+        self.file.seek(0)
         self.replaying = True
 
     def recall(self, question: int) -> bytes | None:
@@ -25,13 +47,13 @@ class Journal:
         if not self.replaying:
             return None
         start = self.file.tell()
-        answer = self._read_answer(question)
-        if answer is None:
-            # New records take the place of this one and all after it.
-            self.file.truncate(start)
-            self.file.seek(start)
-            self.replaying = False
-        return answer
+        record = _read_record(self.file)
+        if record and record[0] == question:
+            return record[1]
+        # New records take the place of this one and all after it.
+        self.file.truncate(start)
+        self.replaying = False
+        return None
 
     def append(self, question: int, answer: bytes) -> None:
         header = HEADER.pack(len(answer), question, zlib.crc32(answer, question))
@@ -46,13 +68,3 @@ class Journal:
 
     def close(self) -> None:
         self.file.close()
-
-    def _read_answer(self, question: int) -> bytes | None:
-        header = self.file.read(HEADER.size)
-        if len(header) < HEADER.size:
-            return None
-        length, asked, checksum = HEADER.unpack(header)
-        if asked != question or length > self.size - self.file.tell():
-            return None
-        answer = self.file.read(length)
-        return answer if zlib.crc32(answer, asked) == checksum else None

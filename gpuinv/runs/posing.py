@@ -1,6 +1,5 @@
 """The problem of a study, from the user's files; and that of a run, from its file alone."""
 
-import tomllib
 from importlib import import_module
 from typing import Any
 
@@ -11,7 +10,7 @@ from gpuinv.problems.problem import Problem
 from gpuinv.runs.effort import search_settings
 from gpuinv.runs.placing import placed
 from gpuinv.runs.run_file import RunFile
-from gpuinv.runs.study import Study, make_study
+from gpuinv.runs.study import Study
 
 
 def build_problem(study: Study, cluster: str = "", large: bool = False) -> Problem:
@@ -44,7 +43,7 @@ def reopen(
 ) -> tuple[Study, Problem]:
     """`changes` are to the study: its backend or its threads."""
     with file.trusting():
-        study = make_study(tomllib.loads(file.study) | changes)
+        study = file.settings(**changes)
         find_kind(study.kind).require_one_problem()
         # This makes the kind's parts known by their stored names.
         import_module(find_kind(study.kind).module)

@@ -1,14 +1,15 @@
 """A run seen under another rule, from the models that it kept. The file is not changed."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.files import temporary_folder
 from gpuinv.common.trees import Tree, to_tree
 from gpuinv.compute import host_backend
 from gpuinv.errors import InputError
@@ -38,14 +39,14 @@ class Reselected(RunFile):
             )
         numbers = _two_numbers(rule)
         problem = replace(searched, rule=searched.rule.adjusted(*numbers))
-        self._scratch = tempfile.TemporaryDirectory()
+        self._scratch = temporary_folder()
         random = np.random.default_rng(study.seed)
         self._conclusion = conclude(self._ledger_under(problem), study.name, {}, random)
 
         result = self._as_searched(self._conclusion.result)
         self.summary = summarise(study, problem, [result], "finished")
         data = study.data.changed(**dict(zip(searched.rule.adjustable, numbers)))
-        self.study = study.changed(data=data).to_toml()
+        self.study = study.changed(data=data).to_toml(partial(os.path.relpath, start=self.folder))
         self._tree = to_tree(problem)
 
     def _ledger_under(self, problem: Problem) -> Ledger:

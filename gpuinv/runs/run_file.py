@@ -2,8 +2,10 @@
 
 import json
 import os
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +13,24 @@ import h5py
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.files import real
 from gpuinv.common.hdf5 import (
     DAMAGE_ERRORS,
     largest_unpacked_bytes,
     open_for_reading,
     why_not_plain,
 )
+from gpuinv.common.input_names import (
+    absolute_paths,
+    found_name,
+    shown_name,
+    with_texts,
+    without_folders,
+)
 from gpuinv.common.limits import LIMITS
-from gpuinv.errors import InputError
+from gpuinv.errors import InputError, command_line
 from gpuinv.kinds import Kind, find_kind
+from gpuinv.runs.study import Study, make_study
 
 if TYPE_CHECKING:
     from gpuinv.common.trees import Tree
@@ -34,8 +45,10 @@ GIVE_RUN_FILE = "Give the .h5 file that a run wrote."
 
 
 class RunFile:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], folder: Path | None = None) -> None:
+        """The run's inputs are named relative to `folder`, by default that of the file."""
         self.path = Path(path)
+        self.folder = folder or real(self.path).parent
         if not self.path.is_file():
             raise InputError(f"{self.path}: no such file. {GIVE_RUN_FILE}")
         with self.reading() as file:
@@ -50,9 +63,35 @@ class RunFile:
             # These tie a journal to its run, and to the code whose scores it holds.
             self.identity = int(file.attrs["identity"])
             self.code_checksum = int(file.attrs.get("code_checksum", -1))
-            self.study: str = self._read(file, "study").item()
-            self.summary: dict[str, Any] = json.loads(self._read(file, "summary").item())
+            self._stored_study = self._read(file, "study").item()
+            data = tomllib.loads(self._stored_study).get("data", {})
+            # Release 0.1 stored absolute paths, which must reach no report or export.
+            self._absolute_inputs = absolute_paths(data)
+            summary = json.loads(self._read(file, "summary").item())
+            self.summary: dict[str, Any] = without_folders(summary, self._absolute_inputs)
             self.finished = self.summary["status"] == "finished"
+
+    @cached_property
+    def study(self) -> str:
+        """The TOML that repeats the run from its folder. It is for this machine's eyes only."""
+        import tomli_w
+
+        table = tomllib.loads(self._stored_study)
+        data = with_texts(table.get("data", {}), partial(found_name, folder=self.folder))
+        return tomli_w.dumps(table | {"data": data})
+
+    def settings(self, **changes: Any) -> Study:
+        """The study, with the paths at which its inputs should be now."""
+        with self.trusting():
+            return make_study(tomllib.loads(self.study) | changes, self.folder)
+
+    def inputs(self) -> list[Path]:
+        """The files that nothing made from this run may replace."""
+        return [self.path, *self.settings().inputs()]
+
+    def shown_name(self, path: Path) -> str:
+        """The name of an input in a report or an export."""
+        return shown_name(path, self.folder)
 
     @property
     def kind(self) -> Kind:
@@ -82,18 +121,18 @@ class RunFile:
     def require_finished(self) -> "RunFile":
         if not self.finished:
             raise InputError(
-                f"{self.path}: the run is not finished. Run `gpuinv resume {self.path}` first."
+                f"{self.path}: the run is not finished. "
+                f"Run `{command_line('resume', self.path)}` first."
             )
         return self
 
     def problem_tree(self) -> "Tree":
         from gpuinv.runs.migrations.format2_problem import migrated
 
-        return migrated(self._stored_tree()) if self.version < 3 else self._stored_tree()
+        tree = without_folders(self._stored_tree(), self._absolute_inputs)
+        return migrated(tree) if self.version < 3 else tree
 
     def _stored_tree(self) -> "Tree":
-        import tomllib
-
         if self.version == 1:
             from gpuinv.runs.migrations.format1_run import problem_tree
 

@@ -4,17 +4,17 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpuinv import __version__
-from gpuinv.common.files import check_output
+from gpuinv.common.files import real
+from gpuinv.common.input_names import without_folders
 from gpuinv.common.trees import to_tree
 from gpuinv.compute.cluster import Workers, open_workers
-from gpuinv.errors import DeviceFault, InputError, RunError
+from gpuinv.errors import DeviceFault, InputError, RunError, command_line
 from gpuinv.kinds import find_kind
 from gpuinv.problems.problem import Problem
 from gpuinv.runs import sampled, writing
@@ -25,7 +25,14 @@ from gpuinv.runs.loop import Loop
 from gpuinv.runs.posing import build_problem, reopen, settled
 from gpuinv.runs.run_file import FORMAT, FORMAT_VERSION, RunFile
 from gpuinv.runs.study import Study
-from gpuinv.runs.workspace import Workspace, code_checksum, workspace_of
+from gpuinv.runs.workspace import (
+    Workspace,
+    code_checksum,
+    find_workspace,
+    new_workspace,
+    workspace_of,
+)
+from gpuinv.version import __version__
 
 if TYPE_CHECKING:
     from gpuinv.posterior.description import Described
@@ -46,12 +53,33 @@ class Interrupted(KeyboardInterrupt):
     """The run was stopped, and can be resumed. Its argument is the run file."""
 
 
-def resumable(error: RunError, path: Path) -> RunError:
-    """The same fault of a device or a cluster, with the command that goes on."""
-    if not path.exists():
-        return error
-    option = " --backend cpu" if isinstance(error, DeviceFault) else ""
-    return RunError(f"{error} Nothing is lost: continue with `gpuinv resume {path}{option}`.")
+@contextmanager
+def resumable(workspace: Workspace) -> Iterator[None]:
+    """Adds the command that continues the run to a stop, a full disk or a device's fault."""
+    path = workspace.path
+    try:
+        yield
+    except KeyboardInterrupt:
+        if workspace.checkpoint.exists():
+            raise Interrupted(path) from None
+        raise
+    except RunError as error:
+        if not workspace.checkpoint.exists():
+            raise
+        options = ("--backend", "cpu") if isinstance(error, DeviceFault) else ()
+        resume = command_line("resume", path, *options)
+        raise RunError(f"{error} Nothing is lost: continue with `{resume}`.") from None
+    except OSError as error:
+        resume = command_line("resume", path)
+        again = f"run `{resume}`" if workspace.checkpoint.exists() else "run it again"
+        raise RunError(
+            f"{path} cannot be written: {error.strerror or error}. Make room, then {again}."
+        ) from None
+
+
+def latest_file(path: Path) -> RunFile:
+    """The run that `resume` continues: a stopped replacement of `path`, or else `path`."""
+    return RunFile(find_workspace(path, latest=True).checkpoint, real(path).parent)
 
 
 def start(
@@ -63,14 +91,11 @@ def start(
 ) -> RunFile:
     if runner := find_kind(study.kind).runner:
         return runner.start(study, path, force, cluster, progress)
-    check_output(path, force)
-    with workspace_of(path) as workspace:
-        # Another process may have finished while this one waited.
-        check_output(path, force)
+    with new_workspace(path, force, study.inputs()) as workspace:
         problem = build_problem(study, cluster)
         study, problem = _as_run(study, problem)
         announce_grid(problem, study.search, on_cluster=bool(cluster))
-        runner = Runner(study, problem, path, workspace, identity=secrets.randbits(32))
+        runner = Runner(study, problem, workspace, identity=secrets.randbits(32))
         runner.run(cluster, progress, resuming=False)
     return RunFile(path)
 
@@ -92,12 +117,13 @@ def resume(
 ) -> RunFile:
     """With `samples`, a finished run gets the posterior that it would have had with that many."""
     # What is no run file gets no folder beside it.
-    if runner := RunFile(path).kind.runner:
+    if runner := latest_file(path).kind.runner:
         return runner.resume(path, cluster, progress, samples, **changes)
-    with workspace_of(path) as workspace:
-        file = RunFile(path)
+    with workspace_of(path, latest=True) as workspace:
+        file = latest_file(path)
         if file.finished:
-            workspace.forget_journal()
+            workspace.finish()
+            file, workspace = RunFile(path), find_workspace(path)
             if samples is None:
                 return file
         study, problem = reopen(file, cluster, **changes)
@@ -112,7 +138,7 @@ def resume(
                 "with the same data, layers, settings and seed."
             )
             workspace.forget_journal()
-        Runner(study, problem, path, workspace, file.identity).run(cluster, progress, resuming=True)
+        Runner(study, problem, workspace, file.identity).run(cluster, progress, resuming=True)
     return RunFile(path)
 
 
@@ -126,43 +152,36 @@ def _ticking(progress: Progress | None, before: int = 0) -> Callable[[int], None
 class Runner:
     """Runs the loop, and keeps the run file up to date."""
 
-    def __init__(
-        self, study: Study, problem: Problem, path: Path, workspace: Workspace, identity: int
-    ) -> None:
+    def __init__(self, study: Study, problem: Problem, workspace: Workspace, identity: int) -> None:
         self.study = study
         self.problem = problem
-        self.path = path
         self.workspace = workspace
         self.identity = identity
         self.loop = Loop(problem, study.search, study.seed, study.name, workspace.folder)
-        self.definition, self.problem_arrays = writing.split_tree(to_tree(problem))
+        self.definition, self.problem_arrays = writing.split_tree(
+            without_folders(to_tree(problem), study.inputs())
+        )
         self.next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
         self.posterior: Described | None = None
 
     def run(self, cluster: str, progress: Progress | None, resuming: bool) -> None:
         problem = self.problem
-        with open_workers(problem.engine, problem.backend, cluster, problem.threads) as workers:
+        with (
+            open_workers(problem.engine, problem.backend, cluster, problem.threads) as workers,
+            resumable(self.workspace),
+        ):
             try:
                 self._search_and_sample(workers, progress, resuming)
                 self.write("finished")
             except InputError:
                 if not resuming:
-                    self.workspace.forget_journal()
-                    self.path.resolve().unlink(missing_ok=True)
+                    self.workspace.abandon()
                 raise
             except KeyboardInterrupt:
                 with suppress(OSError):
                     self.write("unfinished")
-                raise Interrupted(self.path) from None
-            except RunError as error:
-                raise resumable(error, self.path) from None
-            except OSError as error:
-                again = f"run `gpuinv resume {self.path}`" if self.path.exists() else "run it again"
-                raise RunError(
-                    f"{self.path} cannot be written: {error.strerror or error}. "
-                    f"Make room, then {again}."
-                ) from None
-        self.workspace.forget_journal()
+                raise
+            self.workspace.finish()
 
     def _search_and_sample(
         self, workers: Workers, progress: Progress | None, resuming: bool
@@ -199,7 +218,7 @@ class Runner:
         size = sum(array.nbytes for array in self.problem_arrays.values())
         for site in self.loop.finished:
             size += self.loop.ledgers[site].models.most_bytes() + BYTES_PER_RESULT
-        with writing.replacing(self.path, self.workspace.next_file, size) as file:
+        with writing.replacing(self.workspace, size) as file:
             file.attrs.update(
                 format=FORMAT,
                 format_version=FORMAT_VERSION,
@@ -207,8 +226,9 @@ class Runner:
                 identity=self.identity,
                 code_checksum=code_checksum(),
             )
-            writing.write_text(file, "study", self.study.to_toml())
-            writing.write_summary(file, summarise(self.study, self.problem, results, status))
+            writing.write_study(file, self.study, self.workspace.path)
+            summary = summarise(self.study, self.problem, results, status)
+            writing.write_summary(file, without_folders(summary, self.study.inputs()))
             writing.write_arrays(file.create_group("problem"), self.problem_arrays)
             writing.write_text(file, "problem/definition", self.definition)
             axes = {axis.name: axis.values for axis in self.problem.lattice.axes}

@@ -1,11 +1,11 @@
 """Whether a run samples its posterior, and the sampling itself."""
 
-import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from gpuinv.common.files import explaining
 from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
 from gpuinv.compute.cluster import open_workers
@@ -78,10 +78,10 @@ def sample_again(
     others = result["warnings"][len(result["posterior"]["warnings"]) :]
     result["warnings"] = [*described.posterior.warnings, *others]
     result["posterior"] = plain(described.posterior)
-    shutil.copyfile(file.path, workspace.next_file)
-    with writing.replacing(file.path, workspace.next_file, file.path.stat().st_size) as copy:
+    size = file.path.stat().st_size
+    with explaining(file.path), writing.replacing(workspace, size, copy=True) as copy:
         group = file.find(copy, "results/0")
         del group["posterior"], copy["summary"], copy["study"]
         writing.write_arrays(group.create_group("posterior"), described.arrays)
         writing.write_summary(copy, file.summary)
-        writing.write_text(copy, "study", study.to_toml())
+        writing.write_study(copy, study, file.path)

@@ -1,10 +1,10 @@
 """A study: everything that defines a run, as settings and as TOML."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gpuinv.common.settings import REQUIRED, Settings, option
+from gpuinv.common.settings import REQUIRED, Settings, absolute, option
 from gpuinv.common.units import ParameterValue
 from gpuinv.errors import InputError
 from gpuinv.kinds import find_kind
@@ -36,10 +36,12 @@ class Study(Settings):
     search: SearchSettings = option(SearchSettings(), "How it is searched.", flag="")
     truth: dict[str, ParameterValue] = option({}, "The true model of synthetic data.", flag="")
 
-    def to_toml(self) -> str:
+    def to_toml(self, name_of: Callable[[Path], str] = absolute) -> str:
+        """`name_of` names each input."""
         import tomli_w
 
-        return tomli_w.dumps({key: value for key, value in self.as_table().items() if value != {}})
+        table = self.as_table(name_of)
+        return tomli_w.dumps({key: value for key, value in table.items() if value != {}})
 
 
 def make_study(given: Mapping[str, Any], folder: Path | None = None) -> Study:

@@ -6,7 +6,8 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,13 @@ import numpy as np
 import tomli_w
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.files import real
+from gpuinv.common.input_names import stored_name
 from gpuinv.common.trees import Tree
 from gpuinv.problems.result import KeptModels
 from gpuinv.runs.run_file import DATASET
+from gpuinv.runs.study import Study
+from gpuinv.runs.workspace import Workspace
 
 # In bytes. A smaller file is built in memory; a larger one needs this many times its size free.
 BUILT_IN_MEMORY = 2**26
@@ -27,44 +32,28 @@ LEAST_CHUNK, MOST_CHUNK = 64, 2**15
 
 
 @contextmanager
-def replacing(path: Path, scratch: Path, expected_bytes: int) -> Iterator[h5py.File]:
-    """`scratch`, new or a copy, takes the place of `path` only once it is complete and on disk.
+def replacing(workspace: Workspace, expected_bytes: int, copy: bool = False) -> Iterator[h5py.File]:
+    """The run's next version, new or a copy. It replaces the last only once it is complete.
 
     HDF5 crashes if a write fails. So a file is built in memory or, if it is too large for that,
-    only where there is room for it. A link is followed, and the file keeps its permissions.
+    only where there is room for it.
     """
-    copied = scratch.exists()
     small = expected_bytes < BUILT_IN_MEMORY
-    try:
-        if not small and shutil.disk_usage(scratch.parent).free < ROOM_NEEDED * expected_bytes:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        with scratch.open("r+b" if copied else "w+b") as stream:
-            image = io.BytesIO(stream.read() if small else b"")
-            with h5py.File(image if small else stream, "r+" if copied else "w") as file:
-                yield file
-            if small:
-                stream.seek(0)
-                stream.write(image.getbuffer())
-                stream.truncate()
-            stream.flush()
-            os.fsync(stream.fileno())
-        if path.exists():
-            _copy_permissions(path, scratch)
-        scratch.replace(path.resolve())
-    finally:
-        scratch.unlink(missing_ok=True)
+    if not small and shutil.disk_usage(workspace.folder).free < ROOM_NEEDED * expected_bytes:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with workspace.writing(copy) as stream:
+        image = io.BytesIO(stream.read() if small else b"")
+        with h5py.File(image if small else stream, "r+" if copy else "w") as file:
+            yield file
+        if small:
+            stream.seek(0)
+            stream.write(image.getbuffer())
+            stream.truncate()
 
 
-def _copy_permissions(old: Path, new: Path) -> None:
-    status = old.stat()
-    if hasattr(os, "chown"):
-        # Anyone may give a file to a group of their own, but only root to another owner.
-        with suppress(OSError):
-            os.chown(new, -1, status.st_gid)
-            os.chown(new, status.st_uid, -1)
-    # Some file systems have no modes.
-    with suppress(OSError):
-        shutil.copymode(old, new)
+def write_study(file: h5py.File, study: Study, path: Path) -> None:
+    """Inputs are named relative to `path`, the run file."""
+    write_text(file, "study", study.to_toml(partial(stored_name, folder=real(path).parent)))
 
 
 def write_text(group: h5py.Group, name: str, text: str) -> None:

@@ -47,7 +47,7 @@ def test_figure_files(run, demo, form, start):
     )
     assert Path(f"figures/landscape.{form}").read_bytes().startswith(start)
     assert "--force" in run.refuses("report", "run.h5")
-    assert "run file itself" in run.refuses("report", "run.h5", "-o", "run.h5", "--force")
+    assert "is an input" in run.refuses("report", "run.h5", "-o", "run.h5", "--force")
 
 
 def hostile_run(run, demo):

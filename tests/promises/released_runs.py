@@ -65,7 +65,7 @@ def shown(run, path):
 def exported(run, path, options):
     shutil.rmtree("export", ignore_errors=True)
     run.text("export", path, "-o", "export", *options)
-    files = sorted(file for file in Path("export").rglob("*") if file.is_file())
+    files = sorted(file for file in Path("export").rglob("[!.]*") if file.is_file())
     return {file.relative_to("export").as_posix(): fingerprint(file) for file in files}
 
 

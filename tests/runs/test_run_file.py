@@ -58,7 +58,7 @@ def virtual(file, name):
 @pytest.mark.parametrize(
     ("change", "command", "words"),
     [
-        (lambda file: file.attrs.update(format_version=3), "show", "newer"),
+        (lambda file: file.attrs.update(format_version=99), "show", "newer"),
         (lambda file: file.attrs.pop("format"), "show", "not a gpuinv run"),
         (lambda file: file.pop("summary"), "show", "damaged"),
         (

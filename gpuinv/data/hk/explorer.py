@@ -149,7 +149,7 @@ def _station(target: "HkTarget", view: "View", traces: list[dict[str, Any]]) -> 
 def _command(view: "View") -> str:
     """All of the study but its defaults and what the controls set."""
     settings = view.study.data
-    table = settings.as_table()
+    table = settings.as_table(view.file.shown_name)
     words = ["gpuinv", "hk", *table.pop("files")]
     for name, value in table.items():
         if name not in CONTROLLED and getattr(settings, name) != settings.options[name].default:

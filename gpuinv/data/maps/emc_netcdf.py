@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv import __version__
 from gpuinv.common.arrays import Array
 from gpuinv.data.maps.nodes import MapModel
 from gpuinv.data.maps.regular_grid import Grid, grid_of
 from gpuinv.errors import InputError
+from gpuinv.version import __version__
 
 AXES = {
     "depth": {"long_name": "Depth below the surface", "units": "km", "positive": "down"},

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from gpuinv import __version__
 from gpuinv.common.arrays import Array
+from gpuinv.common.input_names import without_folders
 from gpuinv.common.trees import Tree, plain
 from gpuinv.data.maps.node_posterior import Found
 from gpuinv.data.maps.nodes import PROFILES, VALUES, MapModel, MapReading, Nodes
@@ -15,7 +14,8 @@ from gpuinv.errors import counted, examples
 from gpuinv.runs import writing
 from gpuinv.runs.run_file import FORMAT, FORMAT_VERSION, RunFile
 from gpuinv.runs.study import Study
-from gpuinv.runs.workspace import code_checksum
+from gpuinv.runs.workspace import Workspace, code_checksum
+from gpuinv.version import __version__
 
 # For each node's profiles and summary, with room to spare.
 BYTES_PER_DEPTH, BYTES_PER_NODE = 4 * len(PROFILES), 2000
@@ -45,13 +45,13 @@ class MapRun:
         )
         return cls(study, reading, file.arrays("model")["depth"], file.identity)
 
-    def write(self, path: Path, scratch: Path, done: Iterable[Found]) -> None:
+    def write(self, workspace: Workspace, done: Iterable[Found]) -> None:
         """`done` are the first nodes' results, which pass through memory one at a time."""
         nodes = self.reading.nodes
         size = 2 * nodes.points.nbytes + len(nodes) * (
             BYTES_PER_DEPTH * len(self.depth) + BYTES_PER_NODE
         )
-        with writing.replacing(path, scratch, size) as file:
+        with writing.replacing(workspace, size) as file:
             file.attrs.update(
                 format=FORMAT,
                 format_version=FORMAT_VERSION,
@@ -59,7 +59,7 @@ class MapRun:
                 identity=self.identity,
                 code_checksum=code_checksum(),
             )
-            writing.write_text(file, "study", self.study.to_toml())
+            writing.write_study(file, self.study, workspace.path)
             writing.write_arrays(file.create_group("nodes"), vars(nodes))
             file["model/depth"] = self.depth
             shapes = {name: (len(nodes), len(self.depth)) for name in PROFILES}
@@ -79,7 +79,9 @@ class MapRun:
             writing.write_arrays(
                 file["model"], dict(zip((*VALUES, "predicted", "sigma"), (*values, *points)))
             )
-            writing.write_summary(file, self._summary(results))
+            writing.write_summary(
+                file, without_folders(self._summary(results), self.study.inputs())
+            )
 
     def _summary(self, results: list[Tree]) -> Tree:
         finished = len(results) == len(self.reading.nodes)

@@ -5,7 +5,6 @@ from importlib.resources import files
 
 import numpy as np
 
-from gpuinv import __version__
 from gpuinv.common.part import Explorer
 from gpuinv.data.maps.nodes import MapModel
 from gpuinv.data.maps.report_data import report_data
@@ -13,6 +12,7 @@ from gpuinv.errors import counted
 from gpuinv.output.report import markup
 from gpuinv.output.report.page import POLICY
 from gpuinv.output.wording import METRES_PER_KM
+from gpuinv.version import __version__
 
 TITLE = "A 3-D model from dispersion maps"
 SCRIPTS = ("report_values.js", "report_maps.js", "report_section.js", "report_node.js", "report.js")

@@ -4,7 +4,6 @@ import logging
 import math
 import secrets
 import time
-import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.files import check_output, write_file
+from gpuinv.common.files import write_file
 from gpuinv.common.part import Export
 from gpuinv.compute import choose_backend, host_backend
 from gpuinv.data.dispersion.options import DispersionSettings
@@ -27,9 +26,9 @@ from gpuinv.posterior.default_priors import DEEPEST_SHARE
 from gpuinv.runs import running
 from gpuinv.runs.forecast import duration
 from gpuinv.runs.run_file import RunFile
-from gpuinv.runs.running import Interrupted, Progress
-from gpuinv.runs.study import Study, make_study
-from gpuinv.runs.workspace import Workspace, code_checksum, workspace_of
+from gpuinv.runs.running import Progress
+from gpuinv.runs.study import Study
+from gpuinv.runs.workspace import Workspace, code_checksum, new_workspace, workspace_of
 
 log = logging.getLogger("gpuinv")
 
@@ -48,9 +47,7 @@ def start(
 ) -> RunFile:
     from gpuinv.data.maps.readers import read_map
 
-    check_output(path, force)
-    with workspace_of(path) as workspace:
-        check_output(path, force)
+    with new_workspace(path, force, study.inputs()) as workspace:
         reading = read_map(study.data)
         backend = _backend(study.backend, cluster, len(reading.nodes))
         study = study.changed(name=study.name or study.kind, backend=backend)
@@ -60,7 +57,7 @@ def start(
         # What is wrong with the settings is wrong at every node.
         _job(run).sampling(_richest(reading.nodes), None)
         workspace.forget_journal()
-        _carry_on(run, path, workspace, cluster, progress)
+        _carry_on(run, workspace, cluster, progress)
     return RunFile(path)
 
 
@@ -69,22 +66,22 @@ def resume(
 ) -> RunFile:
     if samples is not None:
         raise InputError("a map cannot be given more samples. Run it again with --samples.")
-    with workspace_of(path) as workspace:
-        file = RunFile(path)
+    with workspace_of(path, latest=True) as workspace:
+        file = running.latest_file(path)
         if file.finished:
-            workspace.forget_journal()
-            return file
+            workspace.finish()
+            return RunFile(path)
         with file.trusting():
             run = MapRun.of(file, _study(file, cluster, **changes))
         if file.code_checksum != code_checksum():
             log.warning("Another version of gpuinv began this map, so its nodes start again.")
             workspace.forget_journal()
-        _carry_on(run, path, workspace, cluster, progress)
+        _carry_on(run, workspace, cluster, progress)
     return RunFile(path)
 
 
 def _study(file: RunFile, cluster: str = "", **changes: Any) -> Study:
-    study = make_study(tomllib.loads(file.study) | changes)
+    study = file.settings(**changes)
     return study.changed(backend=_backend(study.backend, cluster, file.summary["nodes"]))
 
 
@@ -125,31 +122,22 @@ def _journalled(run: MapRun, workspace: Workspace) -> Iterator[Found]:
             yield Found.unpacked(record)
 
 
-def _carry_on(
-    run: MapRun, path: Path, workspace: Workspace, cluster: str, progress: Progress | None
-) -> None:
+def _carry_on(run: MapRun, workspace: Workspace, cluster: str, progress: Progress | None) -> None:
     def write() -> None:
-        run.write(path, workspace.next_file, _journalled(run, workspace))
+        run.write(workspace, _journalled(run, workspace))
 
-    try:
-        with sharing(_job(run), _richest(run.reading.nodes), cluster, run.study.threads) as shared:
+    richest = _richest(run.reading.nodes)
+    with running.resumable(workspace):
+        try:
+            with sharing(_job(run), richest, cluster, run.study.threads) as shared:
+                write()
+                _sample(run, workspace, shared, progress)
             write()
-            _sample(run, workspace, shared, progress)
-        write()
-    except KeyboardInterrupt:
-        with suppress(OSError):
-            write()
-        raise Interrupted(path) from None
-    except RunError as error:
-        with suppress(OSError):
-            write()
-        raise running.resumable(error, path) from None
-    except OSError as error:
-        raise RunError(
-            f"{path} cannot be written: {error.strerror or error}. "
-            f"Make room, then run `gpuinv resume {path}`."
-        ) from None
-    workspace.forget_journal()
+        except (KeyboardInterrupt, RunError):
+            with suppress(OSError):
+                write()
+            raise
+        workspace.finish()
 
 
 def _sample(run: MapRun, workspace: Workspace, shared: Sharing, progress: Progress | None) -> None:

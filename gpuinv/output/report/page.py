@@ -1,12 +1,12 @@
 """The report: one HTML file that needs no network."""
 
 import re
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 
-from gpuinv import __version__
-from gpuinv.common.files import check_output, write_file
+from gpuinv.common.files import Content, Folder, check_outputs, write_files
 from gpuinv.errors import InputError
 from gpuinv.output.answer import answer_of
 from gpuinv.output.posterior_summary import (
@@ -26,6 +26,7 @@ from gpuinv.output.summary import (
 )
 from gpuinv.output.view import View, views
 from gpuinv.runs.run_file import RunFile
+from gpuinv.version import __version__
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # So that the page of a large network or catalogue stays quick to make and to open.
@@ -33,6 +34,8 @@ SITES_DRAWN = 8
 ROWS_LISTED = 2000
 # Characters of a site's number and name in the name of a figure's file.
 LONGEST_PREFIX = 60
+# Words that every report ends with.
+SIGNATURE = b"Page made by gpuinv"
 
 
 def write_report(
@@ -42,29 +45,35 @@ def write_report(
     folder: Path | None = None,
     form: str = "png",
     landscape: tuple[str, ...] | None = None,
+    inputs: Sequence[Path] = (),
 ) -> None:
-    """With a `folder`, every figure is also saved there."""
+    """With a `folder`, every figure is also saved there. No file replaces any of `inputs`."""
     if form not in ("png", "pdf", "svg"):
         raise InputError(f"there is no figure format '{form}'. Choose png, pdf or svg.")
-    check_output(path, force)
-    if path.exists() and path.samefile(file.path):
-        raise InputError(f"{path} is the run file itself. Give another name with -o.")
+    inputs = [*file.inputs(), *inputs]
+    # Without figures, every name is known before anything is drawn.
+    check_outputs([path], force or bool(folder), inputs, signature=SIGNATURE)
+    contents: dict[Path, Content] = {}
     if runner := file.kind.runner:
         if folder or landscape:
             raise InputError("a map's figures are drawn in its page. Give --node for a node's own.")
-        write_file(path, runner.page(file), force)
-        return
-    sites = views(file)
-    brief = len(sites) > RESULTS_IN_FULL
-    of_all_sites = overview(sites)
-    of_each_site = [figures(view, landscape, brief) for view in sites[:SITES_DRAWN]]
-    if folder:
-        _save(of_all_sites, folder, "", form, force)
-        for view in sites:
-            in_full = figures(view, landscape) if brief else of_each_site[view.site]
-            prefix = _file_prefix(view) if len(sites) > 1 else ""
-            _save(in_full, folder, prefix, form, force)
-    write_file(path, _page(sites, of_all_sites, of_each_site), force)
+        contents[path] = runner.page(file)
+    else:
+        sites = views(file)
+        brief = len(sites) > RESULTS_IN_FULL
+        of_all_sites = overview(sites)
+        of_each_site = [figures(view, landscape, brief) for view in sites[:SITES_DRAWN]]
+        if folder:
+            contents |= _saved(of_all_sites, folder, "", form)
+            for view in sites:
+                in_full = figures(view, landscape) if brief else of_each_site[view.site]
+                prefix = _file_prefix(view) if len(sites) > 1 else ""
+                contents |= _saved(in_full, folder, prefix, form)
+        contents[path] = _page(sites, of_all_sites, of_each_site)
+    # The figures of one run in several formats can share a folder.
+    result = str(zlib.crc32(repr(file.summary).encode()))
+    of_figures = Folder(folder, "report", result) if folder else None
+    write_files(contents, force, inputs, of_figures, SIGNATURE)
 
 
 def _file_prefix(view: View) -> str:
@@ -72,9 +81,8 @@ def _file_prefix(view: View) -> str:
     return re.sub(r"[^\w.=-]+", "_", numbered) + "-"
 
 
-def _save(drawn: Iterable[Plot], folder: Path, prefix: str, form: str, force: bool) -> None:
-    for figure in drawn:
-        write_file(folder / f"{prefix}{figure.name}.{form}", figure.saved(form), force)
+def _saved(drawn: Iterable[Plot], folder: Path, prefix: str, form: str) -> dict[Path, Content]:
+    return {folder / f"{prefix}{figure.name}.{form}": figure.saved(form) for figure in drawn}
 
 
 def _page(
@@ -119,9 +127,10 @@ def _main_figure(view: View, drawn: list[Plot]) -> list[Plot]:
 
 
 def _study(view: View) -> str:
+    study = view.study.to_toml(view.file.shown_name)
     return (
         "<details><summary>Save this as <code>study.toml</code>; <code>gpuinv run study.toml</code>"
-        f' repeats the run.</summary><pre id="study">{escape(view.file.study)}</pre></details>'
+        f' repeats the run.</summary><pre id="study">{escape(study)}</pre></details>'
     )
 
 

@@ -157,7 +157,7 @@ def test_a_refusal_does_not_stop_the_other_formats(run):
 def test_the_mean_model_has_no_events(run, exported):
     assert "--mean" in run.refuses("export", "first.h5", "--format", "hypodd", "--mean")
     run.text("export", "first.h5", "--format", "velest", "--mean", "-o", "mean")
-    assert [path.name for path in Path("mean").iterdir()] == ["velest.mod"]
+    assert [path.name for path in Path("mean").glob("[!.]*")] == ["velest.mod"]
 
 
 def small(layers=None, **station):

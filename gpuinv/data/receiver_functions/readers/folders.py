@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuinv.common.files import HIDDEN
 from gpuinv.common.limits import check_limit
 from gpuinv.data.receiver_functions.readers import columns, rf_package, sac, sac_file
 from gpuinv.data.receiver_functions.readers.reading import Reading
@@ -96,6 +97,7 @@ def _names_below(folder: Path) -> list[str]:
         os.path.join(parent, name)
         for parent, _, files in os.walk(folder.absolute())
         for name in files
+        if not name.startswith(HIDDEN)
     ]
     return sorted(filter(os.path.isfile, names))
 
