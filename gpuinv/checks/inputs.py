@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gpuinv.checks.options import CheckSettings
-from gpuinv.common.inspection import Inspection, Pile
+from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.measure.records import describe_records
 
@@ -38,11 +38,11 @@ def _each_notice_once() -> Iterator[None]:
 
 @_each_notice_once()
 def check_inputs(settings: CheckSettings) -> list[Inspection]:
-    pile = Pile({path: _files_in(path) for path in settings.paths})
+    unread = UnreadFiles({path: _files_in(path) for path in settings.paths})
     inspections: list[Inspection] = []
     for folder in INSPECTORS:
-        inspections += import_module(f"gpuinv.data.{folder}.inspection").inspect(pile, settings)
-    for named, files in pile.files.items():
+        inspections += import_module(f"gpuinv.data.{folder}.inspection").inspect(unread, settings)
+    for named, files in unread.files.items():
         if files:
             inspections.append(_leftovers(named, files, others_found=bool(inspections)))
     return inspections

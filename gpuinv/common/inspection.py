@@ -29,7 +29,7 @@ class Inspection:
 
 
 @dataclass
-class Pile:
+class UnreadFiles:
     """The files that are still to be recognised, under the file or folder that the user named."""
 
     files: dict[Path, list[Path]]

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpuinv import forward
 from gpuinv.common.files import write_file
-from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
+from gpuinv.common.geodesy import geodesic
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.demos import basin
 from gpuinv.demos.writing import RECEIVER_FUNCTION_FOLDER, write_receiver_functions, write_study
 from gpuinv.formats.times import iso

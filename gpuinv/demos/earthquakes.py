@@ -7,7 +7,7 @@ import numpy as np
 from gpuinv import forward
 from gpuinv.common.arrays import Array
 from gpuinv.common.files import write_file
-from gpuinv.data.picks.observations import geodesic
+from gpuinv.common.geodesy import geodesic
 from gpuinv.demos.networks import GOIAS, MINAS, STATIONS, TABLE_1, Experiment
 from gpuinv.demos.writing import write_study
 from gpuinv.formats.times import iso

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.earth.layer_ranges import NO_THICKNESS, Layer, Span, rounded
+from gpuinv.earth.layer_ranges import NO_THICKNESS, LayerRanges, Span, rounded
 
 # Waves no longer than this see soil and rock, not a crust.
 LONGEST_NEAR_SURFACE = 3.0
@@ -26,8 +26,8 @@ THINNEST_SHARE = 0.2
 THICKEST_LAYER = 1000
 # Only waves slower than the half-space are guided. Its Vs over the fastest datum:
 HALF_SPACE_OVER_FASTEST = (0.98, 1.3)
-# At a site, the top may be a crust this many times faster than its waves, and the half-space rock
-# this many times faster than any, up to a Vs in km/s.
+# Near the surface, the top may be this many times faster than its waves, and the half-space
+# this many times faster than any wave, up to a Vs in km/s.
 STIFF_TOP, ROCK_OVER_FASTEST, FASTEST_ROCK = 5.0, 4.0, 3.5
 
 # A soft bed's Vs over the slowest datum.
@@ -99,7 +99,9 @@ class Reach:
         return float(np.median(self.phase_velocities[nearest]))
 
 
-def default_layers(reach: Reach, count: int | None, thicknesses: list[float] | None) -> list[Layer]:
+def default_layers(
+    reach: Reach, count: int | None, thicknesses: list[float] | None
+) -> list[LayerRanges]:
     """The last is the half-space. The caller fixes any `thicknesses`."""
     if not reach.sharp or (thicknesses and len(reach.wavelengths)):
         return _from_wavelengths(reach, count, thicknesses)
@@ -113,7 +115,7 @@ def default_layers(reach: Reach, count: int | None, thicknesses: list[float] | N
 
 def _from_wavelengths(
     reach: Reach, count: int | None, thicknesses: list[float] | None
-) -> list[Layer]:
+) -> list[LayerRanges]:
     """Interfaces in geometric series over the depths that are resolved."""
     shallow, deep = reach.depths
     count = count or _layer_count(reach)
@@ -138,18 +140,18 @@ def _layer_count(reach: Reach) -> int:
     return max(2, min(wanted, affordable))
 
 
-def _layer(reach: Reach, top: float, bottom: float, is_half_space: bool) -> Layer:
+def _layer(reach: Reach, top: float, bottom: float, is_half_space: bool) -> LayerRanges:
     nominal = bottom - top
     thickness = rounded(THINNEST_SHARE * nominal, min(2 * nominal + top / 2, THICKEST_LAYER))
     slowest, fastest = _vs_range(reach, top, bottom, is_half_space)
     vs = rounded(slowest, fastest)
     if reach.near_surface:
-        return Layer(thickness, vs, SOFT_VPVS, SOIL_VPVS_RANGE, free_vpvs=True)
+        return LayerRanges(thickness, vs, SOFT_VPVS, SOIL_VPVS_RANGE, free_vpvs=True)
     mantle = top > USUAL_MOHO
     if slowest < SOFT_VS:
-        return Layer(thickness, vs, SOFT_VPVS, SEDIMENT_VPVS_RANGE, mantle=mantle)
+        return LayerRanges(thickness, vs, SOFT_VPVS, SEDIMENT_VPVS_RANGE, mantle=mantle)
     vpvs = MANTLE_VPVS if mantle else CRUST_VPVS
-    return Layer(thickness, vs, vpvs, ROCK_VPVS_RANGE, mantle=mantle)
+    return LayerRanges(thickness, vs, vpvs, ROCK_VPVS_RANGE, mantle=mantle)
 
 
 def _vs_range(reach: Reach, top: float, bottom: float, is_half_space: bool) -> Span:
@@ -183,10 +185,10 @@ def _vs_range(reach: Reach, top: float, bottom: float, is_half_space: bool) -> S
 
 
 # The layers for sharp data. Each in the mantle is there if the longest wave passes its wavelength.
-COVER = Layer((0.1, 6), (1.0, 3.8), vpvs_range=SEDIMENT_VPVS_RANGE, free_vpvs=True)
-WHOLE_CRUST = Layer((5, 85), (2.8, FASTEST_CRUST))
-LID = Layer((20, 140), (4.2, 4.9), MANTLE_VPVS, mantle=True)
-ASTHENOSPHERE = Layer((50, 300), (4.0, 5.0), MANTLE_VPVS, mantle=True)
+COVER = LayerRanges((0.1, 6), (1.0, 3.8), vpvs_range=SEDIMENT_VPVS_RANGE, free_vpvs=True)
+WHOLE_CRUST = LayerRanges((5, 85), (2.8, FASTEST_CRUST))
+LID = LayerRanges((20, 140), (4.2, 4.9), MANTLE_VPVS, mantle=True)
+ASTHENOSPHERE = LayerRanges((50, 300), (4.0, 5.0), MANTLE_VPVS, mantle=True)
 LID_WAVELENGTH, ASTHENOSPHERE_WAVELENGTH = 150, 500
 SLOWEST_MANTLE = 4.2
 # The cover, and the upper, middle and lower crust.
@@ -198,7 +200,7 @@ SLOWEST_CRYSTALLINE, CRYSTALLINE_RISE = 2.6, 0.6
 EITHER_SIDE_OF_MOHO = (3.2, 4.9)
 
 
-def _for_sharp_data(reach: Reach, count: int | None) -> list[Layer]:
+def _for_sharp_data(reach: Reach, count: int | None) -> list[LayerRanges]:
     """Thin crustal layers, and as many in the mantle as the waves reach."""
     longest = reach.wavelengths.max(initial=0)
     mantle = []
@@ -207,7 +209,7 @@ def _for_sharp_data(reach: Reach, count: int | None) -> list[Layer]:
     if longest > ASTHENOSPHERE_WAVELENGTH:
         mantle.append(ASTHENOSPHERE)
     fastest = FASTEST_LID if longest < ASTHENOSPHERE_WAVELENGTH else FASTEST_MANTLE
-    half_space = Layer(NO_THICKNESS, (SLOWEST_MANTLE, fastest), MANTLE_VPVS, mantle=True)
+    half_space = LayerRanges(NO_THICKNESS, (SLOWEST_MANTLE, fastest), MANTLE_VPVS, mantle=True)
 
     count = count or CRUSTAL_LAYERS + len(mantle) + 1
     # The cover, one crystalline layer and the half-space come before any other.
@@ -219,5 +221,5 @@ def _for_sharp_data(reach: Reach, count: int | None) -> list[Layer]:
     crust = []
     for number in range(crystalline):
         slowest = round(SLOWEST_CRYSTALLINE + CRYSTALLINE_RISE * number / crystalline, 1)
-        crust.append(Layer(thickness, (slowest, FASTEST_CRUST)))
+        crust.append(LayerRanges(thickness, (slowest, FASTEST_CRUST)))
     return [COVER, *crust, *mantle, half_space]

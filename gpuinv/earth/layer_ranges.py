@@ -13,7 +13,7 @@ DECIMALS = 12
 
 
 @dataclass(frozen=True)
-class Layer:
+class LayerRanges:
     thickness: Span
     vs: Span
     # Its Vp/Vs where that is fixed, and the range where it is searched.
@@ -28,19 +28,19 @@ class Layer:
 
 PRESETS = {
     "an2006": [
-        Layer((1.5, 7), (1.5, 3.5), 1.8),
-        Layer((1, 40), (3.0, 4.0), 1.73),
-        Layer((1, 40), (3.0, 4.5), 1.73),
-        Layer((30, 90), (3.5, 6.0), 1.78, mantle=True),
-        Layer(NO_THICKNESS, (3.5, 6.0), 1.78, mantle=True),
+        LayerRanges((1.5, 7), (1.5, 3.5), 1.8),
+        LayerRanges((1, 40), (3.0, 4.0), 1.73),
+        LayerRanges((1, 40), (3.0, 4.5), 1.73),
+        LayerRanges((30, 90), (3.5, 6.0), 1.78, mantle=True),
+        LayerRanges(NO_THICKNESS, (3.5, 6.0), 1.78, mantle=True),
     ],
     "an2004": [
-        Layer((1, 6), (2.4, 3.8), 1.8),
-        Layer((5, 30), (2.6, 3.4), vs_bottom=(3.0, 4.0), free_vpvs=True),
-        Layer((5, 30), (3.2, 4.2), vs_bottom=(3.2, 4.2), free_vpvs=True),
-        Layer((5, 100), (3.2, 4.2), vs_bottom=(3.5, 5.0), free_vpvs=True),
-        Layer((5, 80), (3.5, 5.0), 1.78, vs_bottom=(3.5, 5.5), mantle=True),
-        Layer(NO_THICKNESS, (3.5, 5.5), 1.8, mantle=True),
+        LayerRanges((1, 6), (2.4, 3.8), 1.8),
+        LayerRanges((5, 30), (2.6, 3.4), vs_bottom=(3.0, 4.0), free_vpvs=True),
+        LayerRanges((5, 30), (3.2, 4.2), vs_bottom=(3.2, 4.2), free_vpvs=True),
+        LayerRanges((5, 100), (3.2, 4.2), vs_bottom=(3.5, 5.0), free_vpvs=True),
+        LayerRanges((5, 80), (3.5, 5.0), 1.78, vs_bottom=(3.5, 5.5), mantle=True),
+        LayerRanges(NO_THICKNESS, (3.5, 5.5), 1.8, mantle=True),
     ],
 }
 

@@ -12,15 +12,16 @@ from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, is_bare, parse_amounts
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
-from gpuinv.earth.layer_ranges import PRESETS, Layer, Span, rounded, step_for
+from gpuinv.earth.layer_ranges import PRESETS, LayerRanges, Span, rounded, step_for
 from gpuinv.earth.layer_stack import FIXED, LayerStack
 from gpuinv.earth.options import LayerSettings
 from gpuinv.errors import InputError
+from gpuinv.formats.model96 import read_model96
 
 # The steps of a gradient, as in An & Assumpção (2004).
 GRADIENT_SUBLAYERS = 9
 # Vs is searched between these multiples of a given model's.
-ROUND_MODEL = (0.8, 1.2)
+AROUND_MODEL = (0.8, 1.2)
 # In km/s. A slower layer in a given model is a fluid.
 SLOWEST_SOLID = 0.01
 # Vp/Vs has a fine step in rock, and a coarse one in a range that reaches saturated soil.
@@ -40,7 +41,7 @@ ABSURD_WAVELENGTHS, NEVER_ABSURD_NEAR_SURFACE, NEVER_ABSURD_CRUSTAL = 5, 0.4, 30
 THINNEST_IN_METRES = 0.1
 
 # The parameters that give a layer's thickness, its two Vs and its Vp/Vs.
-Sources = tuple[int, int, int, int]
+ParameterIndices = tuple[int, int, int, int]
 
 
 def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Reach) -> LayerStack:
@@ -53,7 +54,7 @@ def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Re
     lattice = Lattice.from_ranges(axes, _in_each_layer(ranges, axes))
     _check_ranges(lattice, settings)
 
-    rows: list[Sources] = []
+    rows: list[ParameterIndices] = []
     shares: list[tuple[float, float]] = []
     first_sublayer = []
     if settings.water:
@@ -128,7 +129,7 @@ def _in_each_layer(ranges: Mapping[str, Range], axes: list[Axis]) -> dict[str, R
     return spread | {name: given for name, given in ranges.items() if name not in IN_EVERY_LAYER}
 
 
-def _choose_layers(settings: LayerSettings, reach: Reach) -> list[Layer]:
+def _choose_layers(settings: LayerSettings, reach: Reach) -> list[LayerRanges]:
     if isinstance(settings.layers, tuple):
         usual = len(_choose_layers(settings.changed(layers=None), reach))
         return _choose_layers(settings.changed(layers=int(np.clip(usual, *settings.layers))), reach)
@@ -137,7 +138,7 @@ def _choose_layers(settings: LayerSettings, reach: Reach) -> list[Layer]:
     if settings.preset:
         layers = list(PRESETS[settings.preset])
     elif settings.model is not None:
-        layers = _round_model(settings.model, settings.mantle_vs)
+        layers = _around_model(settings.model, settings.mantle_vs)
     else:
         layers = default_layers.default_layers(reach, count, thicknesses)
     if {count, settings.layers} - {None, len(layers)}:
@@ -156,9 +157,7 @@ def _choose_layers(settings: LayerSettings, reach: Reach) -> list[Layer]:
     return layers
 
 
-def _round_model(path: Path, mantle_vs: float) -> list[Layer]:
-    from gpuinv.earth.model96 import read_model96
-
+def _around_model(path: Path, mantle_vs: float) -> list[LayerRanges]:
     if not isinstance(path, Path):
         raise InputError(
             f"the model must be the name of a model96 file, not {type(path).__name__}."
@@ -167,9 +166,9 @@ def _round_model(path: Path, mantle_vs: float) -> list[Layer]:
     if (rows[:, 2] < SLOWEST_SOLID).any():
         raise InputError(f"{path} has a fluid layer. Remove it, and give any sea with --water.")
     return [
-        Layer(
+        LayerRanges(
             thickness=(thickness, thickness),
-            vs=rounded(ROUND_MODEL[0] * vs, ROUND_MODEL[1] * vs),
+            vs=rounded(AROUND_MODEL[0] * vs, AROUND_MODEL[1] * vs),
             vpvs=round(vp / vs, 4),
             mantle=vs >= mantle_vs,
         )
@@ -187,7 +186,7 @@ def _check_layer_numbers(settings: LayerSettings, count: int) -> None:
         )
 
 
-def _shared_layers(layers: list[Layer], settings: LayerSettings, reach: Reach) -> list[int]:
+def _shared_layers(layers: list[LayerRanges], settings: LayerSettings, reach: Reach) -> list[int]:
     if settings.vpvs in ("fixed", "free"):
         return []
     if settings.shared_layers:
@@ -202,10 +201,13 @@ def _shared_layers(layers: list[Layer], settings: LayerSettings, reach: Reach) -
 
 
 def _parameters(
-    layers: list[Layer], shared: list[int], settings: LayerSettings, ranges: Mapping[str, Range]
-) -> tuple[list[Axis], list[Sources]]:
+    layers: list[LayerRanges],
+    shared: list[int],
+    settings: LayerSettings,
+    ranges: Mapping[str, Range],
+) -> tuple[list[Axis], list[ParameterIndices]]:
     axes: list[Axis] = []
-    sources: list[Sources] = []
+    sources: list[ParameterIndices] = []
 
     def add(name: str, span: Span, unit: str, step: float | None = None) -> int:
         axes.append(Axis(name, *span, step or step_for(span), unit))
@@ -232,7 +234,7 @@ def _parameters(
     return axes, sources
 
 
-def _cuts(source: Sources, lattice: Lattice, spherical: bool) -> int:
+def _cuts(source: ParameterIndices, lattice: Lattice, spherical: bool) -> int:
     thickness, upper_vs, lower_vs, _ = source
     cuts = GRADIENT_SUBLAYERS if upper_vs != lower_vs else 1
     if spherical:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.remarks import Unusable
 from gpuinv.measure.deconvolution import TINY
 from gpuinv.measure.records import Sensor
 from gpuinv.measure.stations import Orientation, Stations

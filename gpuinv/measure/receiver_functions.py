@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.files import check_output, write_file
-from gpuinv.data.picks.observations import geodesic
-from gpuinv.data.picks.readers.catalogue import Origin
-from gpuinv.data.picks.readers.recognition import read_catalogue
+from gpuinv.common.geodesy import geodesic
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
-from gpuinv.data.receiver_functions.readers.trace import KM_PER_DEGREE, Unusable, first_p
+from gpuinv.data.receiver_functions.readers.trace import KM_PER_DEGREE, first_p
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.catalogue import Origin
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.deconvolution import Deconvolved, Deconvolver

@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuinv.data.receiver_functions.readers import sac, sac_file
-from gpuinv.data.receiver_functions.readers.sac_dialects import Header, why_left_over
-from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT, Unusable
+from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.readers import sac
+from gpuinv.data.receiver_functions.readers.sac_dialects import why_left_over
+from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT
+from gpuinv.formats import sac as sac_file
+from gpuinv.formats.sac import Header
 from gpuinv.formats.text import read_bytes
 
 # A record's number, then its quality, or V for a whole SEED volume.
@@ -114,7 +117,7 @@ def _sac_stats(header: Header, path: Path) -> Any:
     reference = sac_file.reference_time(header)
     if math.isnan(reference):
         reference = 0.0
-    interval = sac_file.interval_of(header, longest=math.inf)
+    interval = sac_file.interval_of(header)
     start = reference + header.get("b", 0)
     if not (abs(start) < TIME_REACH and abs(start + interval * header["npts"]) < TIME_REACH):
         raise Unusable(sac_file.DAMAGED)

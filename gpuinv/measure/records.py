@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuinv.data.picks.readers.catalogue import Origin
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.folders import files_in
-from gpuinv.data.receiver_functions.readers.trace import DEEPEST_EVENT_KM, Unusable, depth_in_km
+from gpuinv.data.receiver_functions.readers.trace import DEEPEST_EVENT_KM, depth_in_km
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.catalogues.catalogue import Origin
 from gpuinv.measure import record_files
 from gpuinv.measure.record_files import TIME_REACH, split_channel
 from gpuinv.measure.stations import (

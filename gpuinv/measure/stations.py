@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from gpuinv.data.picks.readers import fdsn
-from gpuinv.data.picks.readers.catalogue import Station
-from gpuinv.data.picks.readers.recognition import read_catalogue
-from gpuinv.data.receiver_functions.readers.trace import Unusable, station_name
+from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.readers.trace import station_name
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues import fdsn
+from gpuinv.formats.catalogues.catalogue import Station
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.text import read_bytes
 from gpuinv.measure.record_files import split_channel
 

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.kernels import hk_case
 from benchmarks.timing import FOLDER, Row, agree, command, demo_problem, demo_study, medians, rate
 from gpuinv import forward
+from gpuinv.common.geodesy import geodesic
 from gpuinv.compute.cluster import Workers, open_workers
-from gpuinv.data.picks.observations import geodesic
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.formats.times import iso
 from gpuinv.runs.run_file import RunFile

@@ -3,7 +3,7 @@ import pytest
 from helpers import WEAK_SLOW_LAYER
 
 from gpuinv import forward
-from gpuinv.earth.model96 import read_model96
+from gpuinv.formats.model96 import read_model96
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])

@@ -6,7 +6,7 @@ from helpers import written
 
 from gpuinv import InputError
 from gpuinv.data.dispersion.readers import Label, read_curves, recognises_curves
-from gpuinv.data.picks.readers.recognition import read_catalogue
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.spreadsheet import csv_text
 
 STATIONS = "station,latitude,longitude,elevation_m\nAAA,10.25,-67.5,0\nBBB,11.5,-68.25,1200\n"

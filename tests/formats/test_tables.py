@@ -9,10 +9,10 @@ from helpers import CURVES, DECK, NORDIC, written
 
 from gpuinv import InputError
 from gpuinv.data.dispersion.readers import Label, read_curves
-from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.receiver_functions.readers.folders import read_receiver_functions
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.data.receiver_functions.readers.trace import Overrides
+from gpuinv.formats.catalogues.recognition import read_catalogue
 
 STATIONS = (
     "station,latitude,longitude,elevation_m\nNA,10.25,-67.5,1580\n007,-3.125,179.75,12\n"

@@ -6,8 +6,8 @@ import pytest
 
 import gpuinv
 from gpuinv import forward
-from gpuinv.data.picks.readers.recognition import read_catalogue
-from gpuinv.earth.model96 import read_model96
+from gpuinv.formats.catalogues.recognition import read_catalogue
+from gpuinv.formats.model96 import read_model96
 
 
 def test_models_and_events_read_back(run, finished, demo):

@@ -9,8 +9,8 @@ from helpers import TIMES, crust_traces
 
 import gpuinv
 from gpuinv import forward
-from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
+from gpuinv.formats.catalogues.recognition import read_catalogue
 
 COMMON = {"profiles", "misfit", "trade-offs"}
 HOSTILE = '=</script><img src=x onerror="alert(1)">$\\frac{ 地震'

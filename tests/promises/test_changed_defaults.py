@@ -27,7 +27,7 @@ from gpuinv.runs.study import read_study
 @pytest.fixture
 def change_defaults(monkeypatch):
     def other_layers(reach, count, thicknesses):
-        layer = layer_ranges.Layer((1, 2), (1, 2), vpvs=2.2, free_vpvs=False)
+        layer = layer_ranges.LayerRanges((1, 2), (1, 2), vpvs=2.2, free_vpvs=False)
         return [layer] * (count or 9)
 
     def change():

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gpuinv.common.inspection import Inspection, Pile, Remarks
+from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
 from gpuinv.common.settings import Settings
 from gpuinv.data.dispersion.observations import read_dispersion
 from gpuinv.data.dispersion.options import DispersionSettings
@@ -11,13 +11,13 @@ from gpuinv.data.dispersion.readers import recognises_curves
 HOLDS = "dispersion curves"
 
 
-def inspect(pile: Pile, given: Settings) -> list[Inspection]:
+def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
     settings = DispersionSettings.taken_from(given)
     labelled = {curve.file for curve in settings.curve}
     if settings.columns:
         # Whoever names a curve's columns has said what the file holds.
-        labelled |= {named for named in pile.files if named.is_file()}
-    files = pile.take_each(lambda file: file in labelled or recognises_curves(file))
+        labelled |= {named for named in unread.files if named.is_file()}
+    files = unread.take_each(lambda file: file in labelled or recognises_curves(file))
     each = {file: settings.changed(files=[file], curve=[]) for file in files}
     each |= {curve.file: settings.changed(curve=[curve]) for curve in settings.curve}
     return [Inspection.of(file, HOLDS, partial(_read, alone)) for file, alone in each.items()]

@@ -3,13 +3,13 @@
 from functools import partial
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Pile, Remarks
+from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
 from gpuinv.common.settings import Settings
 from gpuinv.data.ellipticity.reader import read_ratios, recognises
 
 
-def inspect(pile: Pile, given: Settings) -> list[Inspection]:
-    files = pile.take_each(recognises)
+def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
+    files = unread.take_each(recognises)
     return [Inspection.of(file, "ellipticity", partial(_read, file)) for file in files]
 
 

@@ -6,14 +6,15 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
-from gpuinv.data.picks.observations import LAG, METRES_PER_KM, OTHER_PHASE, P, Picks, S
+from gpuinv.common.quantities import METRES_PER_KM
+from gpuinv.data.picks.listings import match_stations
+from gpuinv.data.picks.observations import LAG, OTHER_PHASE, P, Picks, S
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Station
-from gpuinv.data.picks.readers.recognition import name_of, read_catalogue
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE, HELD_IN_PLACE_AND_TIME
 from gpuinv.data.picks.screening import require_some, screened
-from gpuinv.data.picks.sites import find_sites
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Station
+from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
 
 # Real catalogues mislabel the path, so all of these are taken as the first arrival.
 PATH_LABELS = ("", "G", "N", "B", "*", "1")
@@ -143,12 +144,12 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) ->
     origin_time, latitude, longitude, depth, flagged = origins.T
 
     dates = np.where(phase == LAG, origin_time[pick_event], time)
-    sites = find_sites(codes, pick_code, dates, sensors, catalogue.stations)
-    remarks.warnings += sites.warnings
-    stations = sites.listings
+    matched = match_stations(codes, pick_code, dates, sensors, catalogue.stations)
+    remarks.warnings += matched.warnings
+    stations = matched.listings
     elevation: Array = np.zeros(len(stations))
     if not settings.ignore_elevation:
-        elevation = _elevations(sites.names, stations, remarks)
+        elevation = _elevations(matched.names, stations, remarks)
     delays = np.array([(station.p_delay, station.s_delay) for station in stations], float)
     delays = np.nan_to_num(delays)
     if delays.any():
@@ -165,13 +166,13 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) ->
         event_depth=depth,
         event_fixed=_fixed_depths(settings.depths, depth, flagged > 0, remarks),
         depth_limits=(settings.min_depth or 0.0, settings.max_depth),
-        station_name=np.array(sites.names),
+        station_name=np.array(matched.names),
         station_latitude=np.array([station.latitude for station in stations], float),
         station_longitude=np.array([station.longitude for station in stations], float),
         station_elevation=elevation,
         station_delay=delays,
         pick_event=pick_event,
-        pick_station=sites.pick_site,
+        pick_station=matched.pick_station,
         pick_label=np.array(labels),
         pick_phase=phase,
         pick_time=time,

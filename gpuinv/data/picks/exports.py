@@ -9,11 +9,12 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.part import Export, FolderExport
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.data.picks.bulletin import Bulletin, Event
-from gpuinv.data.picks.observations import METRES_PER_KM, P, Picks, S
-from gpuinv.data.picks.readers.fdsn import BLANK, OUR_EVENTS
+from gpuinv.data.picks.observations import P, Picks, S
 from gpuinv.data.picks.writers import hypodd, hypoinverse, nonlinloc, velest
 from gpuinv.data.picks.writers.handover import Handover, gather
+from gpuinv.formats.catalogues.fdsn import BLANK, OUR_EVENTS
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.formats.times import iso
 

@@ -10,7 +10,6 @@ from gpuinv.data.picks.hypocentres import Network
 from gpuinv.data.picks.launches import first_arrivals
 from gpuinv.data.picks.observations import P, Picks, S
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.readers.recognition import name_of
 from gpuinv.data.picks.reference.relocation import (
     DEPTH,
     EAST,
@@ -24,6 +23,7 @@ from gpuinv.data.picks.reference.relocation import (
 )
 from gpuinv.data.picks.screening import require_some, too_far
 from gpuinv.earth.batch import Earths
+from gpuinv.formats.catalogues.recognition import name_of
 
 # A polar grid round each event's reference, in degrees and km, at a depth in the upper crust.
 GRID_AZIMUTHS = np.arange(0, 360, 30)

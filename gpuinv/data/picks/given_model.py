@@ -22,7 +22,6 @@ from gpuinv.data.picks.linearised import AT_LIMIT
 from gpuinv.data.picks.observations import P, Picks
 from gpuinv.data.picks.options import LocateSettings
 from gpuinv.data.picks.outliers import OutlierLimit
-from gpuinv.data.picks.readers.recognition import name_of, read_catalogue
 from gpuinv.data.picks.reference.relocation import START_COLUMNS
 from gpuinv.data.picks.renewal import Renewal
 from gpuinv.data.picks.screening import require_some
@@ -30,6 +29,7 @@ from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import Trial

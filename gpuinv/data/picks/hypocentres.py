@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuinv.common.arrays import Array, offsets_of
+from gpuinv.common.geodesy import geodesic
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.launches import LOCATION_TOLERANCE, relocate
 from gpuinv.data.picks.layers import tops_and_velocities
-from gpuinv.data.picks.observations import LAG, METRES_PER_KM, Picks, geodesic
+from gpuinv.data.picks.observations import LAG, Picks
 from gpuinv.data.picks.reference.relocation import (
     DEPTH,
     EAST,

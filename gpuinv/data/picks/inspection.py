@@ -4,34 +4,34 @@ from collections import Counter
 from functools import cache, partial
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Pile, Remarks
+from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
 from gpuinv.common.settings import Settings
 from gpuinv.data.picks import assembly
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.readers.catalogue import Role
-from gpuinv.data.picks.readers.recognition import read_catalogue, roles_of
 from gpuinv.errors import counted, examples
+from gpuinv.formats.catalogues.catalogue import Content
+from gpuinv.formats.catalogues.recognition import contents_of, read_catalogue
 
 NOUNS = {"picks": "pick", "stations": "station", "events": "event", "layers": "layer"}
 
 
-def inspect(pile: Pile, given: Settings) -> list[Inspection]:
-    roles = cache(roles_of)
-    files = pile.take_each(roles)
+def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
+    contents = cache(contents_of)
+    files = unread.take_each(contents)
     settings = PickSettings.taken_from(given)
     of_stations = [
-        file for file in files if "stations" in roles(file) and "picks" not in roles(file)
+        file for file in files if "stations" in contents(file) and "picks" not in contents(file)
     ]
     inspections = []
     for file in files:
         stations = settings.stations
-        if stations is None and len(of_stations) == 1 and "stations" not in roles(file):
+        if stations is None and len(of_stations) == 1 and "stations" not in contents(file):
             stations = of_stations[0]
-        if "picks" in roles(file) and (stations or "stations" in roles(file)):
+        if "picks" in contents(file) and (stations or "stations" in contents(file)):
             read = partial(_screened, settings.changed(picks=file, stations=stations))
         else:
-            read = partial(_counted, file, roles(file), settings)
-        inspections.append(Inspection.of(file, " and ".join(roles(file)), read))
+            read = partial(_counted, file, contents(file), settings)
+        inspections.append(Inspection.of(file, " and ".join(contents(file)), read))
     return inspections
 
 
@@ -46,16 +46,16 @@ def _screened(settings: PickSettings) -> Remarks:
     return [*remarks.notes, used], remarks.warnings + picks.set_aside_warnings()
 
 
-def _counted(file: Path, roles: list[Role], settings: PickSettings) -> Remarks:
-    catalogue = read_catalogue(file, roles[0], settings.date_order)
+def _counted(file: Path, contents: list[Content], settings: PickSettings) -> Remarks:
+    catalogue = read_catalogue(file, contents[0], settings.date_order)
     amounts = [
-        counted(len(getattr(catalogue, role)), NOUNS[role])
-        for role in roles
-        if catalogue.holds(role)
+        counted(len(getattr(catalogue, content)), NOUNS[content])
+        for content in contents
+        if catalogue.holds(content)
     ]
     remarks = assembly.Remarks()
     remarks.add(str(file), catalogue, ", ".join(amounts))
-    if "picks" in roles:
+    if "picks" in contents:
         phases = Counter(pick.phase for pick in catalogue.picks).most_common()
         remarks.notes.append(examples(f"{count:,} {phase}" for phase, count in phases))
         remarks.warnings.append("the picks were not screened, which needs --stations.")

@@ -3,11 +3,13 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.geodesy import geodesic
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME, NOT_HELD
 from gpuinv.errors import counted, examples
 
@@ -17,18 +19,11 @@ S = 1
 LAG = 2
 OTHER_PHASE = -1
 PHASES = 3
-METRES_PER_KM = 1000
 # With one station, an epicentre could be anywhere on a circle.
 LEAST_STATIONS = 2
 # The warnings of these two reasons name labels and events, where the rest name stations.
 NOT_A_FIRST_ARRIVAL = "not a first P or S"
 TOO_FEW_PICKS = "the event has too few picks"
-
-
-def geodesic() -> Any:
-    from pyproj import Geod
-
-    return Geod(ellps="WGS84")
 
 
 class Bearings(NamedTuple):

@@ -8,10 +8,10 @@ from gpuinv.compute.device import Device
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.readers.recognition import name_of
 from gpuinv.data.picks.screening import require_some
 from gpuinv.earth.batch import Earths
 from gpuinv.errors import counted, examples
+from gpuinv.formats.catalogues.recognition import name_of
 
 # A residual is gross past this many deviations, and past this many seconds.
 GROSS_DEVIATIONS = 5

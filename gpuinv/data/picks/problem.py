@@ -24,12 +24,12 @@ from gpuinv.data.picks.options import TraveltimeSettings
 from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.pilot import Pilot
 from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
-from gpuinv.data.picks.readers.recognition import name_of, read_catalogue
 from gpuinv.data.picks.renewal import Renewal
 from gpuinv.data.picks.resolution import describe_resolution
 from gpuinv.data.picks.suitability import bound_warnings, curvature_warnings, finer_layer_warnings
 from gpuinv.data.picks.synthetic import synthetic_picks
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
 from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice

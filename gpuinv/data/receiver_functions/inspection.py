@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Pile, Remarks
+from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
 from gpuinv.common.settings import Settings
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.folders import recognises_traces
@@ -12,9 +12,9 @@ from gpuinv.errors import counted, examples
 STACKS_LISTED = 20
 
 
-def inspect(pile: Pile, given: Settings) -> list[Inspection]:
+def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
     """All are read together, as an inversion reads them: one may repeat another's event."""
-    sources = list(pile.take(recognises_traces))
+    sources = list(unread.take(recognises_traces))
     if not sources:
         return []
     settings = TraceSettings.taken_from(given)

@@ -9,12 +9,12 @@ from pathlib import Path as File
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
-from gpuinv.data.receiver_functions.readers import sac_file
+from gpuinv.common.geodesy import bearings
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.folders import files_in
-from gpuinv.data.receiver_functions.readers.sac_dialects import Header
-from gpuinv.data.receiver_functions.readers.trace import Unusable
 from gpuinv.errors import InputError, counted
+from gpuinv.formats import sac as sac_file
+from gpuinv.formats.sac import Header
 from gpuinv.formats.text import read_bytes
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves import paths
@@ -191,8 +191,7 @@ def _place(path: Path, header: Header) -> None:
     if (np.abs(latitudes) <= 90).all() and np.isfinite(longitudes).all():
         names = header.get("kevnm", ""), header.get("kstnm", "")
         path.ends = [End(*end) for end in zip(names, latitudes.round(5), longitudes.round(5))]
-        metres = geodesic().inv(longitudes[0], latitudes[0], longitudes[1], latitudes[1])[2]
-        path.distance_km = metres / METRES_PER_KM
+        path.distance_km = bearings(*map(End, names, latitudes, longitudes))[2]
         if abs(stated / max(path.distance_km, 1e-9) - 1) > SAME_DISTANCE:
             path.warnings.append(
                 f"dist is {stated:g} km, but the coordinates give "
@@ -227,7 +226,7 @@ def _filter_bank(file: File, distance: float, settings: MeasureSettings) -> Filt
     header, samples = sac_file.read_sac(file)
     if not np.isfinite(samples).all() or not np.ptp(samples):
         raise Unusable("the samples are all alike, or have NaN")
-    interval = sac_file.interval_of(header, longest=np.inf)
+    interval = sac_file.interval_of(header)
     band = Band.of(distance, interval, settings)
     lags = header.get("b", 0.0) + interval * np.arange(len(samples))
     slowest = distance / band.velocities[0]

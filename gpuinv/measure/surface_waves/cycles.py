@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.remarks import Unusable
 
 # The phase velocities of most of the Earth at these periods, and how ln c scatters about them.
 USUAL_PERIODS = (1, 3, 5, 10, 15, 20, 30, 50, 100, 150, 300)

@@ -7,8 +7,8 @@ from itertools import combinations, groupby
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.geodesy import bearings
+from gpuinv.common.remarks import Unusable
 from gpuinv.errors import examples
 from gpuinv.measure.surface_waves import paths
 from gpuinv.measure.surface_waves.cycles import Lag
@@ -155,8 +155,7 @@ def _pairs(session: Session) -> list[tuple[_Measured, _Measured]]:
 
 def _path(near: _Measured, far: _Measured) -> Path:
     one, other = near.seismogram.station, far.seismogram.station
-    metres = geodesic().inv(one.longitude, one.latitude, other.longitude, other.latitude)[2]
-    return Path(f"{one.name}-{other.name}", metres / METRES_PER_KM, [one, other], events=0)
+    return Path(f"{one.name}-{other.name}", bearings(one, other)[2], [one, other], events=0)
 
 
 def _lag(path: Path, near: _Measured, far: _Measured) -> Lag:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.remarks import Unusable
 from gpuinv.measure.surface_waves.paths import Curve, Path
 from gpuinv.measure.surface_waves.ridge import FilterBank
 from gpuinv.output.report.style import (

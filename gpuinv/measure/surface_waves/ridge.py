@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.remarks import Unusable
 from gpuinv.measure.surface_waves.spectrum import Band, Spectrum
 
 FILTERS_PER_OCTAVE = 16

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.observations import METRES_PER_KM, geodesic
-from gpuinv.data.picks.readers.catalogue import Origin
-from gpuinv.data.picks.readers.recognition import read_catalogue
-from gpuinv.data.receiver_functions.readers.trace import Unusable, station_name
+from gpuinv.common.geodesy import bearings
+from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.readers.trace import station_name
 from gpuinv.errors import examples
+from gpuinv.formats.catalogues.catalogue import Origin
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.options import MeasureSettings
@@ -79,16 +80,10 @@ class Seismogram:
     @cached_property
     def bearings(self) -> tuple[float, float, float]:
         """The azimuth at the event, that at the station, and the km between them."""
-        ends = (
-            self.origin.longitude,
-            self.origin.latitude,
-            self.station.longitude,
-            self.station.latitude,
-        )
-        azimuth, back_azimuth, metres = geodesic().inv(*ends)
-        if not metres > 0:
+        found = bearings(self.origin, self.station)
+        if not found[2] > 0:
             raise Unusable("the station is at the epicentre")
-        return azimuth, back_azimuth, metres / METRES_PER_KM
+        return found
 
     @property
     def distance(self) -> float:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.dispersion.readers import read_curves
 from gpuinv.data.dispersion.readers.curves import Label
-from gpuinv.data.receiver_functions.readers.trace import Unusable
 from gpuinv.errors import InputError
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves.cycles import (

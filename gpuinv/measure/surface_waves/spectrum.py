@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.receiver_functions.readers.trace import Unusable
+from gpuinv.common.remarks import Unusable
 from gpuinv.measure.options import MeasureSettings
 
 # The slowest group velocity that is looked for, in km/s, on a path of so many km: a short path

@@ -11,7 +11,7 @@ from openpyxl import Workbook
 
 from gpuinv import InputError, check
 from gpuinv.data.dispersion.readers import Label, dinver, read_curves, recognises_curves
-from gpuinv.earth.model96 import read_model96
+from gpuinv.formats.model96 import read_model96
 
 RAYLEIGH = Label("rayleigh", "phase")
 AFTAN = "0 6 5.9 3.0 3.2 90 30\n1 8 7.8 2.9 3.3 89 31\n2 10 9.9 2.8 0 88 32\n"

@@ -8,10 +8,10 @@ import obspy
 import pytest
 from pyproj import Geod
 
-from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.data.picks.writers import fields, hypodd, hypoinverse, nonlinloc, velest
 from gpuinv.data.picks.writers.handover import Arrival, Event, Handover, Layer, Station
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.recognition import read_catalogue
 
 MODEL = "depth_km,vp,vs\n-1.5,5.0,2.8\n4,5.6,3.3\n30,7.9,4.4\n"
 # Too long, alike once shortened, and alike but for their networks.

@@ -4,7 +4,7 @@ import pytest
 from helpers import written
 
 from gpuinv import InputError, check
-from gpuinv.data.picks.readers.recognition import read_catalogue
+from gpuinv.formats.catalogues.recognition import read_catalogue
 
 
 @pytest.mark.parametrize(

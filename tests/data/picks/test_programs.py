@@ -10,10 +10,9 @@ from helpers import DECK, NORDIC
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from gpuinv.data.picks.readers.programs import FORMATS
-from gpuinv.data.picks.readers.recognition import read_catalogue
 from gpuinv.earth import model_writers
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.recognition import FORMATS, read_catalogue
 from gpuinv.formats.times import iso
 
 OBSPY_FILES = Path(obspy.__file__).parent / "io"

@@ -4,7 +4,7 @@ import pytest
 from helpers import DECK, NORDIC, warned
 from pyproj import Geod
 
-from gpuinv.data.picks.readers.recognition import read_catalogue
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.times import iso
 
 FOLDERS = {

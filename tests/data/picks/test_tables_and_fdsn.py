@@ -7,8 +7,8 @@ from gpuinv.data.picks import exports
 from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.bulletin import Bulletin
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.readers.recognition import read_catalogue, roles_of
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.recognition import contents_of, read_catalogue
 from gpuinv.formats.times import iso
 
 STATIONS = "station,latitude,longitude,elevation_m\nA,1,2,10\nB,1.1,2,20\n"
@@ -171,7 +171,7 @@ def test_layers_given_by_top_and_bottom(file):
     ],
 )
 def test_roles(file, text, roles):
-    assert roles_of(file(text)) == roles
+    assert contents_of(file(text)) == roles
 
 
 def random_network(random, file):
@@ -310,7 +310,7 @@ def test_a_pick_that_the_origin_passed_over_does_not_displace_its_own(file):
 )
 def test_a_heading_may_name_its_hemisphere(file, headings, place):
     path = file(f"station,{headings}\nA,33.5,70.25\n")
-    assert roles_of(path) == ["stations"]
+    assert contents_of(path) == ["stations"]
     assert read_catalogue(path, "stations").stations[0][1:3] == place
 
 
@@ -321,7 +321,7 @@ def test_a_sign_under_a_heading_that_counts_west_is_refused(file):
 
 def test_an_agencys_list_with_an_id_and_a_type_holds_events(file):
     path = file("time,latitude,longitude,depth,id,type\n2020-01-01T00:00:00Z,1,2,8,a1,earthquake\n")
-    assert roles_of(path) == ["events"]
+    assert contents_of(path) == ["events"]
     assert read_catalogue(path, "events").events["a1"][1:4] == (1, 2, 8)
 
 
@@ -331,7 +331,7 @@ def test_an_epoch_may_have_an_hour_of_one_digit(file):
 
 
 def test_a_list_with_magnitudes_holds_events_and_not_stations(file):
-    assert roles_of(file("id,lat,lon,depth,magnitude\n1,50.2,8,10,2.1\n")) == ["events"]
+    assert contents_of(file("id,lat,lon,depth,magnitude\n1,50.2,8,10,2.1\n")) == ["events"]
 
 
 SEISCOMP = """<?xml version="1.0" encoding="UTF-8"?>

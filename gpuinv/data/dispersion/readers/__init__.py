@@ -8,16 +8,16 @@ import numpy as np
 from gpuinv.common.limits import check_limit
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96
 from gpuinv.data.dispersion.readers.columns import read_columns
-from gpuinv.data.dispersion.readers.curves import Curves, Label, Remarks
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, Remarks
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
 from gpuinv.data.dispersion.readers.roles import is_short_form, roles_in_option
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.text import read_text
 
-__all__ = ["Curves", "Label", "read_curves", "recognises_curves"]
+__all__ = ["CurveFile", "Label", "read_curves", "recognises_curves"]
 
 
-def read_curves(source: Any, label: Label, columns: str | None = None) -> Curves:
+def read_curves(source: Any, label: Label, columns: str | None = None) -> CurveFile:
     """From a file, or from an array with rows of period, velocity and optionally its error."""
     if not isinstance(source, Path):
         return _from_array(source, label)
@@ -40,7 +40,7 @@ def read_curves(source: Any, label: Label, columns: str | None = None) -> Curves
     return read_columns(source, text, label, given)
 
 
-def _from_array(source: Any, label: Label) -> Curves:
+def _from_array(source: Any, label: Label) -> CurveFile:
     points = np.asarray(source)
     is_table = points.ndim == 2 and points.shape[1] in (2, 3) and len(points) > 0
     if not (is_table and points.dtype.kind in "fiu" and label.wave and label.velocity):
@@ -54,4 +54,4 @@ def _from_array(source: Any, label: Label) -> Curves:
     curve = np.tile(label.codes(), (len(points), 1))
     errors = points[:, 2] if points.shape[1] == 3 else np.zeros_like(points[:, 0])
     rows = np.column_stack([curve, points[:, :2], errors])
-    return Curves(rows, f"an array of {counted(len(points), 'point')}")
+    return CurveFile(rows, f"an array of {counted(len(points), 'point')}")

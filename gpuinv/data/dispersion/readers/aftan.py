@@ -13,7 +13,7 @@ from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     SLOWEST_VELOCITY,
     VELOCITIES,
-    Curves,
+    CurveFile,
     Label,
     Remarks,
     described,
@@ -45,7 +45,7 @@ def numbers_in(text: str) -> Array | None:
     return None
 
 
-def read(path: Path, numbers: Array, label: Label, remarks: Remarks) -> Curves:
+def read(path: Path, numbers: Array, label: Label, remarks: Remarks) -> CurveFile:
     if label.wave is None:
         raise not_said(path, "wave")
     periods = numbers[:, PERIOD_COLUMN]

@@ -19,7 +19,7 @@ from gpuinv.data.dispersion.readers.curves import (
     MODES,
     VELOCITIES,
     WAVES,
-    Curves,
+    CurveFile,
     Label,
     Remarks,
     described,
@@ -51,7 +51,7 @@ GEOPSY_MODEL = re.compile(r"Layered model (\d+)")
 GEOPSY_BLOCK = re.compile(r"(dispersion|ellipticity) mode\(s\)")
 
 
-def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curves:
+def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> CurveFile:
     remarks = Remarks()
     table = read_numbers(path, without_block_titles(text))
     statements = statements_in(text, table)

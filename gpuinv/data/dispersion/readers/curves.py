@@ -31,12 +31,12 @@ class Label:
     of_one_file: bool = False
 
     def codes(self) -> tuple[bool, bool, int]:
-        """As in the first three columns of `Curves.rows`."""
+        """As in the first three columns of `CurveFile.rows`."""
         return self.wave == "love", self.velocity == "group", self.mode or 0
 
 
 @dataclass(frozen=True)
-class Curves:
+class CurveFile:
     # Rows of Love (1) or Rayleigh (0), group (1) or phase (0), mode, period, velocity, error.
     rows: Array
     note: str
@@ -58,7 +58,7 @@ class Remarks:
 
 def described(
     path: Path, read_as: str, rows: Array, label: Label, remarks: Remarks, every_mode: bool = False
-) -> Curves:
+) -> CurveFile:
     """The curves with their note. --curve keeps only the one that it names."""
     if not len(rows):
         reasons = "".join(f"; {reason}" for reason in remarks.set_aside + remarks.unused)
@@ -83,7 +83,7 @@ def described(
         note += f"; set aside: {', '.join(remarks.set_aside)}"
     if remarks.unused:
         note += f"; not used: {', '.join(remarks.unused)}"
-    return Curves(rows, note, tuple(remarks.warnings))
+    return CurveFile(rows, note, tuple(remarks.warnings))
 
 
 def _name(codes: Sequence[float]) -> str:

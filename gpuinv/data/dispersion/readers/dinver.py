@@ -19,7 +19,7 @@ from gpuinv.data.dispersion.readers.curves import (
     SLOWEST_VELOCITY,
     VELOCITIES,
     WAVES,
-    Curves,
+    CurveFile,
     Label,
     Remarks,
     described,
@@ -79,7 +79,7 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def read(path: Path, xml: str, label: Label, remarks: Remarks) -> Curves:
+def read(path: Path, xml: str, label: Label, remarks: Remarks) -> CurveFile:
     blocks: list[Array] = [np.empty((0, 6))]
     error_units = set()
     for target in _parse(path, xml).iterfind(".//TargetList/*"):
@@ -125,7 +125,7 @@ def _text(element: Element | None, lower: bool = True) -> str:
 
 
 def _rows(where: str, curve: Element, label: Label, remarks: Remarks) -> tuple[Array, str]:
-    """Those of `Curves.rows`, and what the deviations are."""
+    """Those of `CurveFile.rows`, and what the deviations are."""
     # StatPoint in version 2, RealStatisticalPoint in version 3.
     points = [child for child in curve if child.tag.endswith("Point")]
     valid = [point for point in points if _text(point.find("valid")) not in ("false", "0")]

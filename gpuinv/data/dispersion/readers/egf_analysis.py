@@ -13,7 +13,7 @@ import numpy as np
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     SLOWEST_VELOCITY,
-    Curves,
+    CurveFile,
     Label,
     Remarks,
     described,
@@ -33,7 +33,7 @@ def recognises(text: str) -> bool:
     return bool(START.match(text))
 
 
-def read(path: Path, text: str, label: Label, remarks: Remarks) -> Curves:
+def read(path: Path, text: str, label: Label, remarks: Remarks) -> CurveFile:
     prefix = path.name.lower().partition(".")[0]
     velocity = VELOCITY_BY_PREFIX.get(prefix, label.velocity)
     if label.wave is None:

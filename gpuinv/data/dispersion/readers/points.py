@@ -25,7 +25,7 @@ HIGHEST_USUAL_MODE = 9
 
 
 @dataclass(frozen=True)
-class Points:
+class CurvePoints:
     # Rows of period, velocity and error, for the rows of the table that are `present`.
     values: Array
     present: Array
@@ -40,7 +40,7 @@ def read_points(
     comments: str,
     may_have_gaps: bool,
     remarks: Remarks,
-) -> Points:
+) -> CurvePoints:
     for column in filter(None, columns.names()):
         if roles[column].unit == FOREIGN:
             raise InputError(
@@ -68,7 +68,7 @@ def read_points(
     errors, error_name = _errors(table, roles, columns, velocities, abscissa_unit, ordinate_unit)
     periods = units.periods_of(abscissae, abscissa_unit, velocities)
     values = np.column_stack([periods, velocities, errors])
-    return Points(
+    return CurvePoints(
         values, present, abscissa_unit, _read_as(abscissa_unit, ordinate_unit, error_name)
     )
 

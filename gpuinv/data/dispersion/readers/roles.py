@@ -53,7 +53,7 @@ class Role:
     # A key of KINDS, "skip", or empty if nothing is known.
     kind: str = ""
     unit: str = ""
-    # The codes that the column names, as in `Curves.rows`.
+    # The codes that the column names, as in `CurveFile.rows`.
     wave: int | None = None
     velocity: int | None = None
     mode: int | None = None

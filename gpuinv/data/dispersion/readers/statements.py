@@ -33,7 +33,7 @@ LONGEST_QUOTE = 60
 
 @dataclass(frozen=True)
 class Statement:
-    """The codes that a line names, as in `Curves.rows`."""
+    """The codes that a line names, as in `CurveFile.rows`."""
 
     line: int
     text: str

@@ -8,7 +8,7 @@ import numpy as np
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     MODES,
-    Curves,
+    CurveFile,
     Label,
     Remarks,
     described,
@@ -23,7 +23,7 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"^\s*SURF96\s", text, re.M | re.I))
 
 
-def read(path: Path, text: str, label: Label, remarks: Remarks) -> Curves:
+def read(path: Path, text: str, label: Label, remarks: Remarks) -> CurveFile:
     points = []
     attenuations = 0
     other_lines = 0
@@ -49,7 +49,7 @@ def read(path: Path, text: str, label: Label, remarks: Remarks) -> Curves:
 
 
 def _point(line: Line) -> tuple[float, ...] | None:
-    """A row of `Curves.rows`; None for G, which is attenuation."""
+    """A row of `CurveFile.rows`; None for G, which is attenuation."""
     words = line.words(FIELDS, LAYOUT)
     wave = words[1].upper()
     quantity = words[2].upper()

@@ -8,7 +8,7 @@ from gpuinv.data.maps.nodes import MapReading, Nodes
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.maps.readers import places
 from gpuinv.data.maps.readers.columns import roles_given
-from gpuinv.data.maps.readers.files import read_layers
+from gpuinv.data.maps.readers.files import read_raw_maps
 from gpuinv.data.maps.readers.notes import curve_notes, layout_notes
 from gpuinv.data.maps.readers.points import gathered, points_of
 from gpuinv.errors import InputError, counted, examples
@@ -19,17 +19,17 @@ __all__ = ["read_map"]
 def read_map(settings: MapSettings) -> MapReading:
     """The nodes that are wanted, by latitude and then longitude, each with at least one point."""
     given = roles_given(settings.columns) if settings.columns else []
-    layers, others = read_layers(settings.files, given)
+    raw_maps, others = read_raw_maps(settings.files, given)
     warnings: list[str] = []
-    orders = places.orders_of(layers, settings.coordinates, warnings)
-    parts = [points_of(layer, order, settings) for layer, order in zip(layers, orders)]
+    orders = places.orders_of(raw_maps, settings.coordinates, warnings)
+    parts = [points_of(raw, order, settings) for raw, order in zip(raw_maps, orders)]
     if not any(len(part.rows) for part in parts):
-        raise InputError(f"{layers[0].path}: every velocity is a hole. Check it, and --columns.")
+        raise InputError(f"{raw_maps[0].path}: every velocity is a hole. Check it, and --columns.")
     if any(part.wave_is_assumed for part in parts):
         warnings.append(
             "Files that do not state their wave are taken as Rayleigh. Give --wave rayleigh|love."
         )
-    if any(layer.clues.is_pixels for layer in layers):
+    if any(raw.metadata.is_pixels for raw in raw_maps):
         warnings.append(
             "Ekström's latitudes are geocentric, and are kept so. Geographic ones lie up to 0.19° "
             "nearer the pole."
@@ -38,7 +38,7 @@ def read_map(settings: MapSettings) -> MapReading:
     nodes = _wanted(whole, settings)
 
     notes = layout_notes(parts, orders) + curve_notes(nodes)
-    holes = sum(len(part.layer.values) - len(part.rows) for part in parts)
+    holes = sum(len(part.raw.values) - len(part.rows) for part in parts)
     if holes:
         notes.append(f"Left out {counted(holes, 'hole')}: NaN, 0 or a fill value.")
     if repeats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.data.dispersion.readers.roles import FOREIGN, Role, role_in_heading, roles_in_option
-from gpuinv.data.maps.readers.clues import Clues
+from gpuinv.data.maps.readers.metadata import Metadata
 from gpuinv.data.maps.readers.velocities import is_fill
 from gpuinv.errors import InputError
 from gpuinv.formats.headings import normalised
@@ -78,13 +78,13 @@ def role_named(heading: str) -> Role:
     return role
 
 
-def roles_in_headings(headings: list[str], clues: Clues) -> list[Role]:
+def roles_in_headings(headings: list[str], metadata: Metadata) -> list[Role]:
     """Empty if the line is a title and not a header."""
     roles = [role_named(heading) for heading in headings]
     kinds = [role.kind for role in roles]
     if "velocity" not in kinds:
         for position, heading in enumerate(headings):
-            if clues.reference and ANOMALY_HEADING.search(heading.lower().strip()):
+            if metadata.reference and ANOMALY_HEADING.search(heading.lower().strip()):
                 roles[position] = ANOMALY
                 break
             if normalised(heading) in ("z", "value"):
@@ -113,13 +113,13 @@ def roles_at_node(numbers: Array) -> list[Role]:
     return []
 
 
-def roles_by_place(numbers: Array, clues: Clues) -> list[Role]:
+def roles_by_place(numbers: Array, metadata: Metadata) -> list[Role]:
     """Two coordinates, perhaps a period, a velocity, and perhaps its error. Empty if in doubt."""
     rows, width = numbers.shape
     places = [COORDINATE, COORDINATE]
     if width == 3:
         return [*places, VELOCITY]
-    if width == 4 and clues.is_pixels:
+    if width == 4 and metadata.is_pixels:
         # Ekström's third column is the size of the pixel.
         return [LATITUDE, LONGITUDE, SKIP, ANOMALY]
     if width not in (4, 5):
@@ -131,13 +131,13 @@ def roles_by_place(numbers: Array, clues: Clues) -> list[Role]:
     places_repeat = distinct_places <= PLACES_A_ROW * rows
     has_one_period = len(np.unique(numbers[:, 2])) == 1
     if width == 5:
-        is_long = places_repeat or has_one_period or clues.period is None
+        is_long = places_repeat or has_one_period or metadata.period is None
         return [*places, PERIOD, VELOCITY, ERROR] if is_long else []
     if places_repeat and not has_one_period:
         return [*places, PERIOD, VELOCITY]
-    if has_one_period and numbers[0, 2] == clues.period:
+    if has_one_period and numbers[0, 2] == metadata.period:
         return [*places, PERIOD, VELOCITY]
-    return [*places, VELOCITY, ERROR] if ends_in_error and not clues.reference else []
+    return [*places, VELOCITY, ERROR] if ends_in_error and not metadata.reference else []
 
 
 def _size(column: Array) -> float:

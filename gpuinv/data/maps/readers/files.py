@@ -7,8 +7,8 @@ from typing import Any
 from gpuinv.data.dispersion.readers.roles import Role
 from gpuinv.data.maps.readers.cells import STARTS_WITH_NUMBER
 from gpuinv.data.maps.readers.grids import read_grids
-from gpuinv.data.maps.readers.layer import Layer
 from gpuinv.data.maps.readers.netcdf import SIGNATURE_BYTES, SIGNATURES
+from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
 from gpuinv.formats.text import read_bytes, read_text
@@ -21,25 +21,25 @@ NOT_A_MAP = re.compile(
 )
 
 
-def read_layers(sources: list[Any], given: list[Role]) -> tuple[list[Layer], list[str]]:
+def read_raw_maps(sources: list[Any], given: list[Role]) -> tuple[list[RawMap], list[str]]:
     """Also the names of what else the folders hold."""
-    layers = []
+    raw_maps = []
     others = []
     for source in sources:
         if not isinstance(source, Path):
             raise InputError("a map is read from files or folders. Give their paths.")
         if not source.is_dir():
-            layers += _read_file(source, given)
+            raw_maps += _read_file(source, given)
             continue
         for path in _listing(source):
             if _may_be_map(path):
-                layers += _read_file(path, given)
+                raw_maps += _read_file(path, given)
             else:
                 others.append(path.name)
-    if not layers:
+    if not raw_maps:
         names = ", ".join(map(str, sources)) or "the list of files"
         raise InputError(f"{names} holds no map. Give the folder that the files themselves are in.")
-    return layers, others
+    return raw_maps, others
 
 
 def _listing(folder: Path) -> list[Path]:
@@ -62,7 +62,7 @@ def _may_be_map(path: Path) -> bool:
     return bool(STARTS_WITH_NUMBER.search(text) or re.search(r"\d[,;\s]+-?\d+\.\d", text))
 
 
-def _read_file(path: Path, given: list[Role]) -> list[Layer]:
+def _read_file(path: Path, given: list[Role]) -> list[RawMap]:
     signature = read_bytes(path, SIGNATURE_BYTES)
     if signature in SIGNATURES:
         return read_grids(path, signature)

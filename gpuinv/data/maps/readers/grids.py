@@ -7,10 +7,10 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.data.dispersion.readers.roles import Role
-from gpuinv.data.maps.readers.clues import Clues, clues_in_header, clues_in_name
 from gpuinv.data.maps.readers.columns import ANOMALY, VELOCITY, role_named
-from gpuinv.data.maps.readers.layer import GRIDS, Layer
+from gpuinv.data.maps.readers.metadata import Metadata, metadata_in_header, metadata_in_name
 from gpuinv.data.maps.readers.netcdf import Variable, as_text, read_variables
+from gpuinv.data.maps.readers.raw_map import GRIDS, RawMap
 from gpuinv.data.maps.readers.velocities import in_seconds
 from gpuinv.errors import InputError, examples
 
@@ -20,14 +20,14 @@ IGNORED_ATTRIBUTES = ("history", "references", "source")
 PROJECTED_UNITS = ("m", "km", "meters", "metres")
 
 
-def read_grids(path: Path, signature: bytes) -> list[Layer]:
+def read_grids(path: Path, signature: bytes) -> list[RawMap]:
     variables, attributes = read_variables(path, signature)
     header = "\n".join(
         f"{name}: {as_text(value)}"
         for name, value in attributes.items()
         if name not in IGNORED_ATTRIBUTES
     )
-    clues = clues_in_header(header).before(clues_in_name(path.name))
+    metadata = metadata_in_header(header).before(metadata_in_name(path.name))
     axes = _axes(path, variables)
     plane = {*axes["longitude"].dimensions, *axes["latitude"].dimensions}
     grids = [
@@ -42,21 +42,21 @@ def read_grids(path: Path, signature: bytes) -> list[Layer]:
             f"{path}: no grid is a surface wave's velocity (it has: {names}). "
             "Name one phase_velocity or group_velocity."
         )
-    layers = []
+    raw_maps = []
     for grid, role in velocities:
-        stated = Clues(role.wave, role.velocity, role.mode, unit=role.unit or None)
+        stated = Metadata(role.wave, role.velocity, role.mode, unit=role.unit or None)
         own_header = "\n".join(f"{name}: {grid.text(name)}" for name in grid.attributes)
-        said = stated.before(clues_in_header(own_header)).before(clues)
-        layer = _layer(path, grid, axes, said)
+        said = stated.before(metadata_in_header(own_header)).before(metadata)
+        raw = _raw_map(path, grid, axes, said)
         for error, error_role in grids:
             is_its_curve = len(velocities) == 1 or error_role.curve == role.curve
             if error_role.kind == "error" and is_its_curve:
                 errors = _spread(path, error, grid)
                 contents = f"{grid.name}, {error.name}"
-                layer = replace(layer, errors=errors, error_unit=error_role.unit, contents=contents)
+                raw = replace(raw, errors=errors, error_unit=error_role.unit, contents=contents)
                 break
-        layers.append(layer)
-    return layers
+        raw_maps.append(raw)
+    return raw_maps
 
 
 def _role(variable: Variable) -> Role:
@@ -88,7 +88,7 @@ def _axes(path: Path, variables: list[Variable]) -> dict[str, Variable]:
     return axes
 
 
-def _layer(path: Path, grid: Variable, axes: dict[str, Variable], clues: Clues) -> Layer:
+def _raw_map(path: Path, grid: Variable, axes: dict[str, Variable], metadata: Metadata) -> RawMap:
     known = {name for axis in axes.values() for name in axis.dimensions}
     for name, size in zip(grid.dimensions, grid.values.shape):
         if size > 1 and name not in known:
@@ -99,8 +99,8 @@ def _layer(path: Path, grid: Variable, axes: dict[str, Variable], clues: Clues) 
     if "period" in axes:
         unit = _role(axes["period"]).unit
         period = in_seconds(_spread(path, axes["period"], grid), unit, path)
-    elif clues.period is not None:
-        period = np.full(grid.values.size, clues.period)
+    elif metadata.period is not None:
+        period = np.full(grid.values.size, metadata.period)
     else:
         raise InputError(
             f"{path}: its period cannot be told. Put it in the name, as in 20s.phase.nc, or in "
@@ -111,7 +111,9 @@ def _layer(path: Path, grid: Variable, axes: dict[str, Variable], clues: Clues) 
     places = np.column_stack([longitude, latitude])
     values = grid.values.ravel()
     errors = np.zeros(len(values))
-    return Layer(path, GRIDS, clues, places, "lonlat", period, values, errors, contents=grid.name)
+    return RawMap(
+        path, GRIDS, metadata, places, "lonlat", period, values, errors, contents=grid.name
+    )
 
 
 def _spread(path: Path, variable: Variable, grid: Variable) -> Array:

@@ -6,22 +6,22 @@ import numpy as np
 
 from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
 from gpuinv.data.maps.nodes import ERROR, GROUP, LOVE, MODE, PERIOD, Nodes
-from gpuinv.data.maps.readers.points import Points
+from gpuinv.data.maps.readers.points import MapPoints
 from gpuinv.errors import counted
 
 ORDERS = {"lonlat": "longitude first", "latlon": "latitude first"}
 
 
-def layout_notes(parts: list[Points], orders: list[str]) -> list[str]:
+def layout_notes(parts: list[MapPoints], orders: list[str]) -> list[str]:
     files: dict[str, set[Path]] = {}
     for part, order in zip(parts, orders):
         if len(part.rows):
-            layer = part.layer
+            raw = part.raw
             unit = "per cent from the reference" if part.unit == "%" else part.unit
             # A grid's axes have names, and no order.
-            first = "" if layer.lines is None else f"{ORDERS[order]}, "
-            reading = f"{layer.layout} ({layer.contents}), {first}in {unit}"
-            files.setdefault(reading, set()).add(layer.path)
+            first = "" if raw.lines is None else f"{ORDERS[order]}, "
+            reading = f"{raw.layout} ({raw.contents}), {first}in {unit}"
+            files.setdefault(reading, set()).add(raw.path)
     return [f"Read {counted(len(paths), 'file')} as {how}." for how, paths in files.items()]
 
 

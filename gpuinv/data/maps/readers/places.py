@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.maps.readers.layer import BY_NODE, Layer
+from gpuinv.data.maps.readers.raw_map import BY_NODE, RawMap
 from gpuinv.errors import InputError
 
 # Places that agree to this many decimals of a degree, about a metre, are one node.
@@ -15,49 +15,49 @@ TOLERANCE = 10.0**-DECIMALS
 ROUNDING_SHARE = 0.05
 
 
-def orders_of(layers: list[Layer], given: str | None, warnings: list[str]) -> list[str]:
-    """For each layer, "lonlat" or "latlon". A file may be settled by others named like it."""
-    shown = [layer.order or _order_by_size(layer) for layer in layers]
-    families = [_family(layer) for layer in layers]
+def orders_of(raw_maps: list[RawMap], given: str | None, warnings: list[str]) -> list[str]:
+    """For each raw map, "lonlat" or "latlon". A file may be settled by others named like it."""
+    shown = [raw.order or _order_by_size(raw) for raw in raw_maps]
+    families = [_family(raw) for raw in raw_maps]
     in_family: dict[str, set[str]] = {family: set() for family in families}
     for family, order in zip(families, shown):
         if order:
             in_family[family].add(order)
     orders = []
-    for layer, family, order in zip(layers, families, shown):
+    for raw, family, order in zip(raw_maps, families, shown):
         if order or given:
             orders.append(order or str(given))
         elif len(in_family[family]) == 1:
             orders.append(min(in_family[family]))
-        elif layer.layout == BY_NODE:
+        elif raw.layout == BY_NODE:
             orders.append("latlon")
             warnings.append(
                 "The files' names are taken as LAT_LON. If they are LON_LAT, give "
                 "--coordinates lonlat."
             )
         else:
-            layer.fail(
+            raw.fail(
                 0,
                 "either coordinate could be the latitude. Give --coordinates lonlat|latlon.",
             )
     return orders
 
 
-def _family(layer: Layer) -> str:
-    return layer.layout + re.sub(r"[-+\d.]|phase|group", "", layer.path.name.lower())
+def _family(raw: RawMap) -> str:
+    return raw.layout + re.sub(r"[-+\d.]|phase|group", "", raw.path.name.lower())
 
 
-def _order_by_size(layer: Layer) -> str:
-    beyond_pole = np.abs(layer.places) > 90
+def _order_by_size(raw: RawMap) -> str:
+    beyond_pole = np.abs(raw.places) > 90
     if beyond_pole[:, 0].any():
         return "lonlat"
     return "latlon" if beyond_pole[:, 1].any() else ""
 
 
-def longitude_and_latitude(layer: Layer, order: str) -> tuple[Array, Array]:
+def longitude_and_latitude(raw: RawMap, order: str) -> tuple[Array, Array]:
     """Longitudes from −180 up to 180."""
-    longitude, latitude = layer.places.T if order == "lonlat" else layer.places.T[::-1]
-    layer.require(
+    longitude, latitude = raw.places.T if order == "lonlat" else raw.places.T[::-1]
+    raw.require(
         (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360),
         "its place is not a longitude and a latitude in degrees. Correct it, or check "
         "--coordinates and --columns.",

@@ -1,4 +1,4 @@
-"""The points of all layers, labelled and gathered into nodes."""
+"""The points of all raw maps, labelled and gathered into nodes."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,9 @@ from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
 from gpuinv.data.dispersion.readers.statements import UNNUMBERED
 from gpuinv.data.maps.nodes import PERIOD, VELOCITY, Nodes
 from gpuinv.data.maps.options import MapSettings
-from gpuinv.data.maps.readers.clues import clues_in_name
-from gpuinv.data.maps.readers.layer import Layer
+from gpuinv.data.maps.readers.metadata import metadata_in_name
 from gpuinv.data.maps.readers.places import longitude_and_latitude
+from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.velocities import in_km_s
 from gpuinv.errors import InputError
 
@@ -22,11 +22,11 @@ SAME_WITHIN = 1e-6
 
 
 @dataclass(frozen=True)
-class Points:
-    """Of one layer, without its holes."""
+class MapPoints:
+    """Of one raw map, without its holes."""
 
-    layer: Layer
-    # Which rows of the layer they are.
+    raw: RawMap
+    # Which rows of the raw map they are.
     rows: Array
     longitude: Array
     latitude: Array
@@ -36,43 +36,41 @@ class Points:
     wave_is_assumed: bool
 
 
-def points_of(layer: Layer, order: str, settings: MapSettings) -> Points:
-    longitude, latitude = longitude_and_latitude(layer, order)
-    velocities, errors, unit = in_km_s(layer, settings.unit)
+def points_of(raw: RawMap, order: str, settings: MapSettings) -> MapPoints:
+    longitude, latitude = longitude_and_latitude(raw, order)
+    velocities, errors, unit = in_km_s(raw, settings.unit)
     is_hole = np.isnan(velocities)
-    has_period = np.isfinite(layer.period) & (layer.period > 0)
-    layer.require(
-        is_hole | has_period, "its period is not positive. Correct it, or give --columns."
-    )
-    wave, velocity, mode = _curve(layer, settings)
+    has_period = np.isfinite(raw.period) & (raw.period > 0)
+    raw.require(is_hole | has_period, "its period is not positive. Correct it, or give --columns.")
+    wave, velocity, mode = _curve(raw, settings)
     curve = np.tile([wave or 0, velocity, mode], (len(velocities), 1))
-    table = np.column_stack([curve, np.round(layer.period, PERIOD_DECIMALS), velocities, errors])
+    table = np.column_stack([curve, np.round(raw.period, PERIOD_DECIMALS), velocities, errors])
     rows = np.flatnonzero(~is_hole)
-    return Points(layer, rows, longitude[rows], latitude[rows], table[rows], unit, wave is None)
+    return MapPoints(raw, rows, longitude[rows], latitude[rows], table[rows], unit, wave is None)
 
 
-def _curve(layer: Layer, settings: MapSettings) -> tuple[int | None, int, int]:
+def _curve(raw: RawMap, settings: MapSettings) -> tuple[int | None, int, int]:
     """What the file says; else the options; else the name of its folder."""
-    folder = clues_in_name(layer.path.absolute().parent.name)
-    wave = layer.clues.wave
+    folder = metadata_in_name(raw.path.absolute().parent.name)
+    wave = raw.metadata.wave
     if wave is None:
         wave = WAVES.index(settings.wave) if settings.wave else folder.wave
-    velocity = layer.clues.velocity
+    velocity = raw.metadata.velocity
     if velocity is None:
         velocity = VELOCITIES.index(settings.velocity) if settings.velocity else folder.velocity
     if velocity is None:
         raise InputError(
-            f"{layer.path} does not say which velocity it holds. Give --velocity phase|group."
+            f"{raw.path} does not say which velocity it holds. Give --velocity phase|group."
         )
-    mode = layer.clues.mode
+    mode = raw.metadata.mode
     if mode == UNNUMBERED and not settings.mode:
-        raise InputError(f"{layer.path} does not say which higher mode it holds. Give --mode N.")
+        raise InputError(f"{raw.path} does not say which higher mode it holds. Give --mode N.")
     if mode is None or mode == UNNUMBERED:
         mode = settings.mode or 0
     return wave, velocity, mode
 
 
-def gathered(parts: list[Points]) -> tuple[Nodes, int]:
+def gathered(parts: list[MapPoints]) -> tuple[Nodes, int]:
     """By latitude, longitude, curve and period. Also how many repeats were left out."""
     longitude = np.concatenate([part.longitude for part in parts])
     latitude = np.concatenate([part.latitude for part in parts])
@@ -97,9 +95,9 @@ def gathered(parts: list[Points]) -> tuple[Nodes, int]:
     return Nodes(*places, np.append(starts, len(kept)), table[kept]), len(repeats)
 
 
-def _where(parts: list[Points], point: int) -> str:
+def _where(parts: list[MapPoints], point: int) -> str:
     for part in parts:
         if point < len(part.rows):
             break
         point -= len(part.rows)
-    return part.layer.where(part.rows[point])
+    return part.raw.where(part.rows[point])

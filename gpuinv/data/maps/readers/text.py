@@ -11,8 +11,13 @@ from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
 from gpuinv.data.dispersion.readers.roles import Role
 from gpuinv.data.maps.readers import columns
 from gpuinv.data.maps.readers.cells import Cells, read_cells
-from gpuinv.data.maps.readers.clues import Clues, clues_in_header, clues_in_name, place_in_name
-from gpuinv.data.maps.readers.layer import BY_NODE, BY_PERIOD, LONG_TABLE, Layer
+from gpuinv.data.maps.readers.metadata import (
+    Metadata,
+    metadata_in_header,
+    metadata_in_name,
+    place_in_name,
+)
+from gpuinv.data.maps.readers.raw_map import BY_NODE, BY_PERIOD, LONG_TABLE, RawMap
 from gpuinv.data.maps.readers.velocities import in_seconds
 from gpuinv.errors import InputError
 
@@ -21,10 +26,10 @@ USED_KINDS = (*PLACE_KINDS, "period", "velocity", "error", "wave", "type", "mode
 EXAMPLE = "--columns, such as lon,lat,s,km/s,sigma"
 
 
-def read_text_map(path: Path, text: str, given: list[Role]) -> list[Layer]:
+def read_text_map(path: Path, text: str, given: list[Role]) -> list[RawMap]:
     cells = read_cells(path, text)
-    clues = clues_in_header(cells.table.preamble).before(clues_in_name(path.name))
-    roles = given or _roles(cells, clues)
+    metadata = metadata_in_header(cells.table.preamble).before(metadata_in_name(path.name))
+    roles = given or _roles(cells, metadata)
     where = f"{path}, line {cells.lines[0]}"
     if given and len(given) != cells.width:
         raise InputError(
@@ -37,38 +42,38 @@ def read_text_map(path: Path, text: str, given: list[Role]) -> list[Layer]:
     places, order = _places(cells, roles)
     if not _positions(roles, *PLACE_KINDS):
         layout = BY_NODE
-        clues = replace(clues, period=None)
+        metadata = replace(metadata, period=None)
     else:
         layout = LONG_TABLE if _positions(roles, "period") else BY_PERIOD
-    period = _periods(cells, roles, clues)
+    period = _periods(cells, roles, metadata)
     contents = ", ".join(map(_called, roles))
-    layers = []
+    raw_maps = []
     for position, error in zip(velocities, _error_columns(roles, where)):
         role = roles[position]
-        stated = Clues(role.wave, role.velocity, role.mode, unit=role.unit or None)
+        stated = Metadata(role.wave, role.velocity, role.mode, unit=role.unit or None)
         values = cells.numbers(position)
         errors = np.zeros(len(values)) if error is None else cells.numbers(error)
         error_unit = "" if error is None else roles[error].unit
         for rows, label in _curves(cells, roles):
-            said = label.before(stated).before(clues)
+            said = label.before(stated).before(metadata)
             numbers = period[rows], values[rows], errors[rows]
             origin = cells.lines[rows], contents
-            layers.append(
-                Layer(path, layout, said, places[rows], order, *numbers, error_unit, *origin)
+            raw_maps.append(
+                RawMap(path, layout, said, places[rows], order, *numbers, error_unit, *origin)
             )
-    return layers
+    return raw_maps
 
 
-def _roles(cells: Cells, clues: Clues) -> list[Role]:
+def _roles(cells: Cells, metadata: Metadata) -> list[Role]:
     table = cells.table
     if len(table.headings) == cells.width:
-        roles = columns.roles_in_headings(table.headings, clues)
+        roles = columns.roles_in_headings(table.headings, metadata)
         if roles:
             return roles
     numbers = np.column_stack([cells.numbers(position) for position in range(cells.width)])
     if place_in_name(table.path):
         return columns.roles_at_node(numbers)
-    return columns.roles_by_place(numbers, clues)
+    return columns.roles_by_place(numbers, metadata)
 
 
 def _positions(roles: list[Role], *kinds: str) -> list[int]:
@@ -101,16 +106,16 @@ def _places(cells: Cells, roles: list[Role]) -> tuple[Array, str]:
     return np.tile(place, (len(cells.lines), 1)), ""
 
 
-def _periods(cells: Cells, roles: list[Role], clues: Clues) -> Array:
+def _periods(cells: Cells, roles: list[Role], metadata: Metadata) -> Array:
     path = cells.table.path
     for position in _positions(roles, "period"):
         return in_seconds(cells.numbers(position), roles[position].unit, path)
-    if clues.period is None:
+    if metadata.period is None:
         raise InputError(
             f"{path}: its period cannot be told. Put it in the name, as in 20s.phase.txt, or in "
             f"a line '# period: 20', or give {EXAMPLE}."
         )
-    return np.full(len(cells.lines), clues.period)
+    return np.full(len(cells.lines), metadata.period)
 
 
 def _error_columns(roles: list[Role], where: str) -> list[int | None]:
@@ -141,7 +146,7 @@ def _error_columns(roles: list[Role], where: str) -> list[int | None]:
     return [error_of.get(velocity) for velocity in velocities]
 
 
-def _curves(cells: Cells, roles: list[Role]) -> Iterator[tuple[Array, Clues]]:
+def _curves(cells: Cells, roles: list[Role]) -> Iterator[tuple[Array, Metadata]]:
     """The rows of each curve, where columns give the wave, the velocity or the mode."""
     # Stands for a code that no column gives.
     absent = -1
@@ -150,11 +155,11 @@ def _curves(cells: Cells, roles: list[Role]) -> Iterator[tuple[Array, Clues]]:
         for position in _positions(roles, kind):
             codes[:, index] = _codes(cells, position, kind)
     if (codes == absent).all():
-        yield np.arange(len(codes)), Clues()
+        yield np.arange(len(codes)), Metadata()
         return
     for curve in np.unique(codes, axis=0):
         wave, velocity, mode = (None if code == absent else int(code) for code in curve)
-        yield np.flatnonzero((codes == curve).all(axis=1)), Clues(wave, velocity, mode)
+        yield np.flatnonzero((codes == curve).all(axis=1)), Metadata(wave, velocity, mode)
 
 
 def _codes(cells: Cells, position: int, kind: str) -> Array:

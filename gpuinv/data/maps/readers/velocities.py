@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.data.dispersion.readers import units
-from gpuinv.data.maps.readers.layer import Layer
+from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.errors import InputError
 
 # No surface wave is this fast even in m/s, so 9999 and 1e20 mark holes.
@@ -36,43 +36,43 @@ def in_seconds(values: Array, unit: str, path: Path) -> Array:
     return values * units.PERIODS[unit]
 
 
-def in_km_s(layer: Layer, given_unit: str | None) -> tuple[Array, Array, str]:
+def in_km_s(raw: RawMap, given_unit: str | None) -> tuple[Array, Array, str]:
     """Velocities, which are NaN at holes, their errors, and the unit that they were in."""
-    if _holds_anomalies(layer):
+    if _holds_anomalies(raw):
         unit = "%"
-        reference = _reference(layer, given_unit)
-        anomalies = np.where(np.abs(layer.values) < LARGEST_ANOMALY, layer.values, np.nan)
+        reference = _reference(raw, given_unit)
+        anomalies = np.where(np.abs(raw.values) < LARGEST_ANOMALY, raw.values, np.nan)
         velocities = reference * (1 + anomalies / 100)
         scale = reference / 100
     else:
-        values = _without_holes(layer)
+        values = _without_holes(raw)
         if np.isnan(values).all():
             return values, np.zeros(len(values)), ""
-        unit = layer.clues.unit or _unit_of(layer, values, given_unit)
+        unit = raw.metadata.unit or _unit_of(raw, values, given_unit)
         if unit not in units.SPEEDS:
-            layer.fail(0, "its unit is not km/s or m/s. Convert it, or give --columns.")
+            raw.fail(0, "its unit is not km/s or m/s. Convert it, or give --columns.")
         scale = units.SPEEDS[unit]
         velocities = values * scale
-    layer.require(
+    raw.require(
         ~(velocities > units.LARGEST_KM_S),
         f"read in {unit}, its velocity is over {units.LARGEST_KM_S} km/s. Correct it, or check "
         "--unit and --columns.",
     )
-    return velocities, _errors(layer, velocities, scale, unit), unit
+    return velocities, _errors(raw, velocities, scale, unit), unit
 
 
-def _holds_anomalies(layer: Layer) -> bool:
-    if layer.clues.unit or not layer.clues.reference:
-        return layer.clues.unit == "%"
-    values = layer.values[~is_fill(layer.values) & (layer.values > -LARGEST_ANOMALY)]
+def _holds_anomalies(raw: RawMap) -> bool:
+    if raw.metadata.unit or not raw.metadata.reference:
+        return raw.metadata.unit == "%"
+    values = raw.values[~is_fill(raw.values) & (raw.values > -LARGEST_ANOMALY)]
     if not len(values):
         return True
-    near = np.abs(values[values != 0] / layer.clues.reference - 1) < NEAR_REFERENCE
+    near = np.abs(values[values != 0] / raw.metadata.reference - 1) < NEAR_REFERENCE
     if len(near) and near.all():
         return False
     mostly_near = 2 * near.sum() > len(near)
     if mostly_near or (values > 0).all():
-        layer.fail(
+        raw.fail(
             0,
             "it has a reference velocity, but may hold velocities or per cent. Give --columns, "
             "such as lon,lat,km/s or lon,lat,anomaly.",
@@ -80,19 +80,19 @@ def _holds_anomalies(layer: Layer) -> bool:
     return True
 
 
-def _reference(layer: Layer, given_unit: str | None) -> float:
-    reference = layer.clues.reference
+def _reference(raw: RawMap, given_unit: str | None) -> float:
+    reference = raw.metadata.reference
     if not reference:
-        layer.fail(0, "it is in per cent of no stated velocity. Add '# reference velocity: 3.5'.")
-    return reference * units.SPEEDS[_unit_of(layer, np.array([reference]), given_unit)]
+        raw.fail(0, "it is in per cent of no stated velocity. Add '# reference velocity: 3.5'.")
+    return reference * units.SPEEDS[_unit_of(raw, np.array([reference]), given_unit)]
 
 
-def _without_holes(layer: Layer) -> Array:
-    values = np.where(is_fill(layer.values), np.nan, layer.values)
+def _without_holes(raw: RawMap) -> Array:
+    values = np.where(is_fill(raw.values), np.nan, raw.values)
     # A fill value such as −1 is one number throughout, and anomalies are many.
     negative = (values < 0) & (values > -LARGEST_ANOMALY)
     if len(set(values[negative])) > 1:
-        layer.require(
+        raw.require(
             ~negative,
             "its velocity is negative. If it is in per cent, add '# reference velocity: 3.5'; "
             "else check --columns.",
@@ -100,12 +100,12 @@ def _without_holes(layer: Layer) -> Array:
     return np.where(values > 0, values, np.nan)
 
 
-def _unit_of(layer: Layer, values: Array, given_unit: str | None) -> str:
+def _unit_of(raw: RawMap, values: Array, given_unit: str | None) -> str:
     unit = units.ordinate_by_size(values[~np.isnan(values)])
     if unit in units.SPEEDS:
         return unit
     if not given_unit:
-        layer.fail(
+        raw.fail(
             int(np.nanargmax(values)),
             f"velocities from {np.nanmin(values):g} to {np.nanmax(values):g} do not show their "
             "unit. Correct them, or give --unit km/s|m/s or --columns.",
@@ -113,13 +113,13 @@ def _unit_of(layer: Layer, values: Array, given_unit: str | None) -> str:
     return given_unit
 
 
-def _errors(layer: Layer, velocities: Array, scale: float, unit: str) -> Array:
+def _errors(raw: RawMap, velocities: Array, scale: float, unit: str) -> Array:
     """0 where none is given."""
-    errors = np.where(is_fill(layer.errors) | (layer.errors < 0), 0, layer.errors)
-    if layer.error_unit in ("", unit):
+    errors = np.where(is_fill(raw.errors) | (raw.errors < 0), 0, raw.errors)
+    if raw.error_unit in ("", unit):
         errors = errors * scale
-    elif layer.error_unit in (*units.SPEEDS, "%", "fraction"):
-        errors = units.relative_errors(errors, layer.error_unit, velocities) * velocities
+    elif raw.error_unit in (*units.SPEEDS, "%", "fraction"):
+        errors = units.relative_errors(errors, raw.error_unit, velocities) * velocities
     else:
-        layer.fail(0, "its errors are not in km/s, m/s or per cent. Convert them.")
+        raw.fail(0, "its errors are not in km/s, m/s or per cent. Convert them.")
     return errors

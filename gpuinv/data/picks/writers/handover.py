@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.data.picks.bulletin import Bulletin
-from gpuinv.data.picks.observations import METRES_PER_KM, Picks
+from gpuinv.data.picks.observations import Picks
 from gpuinv.errors import InputError, counted, examples
 
 # Event numbers must fit a 32-bit integer.

@@ -7,13 +7,13 @@ one delay, so each station has a channel for P and another for S.
 import math
 import re
 
-from gpuinv.data.picks.readers.cards import MINUTES_PER_DEGREE
-from gpuinv.data.picks.readers.catalogue import UNUSED_QUALITY
 from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import fixed, text
 from gpuinv.data.picks.writers.handover import Arrival, Event, Handover, Station
 from gpuinv.earth.model_writers import fitted
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.cards import MINUTES_PER_DEGREE
+from gpuinv.formats.catalogues.catalogue import UNUSED_QUALITY
 
 SITE_WIDTH = 5
 NETWORK = re.compile(r"([A-Za-z0-9]{1,2})\.[^.]+")

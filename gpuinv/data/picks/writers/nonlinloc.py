@@ -5,12 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from gpuinv.data.picks.observations import METRES_PER_KM
-from gpuinv.data.picks.readers.nonlinloc import UNIT_ERROR
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import text
 from gpuinv.data.picks.writers.handover import Arrival, Handover
 from gpuinv.earth.density import density_from
+from gpuinv.formats.catalogues.nonlinloc import UNIT_ERROR
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.formats.times import iso
 

@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 
-from gpuinv.data.picks.readers.catalogue import UNUSED_QUALITY
-from gpuinv.data.picks.readers.velest import END_OF_FILE, WEIGHT_PER_QUALITY
 from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import fixed, text
 from gpuinv.data.picks.writers.handover import Event, Handover, Layer
 from gpuinv.earth.model_writers import velest_blocks
 from gpuinv.errors import counted
+from gpuinv.formats.catalogues.catalogue import UNUSED_QUALITY
+from gpuinv.formats.catalogues.velest import END_OF_FILE, WEIGHT_PER_QUALITY
 
 NAME_WIDTH = 4
 PICKS_PER_LINE = 6

@@ -8,12 +8,12 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.trace import (
     NOT_DATA,
     SEISPY_LIST,
     Overrides,
     ReceiverTrace,
-    Unusable,
     has_size_of_ratio,
     require_radial_p,
     sources_in_words,

@@ -11,16 +11,17 @@ import numpy as np
 
 from gpuinv.common.files import HIDDEN
 from gpuinv.common.limits import check_limit
-from gpuinv.data.receiver_functions.readers import columns, rf_package, sac, sac_file
+from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.readers import columns, rf_package, sac
 from gpuinv.data.receiver_functions.readers.reading import Reading
 from gpuinv.data.receiver_functions.readers.trace import (
     LONGEST_INTERVAL,
     PER_KM,
     Overrides,
     ReceiverTrace,
-    Unusable,
 )
 from gpuinv.errors import InputError
+from gpuinv.formats import sac as sac_file
 from gpuinv.formats.text import read_bytes
 
 # s/km: from the core phases to a P that turns just under the Moho.

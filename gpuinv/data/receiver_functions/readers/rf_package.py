@@ -18,13 +18,13 @@ from gpuinv.common.hdf5 import (
     why_not_plain,
 )
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.sac_dialects import PYGLIMER
 from gpuinv.data.receiver_functions.readers.trace import (
     NOT_DATA,
     PER_KM,
     Overrides,
     ReceiverTrace,
-    Unusable,
     require_radial_p,
     require_time_series,
     sources_in_words,

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.sac_dialects import (
     FUNCLAB,
     PROGRAM_SUFFIX,
@@ -18,24 +19,15 @@ from gpuinv.data.receiver_functions.readers.sac_dialects import (
     UNLABELLED,
     UNMARKED,
     Dialect,
-    Header,
     component_of,
     dialect_of,
     why_left_over,
 )
-from gpuinv.data.receiver_functions.readers.sac_file import (
-    HEADER_BYTES,
-    WORD_BYTES,
-    interval_of,
-    read_header,
-    read_sac,
-    reference_time,
-)
 from gpuinv.data.receiver_functions.readers.trace import (
+    LONGEST_INTERVAL,
     PER_KM,
     Overrides,
     ReceiverTrace,
-    Unusable,
     first_p,
     has_size_of_ratio,
     require_radial_p,
@@ -44,6 +36,15 @@ from gpuinv.data.receiver_functions.readers.trace import (
     station_name,
 )
 from gpuinv.errors import InputError, suggestion
+from gpuinv.formats.sac import (
+    HEADER_BYTES,
+    WORD_BYTES,
+    Header,
+    interval_of,
+    read_header,
+    read_sac,
+    reference_time,
+)
 
 # s: an unmarked trace that lasts longer is a seismogram.
 LONGEST_UNMARKED = 400
@@ -69,7 +70,7 @@ def looks_like_receiver_function(path: Path) -> bool:
         return False
     if is_deconvolved(header, path):
         return True
-    is_short = interval_of(header) * header["npts"] < LONGEST_UNMARKED
+    is_short = interval_of(header, LONGEST_INTERVAL) * header["npts"] < LONGEST_UNMARKED
     if not is_short or component_of(header, path.name) not in ("R", "T", "Q"):
         return False
     _, samples = read_sac(path)
@@ -86,7 +87,7 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
     component = component_of(header, path.name)
     require_time_series(header.get("kuser0", ""))
     require_radial_p(component, _incident_phase(header, dialect))
-    interval = interval_of(header)
+    interval = interval_of(header, LONGEST_INTERVAL)
     if dialect in UNLABELLED and overrides.onset is None:
         _refuse_seismogram(path, samples)
 

@@ -4,14 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT, SEISMOGRAM
-
-# SAC's headers by name, without those that are not set.
-Header = dict[str, Any]
-# SAC's mark of a header that is not set.
-UNSET = -12345
+from gpuinv.formats.sac import UNSET, Header
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import Unusable
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = 111.19493
@@ -39,10 +40,6 @@ ORDINARY_REASONS = (
 # A receiver function is a ratio, and peaks between these. Metres and counts do not.
 LEAST_PEAK = 1e-3
 LARGEST_PEAK = 100
-
-
-class Unusable(Exception):
-    """Why a file or a trace is set aside."""
 
 
 @dataclass(frozen=True)

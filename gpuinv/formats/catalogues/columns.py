@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.readers.catalogue import Catalogue, position
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.catalogues.catalogue import Catalogue, position
 from gpuinv.formats.headings import normalised
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import Line

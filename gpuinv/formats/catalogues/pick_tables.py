@@ -7,9 +7,9 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
-from gpuinv.data.picks.readers import columns
-from gpuinv.data.picks.readers.catalogue import LAG, UNUSED_QUALITY, Catalogue, Pick, quality_pick
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues import columns
+from gpuinv.formats.catalogues.catalogue import LAG, UNUSED_QUALITY, Catalogue, Pick, quality_pick
 from gpuinv.formats.layout import read_table
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import Line

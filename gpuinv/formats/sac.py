@@ -5,20 +5,18 @@ import math
 import struct
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.receiver_functions.readers.sac_dialects import (
-    UNSET,
-    Header,
-)
-from gpuinv.data.receiver_functions.readers.trace import (
-    LONGEST_INTERVAL,
-    Unusable,
-)
+from gpuinv.common.remarks import Unusable
 from gpuinv.formats.times import DAY, HOUR, MINUTE
+
+# SAC's headers by name, without those that are not set.
+Header = dict[str, Any]
+# SAC's mark of a header that is not set.
+UNSET = -12345
 
 HEADER_BYTES = 632
 WORD_BYTES = 4
@@ -90,7 +88,8 @@ def _header(file: BinaryIO) -> Header:
     return header
 
 
-def interval_of(header: Header, longest: float = LONGEST_INTERVAL) -> float:
+def interval_of(header: Header, longest: float = math.inf) -> float:
+    """The sampling interval in s, which must be even and under `longest`."""
     # Six digits undo float32's rounding of an interval such as 0.1.
     interval = float(f"{header.get('delta', 0):.6g}")
     is_even = header.get("leven", True) and header.get("iftype") not in NOT_TIME_SERIES

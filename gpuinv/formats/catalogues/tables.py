@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.readers import columns, pick_tables, station_tables
-from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Role, checked_layers
-from gpuinv.data.picks.readers.columns import METRES_IN
+from gpuinv.formats.catalogues import columns, pick_tables, station_tables
+from gpuinv.formats.catalogues.catalogue import Catalogue, Content, Origin, checked_layers
+from gpuinv.formats.catalogues.columns import METRES_IN
 from gpuinv.formats.headings import Synonyms, find_columns
 from gpuinv.formats.layout import HEADER_SEPARATORS, LINES_SEARCHED_FOR_HEADER, read_table
 from gpuinv.formats.table import Table
@@ -39,7 +39,7 @@ DOUBTFUL_OF_LAYERS = {
 }
 HYPOCENTRE = ("latitude", "longitude", "time", "depth")
 # The columns by which each kind of table is known. An `id` may be an event's or a station's.
-SIGNS: tuple[tuple[Role, Synonyms, tuple[str, ...]], ...] = (
+SIGNS: tuple[tuple[Content, Synonyms, tuple[str, ...]], ...] = (
     ("picks", pick_tables.COLUMNS, ("station", "phase", "time")),
     ("events", EVENTS, HYPOCENTRE),
     ("events", {**EVENTS, "magnitude": ("mag",)}, ("event", "latitude", "longitude", "magnitude")),
@@ -59,7 +59,7 @@ DEEPEST_LAYER_KM = 3000
 LARGEST_VP_IN_KM_S = 100
 
 
-def roles_of(text: str) -> list[Role]:
+def contents_of(text: str) -> list[Content]:
     """By the header alone, so that a spoilt row does not hide what the table is."""
     lines = text.split("\n", LINES_SEARCHED_FOR_HEADER)[:LINES_SEARCHED_FOR_HEADER]
     for line in lines:
@@ -67,9 +67,9 @@ def roles_of(text: str) -> list[Role]:
             continue
         for separator in HEADER_SEPARATORS:
             headings = line.split(separator)
-            for role, synonyms, required in SIGNS:
+            for content, synonyms, required in SIGNS:
                 if len(headings) > 1 and set(required) <= find_columns(headings, synonyms).keys():
-                    return ["events" if _is_agency_catalogue(headings) else role]
+                    return ["events" if _is_agency_catalogue(headings) else content]
     return []
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.maps.readers.clues import Clues
+from gpuinv.data.maps.readers.metadata import Metadata
 from gpuinv.errors import InputError
 
 BY_PERIOD = "a file a period"
@@ -15,10 +15,10 @@ GRIDS = "NetCDF grids"
 
 
 @dataclass(frozen=True)
-class Layer:
+class RawMap:
     path: Path
     layout: str
-    clues: Clues
+    metadata: Metadata
     # (points, 2). `order` is "lonlat" or "latlon", or empty if the file does not say.
     places: Array
     order: str

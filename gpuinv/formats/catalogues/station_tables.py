@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.readers import columns
-from gpuinv.data.picks.readers.catalogue import Catalogue, Station
-from gpuinv.data.picks.readers.columns import METRES_IN, SECONDS_IN
+from gpuinv.formats.catalogues import columns
+from gpuinv.formats.catalogues.catalogue import Catalogue, Station
+from gpuinv.formats.catalogues.columns import METRES_IN, SECONDS_IN
 from gpuinv.formats.layout import read_table
 from gpuinv.formats.numbers import MISSING
 from gpuinv.formats.table import Table

@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from gpuinv.data.picks.readers.cards import note_lines, set_layers, tallied
-from gpuinv.data.picks.readers.catalogue import (
+from gpuinv.errors import counted
+from gpuinv.formats.catalogues.cards import note_lines, set_layers, tallied
+from gpuinv.formats.catalogues.catalogue import (
     Catalogue,
     Origin,
     Pick,
@@ -13,7 +14,6 @@ from gpuinv.data.picks.readers.catalogue import (
     position,
     signed,
 )
-from gpuinv.errors import counted
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.observations import geodesic
-from gpuinv.data.picks.readers.catalogue import Station
+from gpuinv.common.geodesy import bearings
 from gpuinv.errors import examples
+from gpuinv.formats.catalogues.catalogue import Station
 
-# Listings are of one site if they agree within these: degrees (about 100 m), metres and seconds.
+# Listings are of one place if they agree within these: degrees (about 100 m), metres and seconds.
 SAME_PLACE = 1e-3
 SAME_HEIGHT = 20
 SAME_DELAY = 1e-3
@@ -19,27 +19,29 @@ UNLISTED = Station("", np.nan, np.nan)
 
 
 @dataclass
-class Sites:
-    """A station that moved, or whose picks are from sensors apart, is a site for each place."""
+class PickStations:
+    """A station that moved, or whose picks are from sensors apart, counts once for each place."""
 
     names: list[str]
     listings: list[Station]
-    pick_site: Array
+    pick_station: Array
     warnings: list[str] = field(default_factory=list)
 
 
-def find_sites(
+def match_stations(
     codes: list[str],
     pick_code: Array,
     pick_time: Array,
     pick_sensor: Sequence[str],
     listed: list[Station],
-) -> Sites:
+) -> PickStations:
     """`pick_code` numbers each pick's code. `pick_time` is NaN where a pick has no date."""
     matches = _listings_of(codes, listed)
-    certain = [listings[0] for listings in matches if listings and _is_one_site(listings)] or listed
+    certain = [
+        listings[0] for listings in matches if listings and _is_one_place(listings)
+    ] or listed
     centre = sorted(certain, key=lambda station: station.latitude)[len(certain) // 2]
-    sites = Sites(list(codes), [UNLISTED] * len(codes), pick_code.copy())
+    stations = PickStations(list(codes), [UNLISTED] * len(codes), pick_code.copy())
     by_code = np.split(np.argsort(pick_code, kind="stable"), np.bincount(pick_code).cumsum())
     doubtful = []
     out_of_service = []
@@ -55,10 +57,10 @@ def find_sites(
                 out_of_service.append(code)
             candidates = _of_sensor(in_service or listings, pick_sensor[alike[0]])
             listing = candidates[0]
-            if not _is_one_site(candidates):
+            if not _is_one_place(candidates):
                 doubtful.append(code)
-                listing = _nearest(candidates, centre)
-            sites.pick_site[alike] = _site_number(sites, number, numbers, listing)
+                listing = min(candidates, key=lambda station: bearings(centre, station)[2])
+            stations.pick_station[alike] = _station_number(stations, number, numbers, listing)
         if len(numbers) > 1:
             divided.append(code)
     doubts = {
@@ -66,8 +68,8 @@ def find_sites(
         "with picks from outside their listed epochs, which are used all the same": out_of_service,
         "with picks from several places, of which each counts as a station": divided,
     }
-    sites.warnings = [f"{doubt}: {examples(names)}." for doubt, names in doubts.items() if names]
-    return sites
+    stations.warnings = [f"{doubt}: {examples(names)}." for doubt, names in doubts.items() if names]
+    return stations
 
 
 def _alike(
@@ -84,18 +86,18 @@ def _alike(
     return [picks[keys == key] for key in np.unique(keys)]
 
 
-def _site_number(sites: Sites, code: int, numbers: list[int], listing: Station) -> int:
-    """Among the `numbers` of the code's sites so far, to which a new site is added."""
+def _station_number(stations: PickStations, code: int, numbers: list[int], listing: Station) -> int:
+    """Among the `numbers` of the code's places so far, to which a new place is added."""
     for number in numbers:
-        if _is_one_site([sites.listings[number], listing]):
+        if _is_one_place([stations.listings[number], listing]):
             return number
     if numbers:
-        numbers.append(len(sites.names))
-        sites.names.append(f"{sites.names[code]} ({len(numbers)})")
-        sites.listings.append(listing)
+        numbers.append(len(stations.names))
+        stations.names.append(f"{stations.names[code]} ({len(numbers)})")
+        stations.listings.append(listing)
     else:
         numbers.append(code)
-        sites.listings[code] = listing
+        stations.listings[code] = listing
     return numbers[-1]
 
 
@@ -131,7 +133,7 @@ def _of_sensor(listings: list[Station], sensor: str) -> list[Station]:
     return exact or beside or listings
 
 
-def _is_one_site(listings: list[Station]) -> bool:
+def _is_one_place(listings: list[Station]) -> bool:
     """An unknown elevation contradicts none."""
     properties = [
         (
@@ -145,13 +147,3 @@ def _is_one_site(listings: list[Station]) -> bool:
     ]
     spread = np.fmax.reduce(properties) - np.fmin.reduce(properties)
     return not (spread > (SAME_PLACE, SAME_PLACE, SAME_HEIGHT, SAME_DELAY, SAME_DELAY)).any()
-
-
-def _nearest(listings: list[Station], centre: Station) -> Station:
-    """Of those equally near, the first."""
-
-    def metres(station: Station) -> float:
-        ends = (centre.longitude, centre.latitude, station.longitude, station.latitude)
-        return geodesic().inv(*ends)[2]
-
-    return min(listings, key=metres)

@@ -42,7 +42,7 @@ VELOCITIES_IN_HEADERS = (r"\bpvel(ref|0)\b", r"\bgvel(ref|0)\b")
 
 
 @dataclass(frozen=True)
-class Clues:
+class Metadata:
     """None where nothing is said."""
 
     wave: int | None = None
@@ -55,31 +55,31 @@ class Clues:
     # Ekström's maps have columns of their own, and geocentric latitudes.
     is_pixels: bool | None = None
 
-    def before(self, other: "Clues") -> "Clues":
+    def before(self, other: "Metadata") -> "Metadata":
         """These, with their gaps filled from the other."""
         merged = {}
         for field in fields(self):
             value = getattr(self, field.name)
             merged[field.name] = getattr(other, field.name) if value is None else value
-        return Clues(**merged)
+        return Metadata(**merged)
 
 
-def clues_in_name(name: str) -> Clues:
+def metadata_in_name(name: str) -> Metadata:
     name = name.lower()
-    return Clues(
+    return Metadata(
         wave=_only(_matching(WAVES_IN_NAMES, name)),
         velocity=_only(_matching(VELOCITIES_IN_NAMES, name)),
         period=_period_in_name(name),
     )
 
 
-def clues_in_header(header: str) -> Clues:
+def metadata_in_header(header: str) -> Metadata:
     header = header.lower()
     said = [statement(line) for line in header.split("\n") if line]
     velocities = _matching(VELOCITIES_IN_HEADERS, header).union(*(line.velocity for line in said))
     periods = set(map(float, PERIOD_IN_HEADER.findall(header)))
     reference = REFERENCE.search(header)
-    return Clues(
+    return Metadata(
         wave=_only({code for line in said for code in line.wave}),
         velocity=_only(velocities),
         mode=_only({code for line in said for code in line.mode}),

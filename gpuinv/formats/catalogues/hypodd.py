@@ -4,8 +4,8 @@ import math
 import re
 from pathlib import Path
 
-from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Pick, Station, position
 from gpuinv.errors import counted
+from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Pick, Station, position
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
 

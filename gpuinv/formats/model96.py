@@ -1,4 +1,4 @@
-"""The model96 format of Computer Programs in Seismology."""
+"""The model96 format of Computer Programs in Seismology, for profiles and traveltimes alike."""
 
 import logging
 import re

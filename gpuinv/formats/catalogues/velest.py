@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.readers.cards import are_layer_tops, set_layers
-from gpuinv.data.picks.readers.catalogue import (
+from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.cards import are_layer_tops, set_layers
+from gpuinv.formats.catalogues.catalogue import (
     FASTEST_VP,
     LAG,
     UNUSED_QUALITY,
@@ -20,7 +21,6 @@ from gpuinv.data.picks.readers.catalogue import (
     position,
     signed,
 )
-from gpuinv.errors import InputError
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
 

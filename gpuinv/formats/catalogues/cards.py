@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.readers.catalogue import FASTEST_VP, Catalogue, checked_layers
 from gpuinv.errors import counted
+from gpuinv.formats import model96
+from gpuinv.formats.catalogues.catalogue import FASTEST_VP, Catalogue, checked_layers
 from gpuinv.formats.text import Line
 
 MINUTES_PER_DEGREE = 60
@@ -36,6 +39,18 @@ def set_layers(
     layers = [(rows[row][0], rows[row][1], rows[row][2]) for row in kept]
     catalogue.layers = checked_layers(path, [lines[row] for row in kept], layers)
     return catalogue.layers
+
+
+def read_model96(path: Path, text: str) -> Catalogue:
+    """A model96 file as layers for traveltimes."""
+    model = model96.read_model96(path, text)
+    thickness, vp, vs, _ = model.layers.T
+    tops = np.cumsum(thickness) - thickness
+    catalogue = Catalogue("model96", notes=["density and Q are not used"])
+    set_layers(catalogue, path, model.lines, np.column_stack([tops, vp, vs]).tolist())
+    if model.spherical:
+        catalogue.notes.append("it says SPHERICAL EARTH, and its layers are taken as they stand")
+    return catalogue
 
 
 def are_layer_tops(second_column: Sequence[float]) -> bool:

@@ -8,10 +8,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from gpuinv.data.picks.readers import inventories
-from gpuinv.data.picks.readers.catalogue import Catalogue, Format, Origin, Pick
-from gpuinv.data.picks.readers.columns import sensor_name
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.catalogues import inventories
+from gpuinv.formats.catalogues.catalogue import Catalogue, Format, Origin, Pick
+from gpuinv.formats.catalogues.columns import sensor_name
 from gpuinv.formats.text import read_bytes
 
 # Characters from the start within which the root element is looked for.

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median_low
 
-from gpuinv.data.picks.readers.cards import MINUTES_PER_DEGREE, Columns, note_lines, tallied
-from gpuinv.data.picks.readers.catalogue import (
+from gpuinv.formats.catalogues.cards import MINUTES_PER_DEGREE, Columns, note_lines, tallied
+from gpuinv.formats.catalogues.catalogue import (
     UNUSED_QUALITY,
     Catalogue,
     Origin,

@@ -6,11 +6,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from gpuinv.data.picks.observations import geodesic
-from gpuinv.data.picks.readers.catalogue import Catalogue, Station, position
-from gpuinv.data.picks.readers.columns import sensor_name
-from gpuinv.data.picks.readers.station_tables import LARGEST_ELEVATION_KM, epoch_limit
+from gpuinv.common.geodesy import bearings
 from gpuinv.errors import examples
+from gpuinv.formats.catalogues.catalogue import Catalogue, Station, position
+from gpuinv.formats.catalogues.columns import sensor_name
+from gpuinv.formats.catalogues.station_tables import LARGEST_ELEVATION_KM, epoch_limit
 from gpuinv.formats.text import Line, numbered
 
 TEXT_HEADER = re.compile(
@@ -24,8 +24,8 @@ SEISMIC = ("H", "L", "N", "P", "G")
 SAME_HEIGHT = 1.0
 # In m. A shallower sensor's depth changes a time by a few milliseconds at most.
 BOREHOLE = 20
-# In m. A channel farther from its station has, as often as not, another station's coordinates.
-WIDEST_SITE = 1000
+# A channel farther from its station has, as often as not, another station's coordinates.
+WIDEST_STATION_KM = 1
 
 
 def from_inventory(inventory: Any) -> Catalogue:
@@ -34,27 +34,27 @@ def from_inventory(inventory: Any) -> Catalogue:
     strayed = []
     for network in inventory:
         for station in network:
-            site = _listing(f"{network.code}.{station.code}", station)
+            listing = _listing(f"{network.code}.{station.code}", station)
             channels = [channel for channel in station if channel.code[1:2] in SEISMIC]
             if not channels:
-                catalogue.stations.append(site)
+                catalogue.stations.append(listing)
             for channel in channels:
-                sensor = _listing(site.name, channel)._replace(
+                sensor = _listing(listing.name, channel)._replace(
                     sensor_depth_m=float(channel.depth),
                     sensor=sensor_name(channel.location_code, channel.code),
                 )
-                if _metres_between(site, sensor) > WIDEST_SITE:
-                    strayed.append(site.name)
+                if bearings(listing, sensor)[2] > WIDEST_STATION_KM:
+                    strayed.append(listing.name)
                     sensor = sensor._replace(
-                        latitude=site.latitude,
-                        longitude=site.longitude,
-                        elevation_m=site.elevation_m,
+                        latitude=listing.latitude,
+                        longitude=listing.longitude,
+                        elevation_m=listing.elevation_m,
                     )
-                catalogue.stations.append(_below_ground(sensor, [site.elevation_m]))
+                catalogue.stations.append(_below_ground(sensor, [listing.elevation_m]))
     catalogue.stations = list(dict.fromkeys(catalogue.stations))
     if strayed:
         catalogue.warnings.append(
-            f"channels lie over {WIDEST_SITE} m from their station, whose own coordinates are "
+            f"channels lie over {WIDEST_STATION_KM} km from their station, whose coordinates are "
             f"used ({examples(strayed)}). Correct whichever is wrong"
         )
     return catalogue
@@ -70,10 +70,6 @@ def _listing(name: str, node: Any) -> Station:
         start=-math.inf if node.start_date is None else node.start_date.timestamp,
         end=math.inf if node.end_date is None else node.end_date.timestamp,
     )
-
-
-def _metres_between(first: Station, second: Station) -> float:
-    return geodesic().inv(first.longitude, first.latitude, second.longitude, second.latitude)[2]
 
 
 def _is_ground(elevation: float, grounds: list[float]) -> bool:

@@ -14,7 +14,7 @@ from gpuinv.common.limits import check_limit
 from gpuinv.errors import InputError
 from gpuinv.formats.text import Line
 
-Role = Literal["picks", "stations", "events", "layers"]
+Content = Literal["picks", "stations", "events", "layers"]
 LAG = "S-P"
 # HYPO71's qualities: from 0, the best, to this one, which has no weight.
 UNUSED_QUALITY = 4
@@ -80,8 +80,8 @@ class Catalogue:
         if rows:
             self.dropped[reason] += rows
 
-    def holds(self, role: Role) -> bool:
-        content = getattr(self, role)
+    def holds(self, content: Content) -> bool:
+        content = getattr(self, content)
         return content is not None and len(content) > 0
 
     def add_event(self, origin: Origin, name: str = "") -> str:
@@ -99,7 +99,7 @@ class Format(NamedTuple):
     recognises: Callable[[str], bool]
     read: Callable[[Path, str], Catalogue]
     # What such a file may hold.
-    roles: tuple[Role, ...]
+    contents: tuple[Content, ...]
 
 
 def quality_pick(

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpuinv.data.picks.readers.cards import Columns, angle, note_lines, set_layers
-from gpuinv.data.picks.readers.catalogue import Catalogue, Station, position, signed
 from gpuinv.errors import counted, examples
+from gpuinv.formats.catalogues.cards import Columns, angle, note_lines, set_layers
+from gpuinv.formats.catalogues.catalogue import Catalogue, Station, position, signed
 from gpuinv.formats.text import Line, numbered
 
 # An S delay is the P delay times Vp/Vs. This is HYPOINVERSE's, unless a command sets another.
@@ -34,7 +34,7 @@ class _Layout:
 
     title: str
     start: re.Pattern[str]
-    site: Columns
+    name: Columns
     network: Columns
     weight: int
     latitude: tuple[Columns, Columns]
@@ -51,7 +51,7 @@ FORMAT_1 = _Layout(
     start=re.compile(
         r"[^\s#][^,;\n]{4}[ \d]\d [ \d]\d\.\d\d[NSns ][ \d]{2}\d [ \d]\d\.\d\d([EWew ]|\n|$)"
     ),
-    site=(1, 4),
+    name=(1, 4),
     network=(67, 68),
     weight=5,
     latitude=((6, 7), (9, 13)),
@@ -67,7 +67,7 @@ FORMAT_2 = _Layout(
         r"[^\s#].{4} .{2} .{4} .[ \d]\d [ \d]\d\.[ \d]{4}[NSns ]"
         r"[ \d]{2}\d [ \d]\d\.[ \d]{4}([EWew ]|\n|$)"
     ),
-    site=(1, 5),
+    name=(1, 5),
     network=(7, 8),
     weight=15,
     latitude=((16, 17), (19, 25)),
@@ -146,7 +146,7 @@ def _station(line: Line, layout: _Layout) -> Station:
     elevation = line.field(east_west_column + 1, east_west_column + 4, "elevation", blank=math.nan)
     if layout.elevation_sign and line.columns(layout.elevation_sign) == "-":
         elevation = -abs(elevation)
-    name = line.columns(*layout.site)
+    name = line.columns(*layout.name)
     network = line.columns(*layout.network).strip("-")
     if network:
         name = f"{network}.{name}"

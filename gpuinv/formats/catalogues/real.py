@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from gpuinv.data.picks.readers.catalogue import Catalogue, Format, Origin, Pick, Station, position
-from gpuinv.data.picks.readers.station_tables import HIGHEST_PEAK_KM, LARGEST_ELEVATION_KM
+from gpuinv.formats.catalogues.catalogue import Catalogue, Format, Origin, Pick, Station, position
+from gpuinv.formats.catalogues.station_tables import HIGHEST_PEAK_KM, LARGEST_ELEVATION_KM
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
 

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpuinv.data.picks.readers.cards import note_lines, tallied
-from gpuinv.data.picks.readers.catalogue import Catalogue, Origin, Pick, position, quality_pick
+from gpuinv.formats.catalogues.cards import note_lines, tallied
+from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Pick, position, quality_pick
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import DAY, HOUR, MINUTE, minute_on
 

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from itertools import groupby, takewhile
 from pathlib import Path
 
-from gpuinv.data.picks.readers.cards import angle, are_layer_tops, note_lines, set_layers, tallied
-from gpuinv.data.picks.readers.catalogue import (
+from gpuinv.errors import counted, examples
+from gpuinv.formats.catalogues.cards import angle, are_layer_tops, note_lines, set_layers, tallied
+from gpuinv.formats.catalogues.catalogue import (
     UNUSED_QUALITY,
     Catalogue,
     Origin,
@@ -23,7 +24,6 @@ from gpuinv.data.picks.readers.catalogue import (
     quality_pick,
     signed,
 )
-from gpuinv.errors import counted, examples
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
 

@@ -1,0 +1,5 @@
+"""What a reader has to tell the user."""
+
+
+class Unusable(Exception):
+    """Why a file or a trace is set aside."""

@@ -1,1 +1,0 @@
-"""Files of picks, stations, events and layers: a module for each program."""
