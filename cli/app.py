@@ -8,8 +8,9 @@ from typing import Any, NoReturn
 
 import typer
 
+from gpuinv.cli import STOPPED
 from gpuinv.cli.flags import Flags
-from gpuinv.errors import DeviceFault, InputError, RunError, command_line
+from gpuinv.errors import NO_SPACE, DeviceFault, InputError, RunError, command_line
 from gpuinv.version import __version__
 
 BAD_INPUT, FAILURE = 2, 1
@@ -74,16 +75,21 @@ def _guarded(function: Command) -> Command:
             raise
         except DeviceFault as fault:
             _end(FAILURE, f"error: {fault} Use --backend cpu.")
-        except (RunError, OSError) as error:
+        except RunError as error:
             _end(FAILURE, f"error: {error}")
+        except OSError as error:
+            remedy = "Make room." if error.errno in NO_SPACE else "Check its name and permissions."
+            name = error.filename or "a temporary file or the output"
+            _end(FAILURE, f"error: {name}: {error.strerror or error}. {remedy}")
         except MemoryError:
             remedy = "Use a smaller population, or fewer data at a time."
             _end(FAILURE, f"error: out of memory. {remedy}")
         except KeyboardInterrupt as stop:
-            remedy = (
-                f" Continue with `{command_line('resume', stop.args[0])}`." if stop.args else ""
-            )
-            _end(FAILURE, f"Stopped.{remedy}")
+            if stop.args:
+                _end(FAILURE, f"Stopped. Continue with `{command_line('resume', stop.args[0])}`.")
+            if output := options.get("output"):
+                _end(FAILURE, f"Stopped before {output} was finished. Run the command again.")
+            _end(FAILURE, STOPPED)
 
     return guarded
 

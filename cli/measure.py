@@ -12,7 +12,7 @@ from gpuinv.cli.app import command, printable
 from gpuinv.cli.flags import Flags
 from gpuinv.cli.progress import progress_bar
 from gpuinv.cli.shared import COMPUTING, printing, unseeded
-from gpuinv.errors import counted, examples
+from gpuinv.errors import command_line, counted, examples
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.runs.study import Study
 
@@ -51,4 +51,4 @@ def measure(
     print(
         f"Wrote curves for {len(written):,} of {counted(len(outcome.paths), 'path')} to {output}."
     )
-    print(f"To invert one: gpuinv dispersion {output / written[0]}")
+    print(f"To invert one: {command_line('dispersion', output / written[0])}")

@@ -1,7 +1,9 @@
 """The commands for getting started, and for making receiver functions."""
 
 import json
+import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,12 @@ from gpuinv.cli.app import FAILURE, command, printable
 from gpuinv.cli.flags import Flags
 from gpuinv.cli.runs import SAMPLING, carry_out
 from gpuinv.cli.shared import INVERTING, printing, study_options, writing
-from gpuinv.errors import command_line
+from gpuinv.errors import InputError, command_line
 from gpuinv.kinds import KINDS
 from gpuinv.measure.options import DeconvolveSettings
 from gpuinv.runs.study import read_study
 
 DECONVOLVING = Flags(DeconvolveSettings)
-# A demo gives the same result each time, unless it is given another seed.
-DEMO_SEED = 1
 
 
 @command(SAMPLING, *INVERTING)
@@ -33,30 +33,33 @@ def demo(
     **options: Any,
 ) -> None:
     """Run a complete example on synthetic data."""
-    from gpuinv.common.files import check_output
-    from gpuinv.demos import find_demo
+    from gpuinv.common.files import Folder, check_outputs, write_files
+    from gpuinv.demos import SEED, demo_files
+    from gpuinv.demos.writing import STUDY
     from gpuinv.runs.workspace import free_run_name
 
-    write_demo = find_demo(name)
-    with free_run_name(f"demo-{name}") as free:
-        output = Path(options["output"] or free)
-    output = output if output.suffix else output / f"demo-{name}.h5"
-    folder = output.with_name(f"{output.stem}-data")
-    page = output.with_suffix(".html")
-    check_output(output, options["force"])
-    check_output(folder / "study.toml", options["force"])
-    if report:
-        check_output(page, options["force"])
+    given, force = options["output"], options["force"]
     overrides: dict[str, Any] = study_options(options) | {"data": SAMPLING.given(options)}
-    study = write_demo(folder, overrides.get("seed", DEMO_SEED))
-    print(f"Wrote synthetic data and their study to {folder}", file=sys.stderr)
-    if data_only:
-        return
-    file = carry_out(read_study(study, overrides), "", options | {"output": output})
+    files = demo_files(name, overrides.get("seed", SEED))
+    new_name = free_run_name(f"demo-{name}", () if force else ("-data", ".html"))
+    with nullcontext(Path(given)) if given else new_name as output:
+        if not output.suffix or (given or "").endswith(("/", os.sep)):
+            output /= f"demo-{name}.h5"
+        folder, page = output.with_name(f"{output.stem}-data"), output.with_suffix(".html")
+        contents = {folder / file: content for file, content in files.items()}
+        results = [] if data_only else [output, page] if report else [output]
+        if results.count(page) > 1:
+            raise InputError(f"{output} is the name of the report. End -o in .h5.")
+        check_outputs([*results, *contents], force)
+        write_files(contents, force, folder=Folder(folder, "demo"))
+        print(f"Wrote synthetic data and their study to {folder}", file=sys.stderr)
+        if data_only:
+            return
+        file = carry_out(read_study(folder / STUDY, overrides), "", options | {"output": output})
     if report:
         from gpuinv.output.report.page import write_report
 
-        write_report(file, page, force=True)
+        write_report(file, page, force)
         print(f"Wrote {page}", file=sys.stderr)
 
 

@@ -1,9 +1,13 @@
 """The errors that reach a user as one line."""
 
 import difflib
+import errno
 import os
 import shlex
 from collections.abc import Iterable
+
+# A full disk, a full quota, and a limit on the size of files.
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

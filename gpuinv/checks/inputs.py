@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gpuinv.checks.options import CheckSettings
+from gpuinv.common.files import HIDDEN
 from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.measure.records import describe_records
@@ -54,6 +55,7 @@ def _files_in(path: Path) -> list[Path]:
     if not path.is_dir():
         raise InputError(f"{path}: no such file or folder. Check its name.")
     files = [Path(parent, name) for parent, _, names in os.walk(path) for name in names]
+    files = [file for file in files if not file.name.startswith(HIDDEN)]
     if not files:
         raise InputError(f"{path} holds no file. Check its name.")
     return sorted(filter(Path.is_file, files))

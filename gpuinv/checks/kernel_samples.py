@@ -1,12 +1,12 @@
 """A real launch of every kernel, taken from brief runs of the demos on the CPU."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpuinv.common.files import temporary_folder
 from gpuinv.compute.cpu import Cpu
 from gpuinv.compute.device import Call
 from gpuinv.compute.launch_check import arrays_of, map_arrays
@@ -62,7 +62,7 @@ def kernel_samples() -> dict[str, Call]:
     parity(sampler)
     sensitivities(sampler, ordinary_crusts(), np.geomspace(3, 60, 6), Branch(), VS_COLUMN)
     for demo, data in WORKLOADS:
-        with tempfile.TemporaryDirectory(prefix="gpuinv-") as folder:
+        with temporary_folder() as folder:
             _run_briefly(sampler, demo, data, Path(folder))
     return dict(sorted(sampler.samples.items()))
 

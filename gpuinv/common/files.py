@@ -14,14 +14,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from gpuinv.errors import InputError, RunError, counted, examples
+from gpuinv.errors import NO_SPACE, InputError, RunError, counted, examples
 
 log = logging.getLogger("gpuinv")
 
 # The start of the names of our hidden files, which no reader takes for data.
 HIDDEN = ".gpuinv-"
 MANIFEST = f"{HIDDEN}files.json"
-NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 NAMES_LISTED = 20
 ANOTHER_NAME = "Give another name with -o"
 
@@ -82,6 +81,10 @@ class Folder:
         except (OSError, ValueError, TypeError):
             return []
 
+    def own_files(self) -> set[Path]:
+        """The files that this command wrote here earlier."""
+        return {self.path / entry.name for entry in self.entries() if entry.command == self.command}
+
     def _is_unchanged(self, entry: Entry) -> bool:
         path = real(self.path) / entry.name
         inside = real(path) == path and path.is_relative_to(real(self.path))
@@ -105,10 +108,7 @@ def check_outputs(
     unless this command made it: the folder's manifest lists it, or it contains `signature`.
     """
     existing = [path for path in paths if _exists(path)]
-    ours = set()
-    if existing and folder:
-        listed = folder.entries()
-        ours = {folder.path / entry.name for entry in listed if entry.command == folder.command}
+    ours = folder.own_files() if folder and existing else set()
     read = [
         path
         for path in existing
@@ -357,7 +357,3 @@ def remove(path: Path) -> None:
 def remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
-
-
-def check_output(path: Path, force: bool) -> None:
-    check_outputs([path], force)

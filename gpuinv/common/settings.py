@@ -8,6 +8,7 @@ A declaration gives the flag, its help, its default, the study's key and the Pyt
 Nothing heavy is imported here, so that `--help` is quick. `validation` does the checking.
 """
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -117,9 +118,20 @@ class Settings:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
-        from gpuinv.common.validation import settings_schema
+        from pydantic import Field
+        from pydantic_core import core_schema
 
-        return settings_schema(cls, handler)
+        fields = {}
+        for name, declared in cls.options.items():
+            bounds: dict[str, Any] = declared.bounds
+            bounded: Any = Annotated[declared.annotation, Field(**bounds)]
+            fields[name] = core_schema.typed_dict_field(
+                handler.generate_schema(bounded), required=declared.default is REQUIRED
+            )
+        table = core_schema.typed_dict_schema(
+            fields, extra_behavior="forbid", config={"allow_inf_nan": False}
+        )
+        return core_schema.no_info_after_validator_function(lambda given: cls(**given), table)
 
 
 def _for_toml(value: Any, name_of: Callable[[Path], Any]) -> Any:
@@ -161,9 +173,17 @@ class Located:
     """In an annotation: a path, which is relative to the study's folder."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from gpuinv.common.validation import source_schema
+        from pydantic_core import core_schema
 
-        return source_schema()
+        return core_schema.with_info_plain_validator_function(_located)
+
+
+def _located(given: Any, info: Any) -> Any:
+    if isinstance(given, int | float | list):
+        raise ValueError("it should be the name of a file")
+    if isinstance(given, str | os.PathLike):
+        return Path(info.context or "") / Path(given).expanduser()
+    return given
 
 
 def _listed(given: Any) -> list[Any]:

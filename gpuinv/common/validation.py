@@ -1,15 +1,14 @@
 """Checks settings against their declarations, and words what is wrong as one line."""
 
-import os
 from collections.abc import Hashable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, ValidationInfo
-from pydantic_core import ErrorDetails, core_schema
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
-from gpuinv.common.settings import REQUIRED, Settings
+from gpuinv.common.settings import Settings
 from gpuinv.errors import InputError, suggestion
 
 Checked = TypeVar("Checked", bound=Settings)
@@ -28,32 +27,6 @@ def validated(
         # A misspelt name also makes the right one missing, so it is the cause.
         error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise InputError(_message(declared, error, section)) from None
-
-
-def settings_schema(declared: type[Settings], handler: Any) -> Any:
-    fields = {}
-    for name, option in declared.options.items():
-        bounds: dict[str, Any] = option.bounds
-        bounded: Any = Annotated[option.annotation, Field(**bounds)]
-        fields[name] = core_schema.typed_dict_field(
-            handler.generate_schema(bounded), required=option.default is REQUIRED
-        )
-    table = core_schema.typed_dict_schema(
-        fields, extra_behavior="forbid", config={"allow_inf_nan": False}
-    )
-    return core_schema.no_info_after_validator_function(lambda given: declared(**given), table)
-
-
-def source_schema() -> Any:
-    return core_schema.with_info_plain_validator_function(_located)
-
-
-def _located(given: Any, info: ValidationInfo) -> Any:
-    if isinstance(given, int | float | list):
-        raise ValueError("it should be the name of a file")
-    if isinstance(given, str | os.PathLike):
-        return Path(info.context or "") / Path(given).expanduser()
-    return given
 
 
 @cache

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from gpuinv.common.files import temporary_folder
 from gpuinv.demos import (
     all_data,
     basin,
@@ -16,7 +17,9 @@ from gpuinv.demos import (
 )
 from gpuinv.errors import InputError, suggestion
 
-# Given a folder and a seed, it writes its files there and returns the study's path.
+# A demo gives the same result each time, unless it is given another seed.
+SEED = 1
+# Given a folder of our own and a seed, it writes its files there and returns the study's path.
 Demo = Callable[[Path, int], Path]
 
 DEMOS: dict[str, Demo] = {
@@ -39,3 +42,11 @@ def find_demo(name: str) -> Demo:
     if name not in DEMOS:
         raise InputError(f"there is no demo '{name}'. {suggestion(name, DEMOS)}")
     return DEMOS[name]
+
+
+def demo_files(name: str, seed: int) -> dict[Path, bytes]:
+    """A demo's files by their relative names, so that all can be checked before any is written."""
+    with temporary_folder() as draft:
+        find_demo(name)(Path(draft), seed)
+        paths = sorted(filter(Path.is_file, Path(draft).rglob("*")))
+        return {path.relative_to(draft): path.read_bytes() for path in paths}

@@ -12,6 +12,7 @@ from gpuinv.common.files import write_file
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.runs.study import FORMAT_VERSION
 
+STUDY = "study.toml"
 RECEIVER_FUNCTION_FOLDER = "receiver-functions"
 # Seconds about the direct P.
 WINDOW = (-10, 50)
@@ -27,7 +28,7 @@ PULSE_REACH = 12
 
 def write_study(folder: Path, kind: str, name: str, seed: int, **tables: dict[str, Any]) -> Path:
     study = {"format_version": FORMAT_VERSION, "kind": kind, "name": name, "seed": seed, **tables}
-    path = folder / "study.toml"
+    path = folder / STUDY
     write_file(path, "# The data of this study are synthetic.\n" + tomli_w.dumps(study), force=True)
     return path
 

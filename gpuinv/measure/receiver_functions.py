@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.files import check_output, write_file
+from gpuinv.common.files import Folder, write_files
 from gpuinv.common.geodesy import geodesic
 from gpuinv.common.remarks import Unusable
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
@@ -114,7 +114,8 @@ def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) 
         suspects = [warning for warning in outcome.warnings if warning.startswith(HEADING)]
         hint = f" The {suspects[0]}" if suspects else ""
         raise InputError(f"no receiver function could be made: {reasons}.{hint}")
-    _write_all_or_none({folder / name: content for name, content in files.items()}, force)
+    contents = {folder / name: content for name, content in files.items()}
+    write_files(contents, force, settings.inputs(), Folder(folder, "deconvolve"))
     return outcome
 
 
@@ -147,13 +148,6 @@ def _commonest_reasons(skipped: list[dict[str, str]]) -> str:
     # Without the value in brackets, which differs from one event to the next.
     reasons = Counter(re.sub(r" \([\d.-]+.?\)", "", entry["reason"]) for entry in skipped)
     return "; ".join(f"{count} {reason}" for reason, count in reasons.most_common(REASONS_GIVEN))
-
-
-def _write_all_or_none(files: dict[Path, bytes], force: bool) -> None:
-    for path in files:
-        check_output(path, force)
-    for path, content in files.items():
-        write_file(path, content, force)
 
 
 def _one_sensor(

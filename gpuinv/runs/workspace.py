@@ -138,17 +138,21 @@ def new_workspace(path: Path, force: bool, inputs: Sequence[Path]) -> Iterator[W
 
 
 @contextmanager
-def free_run_name(stem: str) -> Iterator[Path]:
-    """Reserves the first free one of STEM.h5, STEM-2.h5, … by making its work folder."""
+def free_run_name(stem: str, endings: Sequence[str] = ()) -> Iterator[Path]:
+    """Reserves the first free one of STEM.h5, STEM-2.h5, … by making its work folder.
+
+    The name must also be free with each of `endings` in place of .h5.
+    """
     for number in count(1):
-        path = Path(f"{stem}.h5" if number == 1 else f"{stem}-{number}.h5")
+        name = stem if number == 1 else f"{stem}-{number}"
+        path = Path(f"{name}.h5")
         folder = find_workspace(path).folder
         with files.explaining(path):
             if os.path.lexists(path) or not files.make_marked_folder(folder, MARKER):
                 continue
         try:
             # Another process may have finished a run of this name meanwhile.
-            if not path.exists():
+            if not any(os.path.lexists(name + ending) for ending in (".h5", *endings)):
                 yield path
                 return
         finally:
@@ -168,6 +172,6 @@ def _tidy(folder: Path) -> None:
     if set(os.listdir(folder)) <= {MARKER, LOCK}:
         # Windows does not remove an open file, but filelock removes it on release there.
         with suppress(OSError):
-            files.remove(folder / LOCK)
             files.remove(folder / MARKER)
+            files.remove(folder / LOCK)
         files.remove_if_empty(folder)

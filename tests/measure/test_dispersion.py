@@ -243,7 +243,7 @@ def test_two_stations_from_either_side_down_to_one_wavelength(run, waves):
     assert path["events"] == 4 and path["distance_km"] == pytest.approx(APART, abs=0.01)
     assert worst(path, "phase", medium) < 0.003
     assert 1 <= APART / (found["period"][-1] * found["value"][-1]) < 1.1
-    assert {file.name for file in Path("out").iterdir()} == {
+    assert {file.name for file in Path("out").glob("[!.]*")} == {
         "A-B.surf96",
         "A-B.png",
         "curves.png",

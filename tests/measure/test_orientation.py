@@ -184,7 +184,7 @@ def write_sac(folder, sensors):
 
 
 def traces_in(folder):
-    return np.array([SACTrace.read(path).data for path in sorted(folder.iterdir())])
+    return np.array([SACTrace.read(path).data for path in sorted(folder.glob("*.sac"))])
 
 
 def test_corrected_traces_are_those_of_a_correct_sensor(run, tmp_path):

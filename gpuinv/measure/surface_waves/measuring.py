@@ -8,7 +8,7 @@ from pathlib import Path as File
 
 import numpy as np
 
-from gpuinv.common.files import check_output, write_file
+from gpuinv.common.files import Data, Folder, check_outputs, write_files
 from gpuinv.compute.cpu import core_count
 from gpuinv.errors import InputError, counted, suggestion
 from gpuinv.formats.spreadsheet import csv_text
@@ -49,8 +49,11 @@ def measure(
 ) -> Outcome:
     """With no folder, nothing is written."""
     _check(method, settings)
-    if folder is not None:
-        check_output(folder / TABLE, force)
+    output = None if folder is None else Folder(folder, "measure")
+    if output:
+        # Measuring takes long, so the names that are known already are checked first.
+        known = {output.path / TABLE, *output.own_files()}
+        check_outputs(sorted(known), force, settings.inputs(), output)
     session = Session(settings, read_reference(settings), threads or core_count(), progress)
     paths = METHODS[method](session)
     if not any(path.curves for path in paths):
@@ -65,8 +68,9 @@ def measure(
             + (" ".join(said + session.warnings) or f"Give {formats} files.")
         )
     warn_of_outlying(paths)
-    if folder is not None:
-        _write(paths, session, folder, force)
+    if output:
+        contents = {output.path / name: data for name, data in _files(paths, session).items()}
+        write_files(contents, force, settings.inputs(), output)
     return Outcome(paths, session.notes, session.warnings)
 
 
@@ -96,33 +100,30 @@ def _check(method: str, settings: MeasureSettings) -> None:
         raise InputError("--differentiated is for noise correlations. Leave it out.")
 
 
-def _write(paths: list[Path], session: Session, folder: File, force: bool) -> None:
-    stems = dict(zip(map(id, paths), _file_stems(paths)))
-    for path in paths:
-        path.file = f"{stems[id(path)]}.surf96" if path.curves else None
-        # A curve of an earlier run must not pass for that of a path which is now dropped.
-        for suffix in (".surf96", ".png"):
-            check_output(folder / f"{stems[id(path)]}{suffix}", force)
-    for path in paths:
-        if path.file:
-            write_file(folder / path.file, _surf96(path), force)
-        else:
-            (folder / f"{stems[id(path)]}.surf96").unlink(missing_ok=True)
-    write_file(folder / TABLE, csv_text([_table(paths)]), force)
+def _files(paths: list[Path], session: Session) -> dict[str, Data]:
+    """The contents of the output folder, by name."""
+    stems = list(_file_stems(paths))
+    files: dict[str, Data] = {}
+    for stem, path in zip(stems, paths):
+        if path.curves:
+            path.file = f"{stem}.surf96"
+            files[path.file] = _surf96(path)
+    files[TABLE] = csv_text([_table(paths)])
     if session.settings.no_pictures:
-        return
+        return files
     import matplotlib
 
     from gpuinv.measure.surface_waves.pictures import overview, path_picture
     from gpuinv.output.report.style import STYLE
 
-    def draw(path: Path) -> None:
-        if drawn := path_picture(path):
-            write_file(folder / f"{stems[id(path)]}.png", drawn.saved("png", DOTS_PER_INCH), force)
+    def draw(path: Path) -> bytes | None:
+        drawn = path_picture(path)
+        return drawn.saved("png", DOTS_PER_INCH) if drawn else None
 
     with matplotlib.rc_context(STYLE):
-        write_file(folder / f"{OVERVIEW}.png", overview(paths).saved("png", DOTS_PER_INCH), force)
-        session.each(draw, paths, together=False)
+        files[f"{OVERVIEW}.png"] = overview(paths).saved("png", DOTS_PER_INCH)
+        pictures = session.each(draw, paths, together=False)
+    return files | {f"{stem}.png": png for stem, png in zip(stems, pictures) if png}
 
 
 def _file_stems(paths: list[Path]) -> Iterator[str]:

@@ -1,11 +1,11 @@
 """A set of distinct scored models, which moves to disk when it outgrows its share of memory."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from gpuinv.common import files
 from gpuinv.common.arrays import Array, first_of_each
 
 # What one set may hold in memory. A run has a set for each station.
@@ -65,18 +65,18 @@ class ModelSet:
             yield self.in_memory()
             return
         self._spill()
-        for path in sorted(self.folder.iterdir()):
+        for path in sorted(self.folder.glob("*")):
             yield self._tidy(np.fromfile(path, self.record))
 
     def most_bytes(self) -> int:
         """The size of the records before any is dropped."""
         size = sum(records.nbytes for records in self.held)
         if self.spilled:
-            size += sum(path.stat().st_size for path in self.folder.iterdir())
+            size += sum(path.stat().st_size for path in self.folder.glob("*"))
         return size
 
     def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        files.remove(self.folder)
 
     def _joined(self, pieces: list[Array]) -> Array:
         # As plain bytes, which NumPy copies many times faster than fields.
@@ -95,10 +95,9 @@ class ModelSet:
         buckets = (scrambled(records["key"]) >> np.uint64(64 - BUCKET_BITS)).astype(np.uint8)
         ends = np.cumsum(np.bincount(buckets, minlength=2**BUCKET_BITS))
         by_bucket = records.take(np.argsort(buckets, kind="stable"))
-        self.folder.mkdir(parents=True, exist_ok=True)
         for bucket, contents in enumerate(np.split(by_bucket, ends[:-1])):
             if len(contents):
-                with (self.folder / f"{bucket:03}").open("ab") as file:
+                with files.open_to_append(self.folder / f"{bucket:03}") as file:
                     file.write(contents.view(np.uint8).data)
         self.held = [np.empty(0, self.record)]
         self.spilled = True
