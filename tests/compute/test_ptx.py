@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import standin
 from benchmarks import nvrtc
 from helpers import ROOT, options
+from packaging.requirements import Requirement
 from standin import ptx
 
 from gpuinv.kernels import signatures
@@ -19,8 +21,12 @@ from gpuinv.posterior import converging
 BRIEF = ("--search", "de", "--population", 32, "--generations", 3, "--runs", 1)
 # The first that CUDA 12's CuPy takes, and the last of CUDA 13.
 NVRTC_RELEASES = {
-    "oldest": ("cupy-cuda12x>=14", "nvidia-cuda-nvrtc-cu12==12.0.*"),
-    "newest": ("cupy-cuda13x>=14", "nvidia-cuda-nvrtc>=13,<14"),
+    "oldest": (
+        "cupy-cuda12x>=14",
+        "nvidia-cuda-nvrtc-cu12==12.0.*",
+        "nvidia-cuda-runtime-cu12==12.0.*",
+    ),
+    "newest": ("cupy-cuda13x>=14", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"),
 }
 
 
@@ -35,6 +41,14 @@ def test_nvrtc_needs_no_float64_and_no_spills(architecture, layers):
     assert {
         name: used.spilled_bytes for name, used in resources.items() if used.spilled_bytes
     } == {}
+
+
+@pytest.mark.parametrize("extra", ["test", "benchmark"])
+def test_an_extra_with_nvrtc_has_cudas_headers_too(extra):
+    """CuPy refuses to compile without them. A toolkit on the machine would hide their absence."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    names = {Requirement(line).name for line in project["optional-dependencies"][extra]}
+    assert {"nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12"} <= names
 
 
 def test_a_gpu_compiles_only_the_kernel_that_it_needs():

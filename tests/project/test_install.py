@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import venv
 import zipfile
 
@@ -12,6 +13,7 @@ import pytest
 from helpers import GPUINV, ROOT
 
 from gpuinv.compute.cpu import instruction_sets
+from gpuinv.demos import DEMOS
 from gpuinv.kernels import build
 
 KERNEL_TESTS = [
@@ -159,6 +161,26 @@ def test_an_install_runs_the_demo_from_an_empty_folder(checkout, tmp_path, sourc
     assert summary["results"][0]["ensemble"]["mean"]["moho"] == pytest.approx(42.5, abs=3) and list(
         empty.glob("*.html")
     )
+    shutil.rmtree(tmp_path / "environment")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the oldest wheels are for Python 3.11")
+def test_the_demos_run_at_the_oldest_versions_declared(checkout, tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert all(">=" in line for line in project["dependencies"])
+    oldest = [line.replace(">=", "==") for line in project["dependencies"]]
+    venv.create(tmp_path / "environment", with_pip=True)
+    tools = tmp_path / "environment" / "bin"
+    # The kernels do not depend on these versions, so those that are built already serve.
+    call(tools / "pip", "install", "--no-compile", checkout, *oldest, cwd=tmp_path, CXX="none")
+    settings = {"cwd": tmp_path, "GPUINV_KERNELS": str(build.FOLDER), "PYTHONDONTWRITEBYTECODE": ""}
+    for name in {demo: name for name, demo in DEMOS.items()}.values():
+        output = call(tools / "gpuinv", "demo", name, "-o", f"{name}.h5", "--json", **settings)
+        summary = json.loads(output.stdout)
+        assert (summary["status"], summary["backend"]) == ("finished", "cpu"), name
+        assert (tmp_path / f"{name}.html").exists()
+        call(tools / "gpuinv", "export", f"{name}.h5", "-o", f"{name}-export", **settings)
     shutil.rmtree(tmp_path / "environment")
 
 
