@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, float], None] | None]:
+    """Yield update(done, total, best misfit), or None. A GPU's compiling gets a bar of its own."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -21,6 +22,8 @@ def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, fl
         TimeRemainingColumn,
     )
 
+    from gpuinv.compute.cuda import compile_listeners
+
     columns = (
         BarColumn(20),
         TextColumn("{task.description}"),
@@ -28,7 +31,8 @@ def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, fl
         TimeRemainingColumn(),
     )
     bar = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
-    task = bar.add_task("", total=None)
+    task = bar.add_task("", total=None, visible=False)
+    compilation = bar.add_task("", visible=False)
     began = time.monotonic()
 
     def update(done: int, total: int | None, best: float) -> None:
@@ -38,10 +42,23 @@ def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, fl
         text = f"{done:,} {unit}, {rate:,.0f}/s"
         if math.isfinite(best):
             text += f", best {best:.4g}"
-        bar.update(task, completed=done, total=total and max(total, done), description=text)
+        total = total and max(total, done)
+        bar.update(task, completed=done, total=total, description=text, visible=True)
 
+    def compiling(done: int, total: int) -> None:
+        text = f"compiling GPU kernels, {done} of {total}"
+        if not done:
+            bar.reset(compilation)
+        bar.update(compilation, completed=done, total=total, description=text, visible=done < total)
+        if done < total:
+            bar.start()
+        elif not bar.tasks[task].visible:
+            bar.stop()
+
+    compile_listeners.append(compiling)
     try:
         yield update
     finally:
+        compile_listeners.remove(compiling)
         if bar.live.is_started:
             bar.stop()

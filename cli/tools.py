@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from gpuinv.cli.app import FAILURE, command, printable
 from gpuinv.cli.flags import Flags
+from gpuinv.cli.progress import progress_bar
 from gpuinv.cli.runs import SAMPLING, carry_out
 from gpuinv.cli.shared import INVERTING, printing, study_options, writing
 from gpuinv.errors import InputError, command_line
@@ -124,8 +125,9 @@ def doctor(
     if benchmark:
         from gpuinv.checks import kernel_speeds
 
-        print("Running every kernel. A GPU compiles for some minutes first.", file=sys.stderr)
-        speeds = kernel_speeds.measure()
+        print("Running every kernel. A GPU compiles them first.", file=sys.stderr)
+        with progress_bar():
+            speeds = kernel_speeds.measure()
     if options["as_json"]:
         measured = {"speeds": plain(speeds)} if speeds else {}
         print(json.dumps(plain(examination) | measured, indent=1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuinv import __version__, forward
 from gpuinv.compute import cpu
-from gpuinv.compute.cuda import device_count
+from gpuinv.compute.cuda import device_count, import_cupy
 from gpuinv.compute.device import Device
 from gpuinv.compute.gpus import open_gpu
 from gpuinv.data.parity import TOLERANCE, parity
@@ -52,9 +52,10 @@ def examine() -> Examination:
 
 def _cuda() -> dict[str, str]:
     try:
-        import cupy
-    except ImportError:
-        return {"CuPy": "not installed", "driver": "not asked", "devices": "not asked"}
+        cupy = import_cupy()
+    except InputError as error:
+        state = "installed, but cannot be imported" if error.__cause__ else "not installed"
+        return {"CuPy": state, "driver": "not asked", "devices": "not asked"}
     found = {"CuPy": cupy.__version__, "driver": "none", "devices": "none"}
     runtime = cupy.cuda.runtime
     try:

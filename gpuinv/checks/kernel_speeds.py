@@ -1,6 +1,7 @@
 """Every kernel on every GPU: checked against the CPU, and timed beside it."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -38,6 +39,9 @@ def measure() -> list[Speeds]:
     found = [Speeds(f"one {cpu.instruction_set} core", times, {})]
     for gpu in () if gpu_fault() else usable_gpus():
         found.append(Speeds(gpu.name, {}, {}))
+        # A kernel that does not compile fails again below, where its fault is recorded.
+        with suppress(DeviceFault):
+            gpu.compile(samples.values(), batched=samples.values())
         for kernel, sample in samples.items():
             try:
                 found[-1].nanoseconds_per_model[kernel] = _on_gpu(gpu, sample)

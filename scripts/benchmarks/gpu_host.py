@@ -3,21 +3,15 @@
 The stand-in for CuPy holds the arrays, and the CPU kernels answer its launches.
 """
 
-import ctypes
 import statistics
 import sys
 import time
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
-
 from benchmarks.pages import table
 from benchmarks.timing import FOLDER, demo_study
 from gpuinv.compute import cuda, gpus
-from gpuinv.compute.cpu import Cpu
-from gpuinv.compute.device import groups_of
-from gpuinv.kernels import signatures
 from gpuinv.runs.running import start
 from gpuinv.runs.study import read_study
 
@@ -33,54 +27,6 @@ RUNS: dict[str, dict[str, Any]] = {
 LAUNCH_COST, COPY_COST = 1e-5, 2e-5
 
 
-class OnLanes:
-    """In the place of `cupy.RawModule`."""
-
-    def __init__(self, **_: object) -> None:
-        self.cpu = Cpu(threads=1)
-
-    def get_function(self, entry: str) -> Any:
-        import standin
-
-        standin.state.compiled.add((entry, id(self)))
-        kernel = entry.removesuffix("_together")
-
-        def launch(grid: object, block: object, arguments: tuple[Any, ...]) -> None:
-            began = time.perf_counter()
-            _, threads, models, *values = arguments
-            if kernel == entry:
-                plain = [v.item() if isinstance(v, np.generic) else v.data.ptr for v in values]
-                self._run(kernel, int(threads), int(models), plain)
-            else:
-                self._run_jobs(kernel, values[0]._view, step=int(values[-1]))
-            standin.state.threads.append((entry, int(threads)))
-            standin.state.kernel_seconds += time.perf_counter() - began
-
-        return launch
-
-    def _run_jobs(self, kernel: str, jobs: np.ndarray, step: int) -> None:
-        for threads, models, *slots in jobs.view(np.int64).tolist():
-            values = [
-                step if name == "step" else _value_in(slot, kind)
-                for slot, (kind, name) in zip(slots, signatures()[kernel])
-            ]
-            self._run(kernel, threads, models, values)
-
-    def _run(self, kernel: str, threads: int, models: int, values: list[Any]) -> None:
-        parts = threads // models
-        if kernel == "receiver_spectrum":
-            frequencies = values[signatures()[kernel].index(("int", "frequencies"))]
-            parts = groups_of(self.cpu.frequencies_per_part, frequencies)
-        blocks = models // self.cpu.lanes
-        items = blocks * parts
-        cursor = ctypes.c_longlong(0)
-        getattr(self.cpu.library, kernel)(ctypes.addressof(cursor), items, blocks, items, *values)
-
-
-def _value_in(slot: int, kind: str) -> float:
-    return float(np.int32(slot).view(np.float32)) if kind == "float" else slot
-
-
 def _seconds(name: str, backend: str) -> float:
     overrides = {"backend": backend, "threads": 1, "data": RUNS[name]}
     study = read_study(demo_study(name), overrides)
@@ -91,14 +37,15 @@ def _seconds(name: str, backend: str) -> float:
 
 def host_table() -> str:
     import standin
+    from standin import lanes
 
     rows = []
     for name in RUNS:
         whole = _seconds(name, "cpu")
         cupy = sys.modules["cupy"] = standin.module()
-        cupy.RawModule = OnLanes
+        cupy.RawModule = lanes.RawModule
         # The CPU kernels take a launch whole.
-        with patch.object(cuda, "FIRST_LAUNCH", 2**40):
+        with patch.object(cuda, "threads_in_flight", lambda _: 2**40):
             host = _seconds(name, "cuda") - standin.state.kernel_seconds
         del sys.modules["cupy"]
         gpus.reset()

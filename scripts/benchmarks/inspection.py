@@ -44,6 +44,7 @@ def cuda_table() -> str:
         used = nvrtc.compile_kernels(ADA, layers, kernel)[1][kernel]
         with ptx.counting_warps() as counts:
             launch_on(gpu, map_arrays(sample, arrays_of(kernel), gpu.upload))
+            gpu.flush()
         issued_per_model = counts[kernel].issued / padded(sample.models)
         estimate = SHARE_OF_PEAK * ISSUED_PER_SECOND / issued_per_model
         rows.append(

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from gpuinv.compute.cuda import BLOCK, compiler_options
+from gpuinv.compute.cuda import compiler_options, threads_in_flight
 from gpuinv.kernels.build import source, source_of
 
 
@@ -25,8 +25,7 @@ class Resources:
 
     def occupancy(self, resident_threads: int = 1536) -> float:
         """The share of a multiprocessor's threads that its 65,536 registers allow."""
-        blocks = 65536 // (-(-self.registers // 8) * 8 * BLOCK)
-        return min(blocks * BLOCK / resident_threads, 1)
+        return min(threads_in_flight(self.registers) / resident_threads, 1)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,6 @@ def test_the_benchmark_names_a_wrong_kernel_and_times_the_rest(run, cupy, monkey
 def test_every_kernel_passes_the_benchmark_as_ptx(run, real_ptx, monkeypatch):
     monkeypatch.setattr(kernel_speeds, "kernel_samples", samples)
     monkeypatch.setattr(kernel_speeds, "REPEATS", 1)
-    monkeypatch.setattr(standin.Device, "attributes", {"MultiProcessorCount": 0})
+    monkeypatch.setattr(standin.Device, "attributes", {"MultiProcessorCount": 1})
     _, gpu = run("doctor", "--benchmark")["speeds"]
     assert not gpu["faults"] and set(gpu["nanoseconds_per_model"]) == set(signatures())

@@ -1,13 +1,18 @@
 """The CUDA backend's first contact with one GPU or several, on the stand-in for CuPy."""
 
+import io
 import logging
 import sys
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import standin
 from helpers import CRUST, SMALL_GRID, options, problem_of, random_models
 
 from gpuinv import InputError, forward
+from gpuinv.cli.progress import progress_bar
 from gpuinv.compute import choose_backend, cuda, gpus
 from gpuinv.errors import DeviceFault
 from gpuinv.posterior import converging
@@ -53,10 +58,96 @@ def test_launches_are_cut_to_a_safe_length(demo, cupy, monkeypatch):
     problem = problem_of(demo("minas"), "cuda")
     values = random_models(problem, 3000)
     whole = problem.evaluate(values)
-    monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 0.001)
-    problem.device.items_per_launch.clear()
+    monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 0)
+    problem.device.multiprocessors = 1
+    problem.device.waves_per_launch.clear()
     cupy.threads.clear()
-    assert np.array_equal(problem.evaluate(values), whole) and len(cupy.threads) > 30
+    assert np.array_equal(problem.evaluate(values), whole) and len(cupy.threads) > 10
+
+
+@pytest.mark.parametrize("thread_seconds", [0.001, 0.24, 0.26, 1.0])
+def test_slow_threads_do_not_shrink_a_launch_below_one_wave(cupy, monkeypatch, thread_seconds):
+    """On a simulated clock, each wave of a launch lasts as long as one thread."""
+    gpu, models, launches = gpus.open_gpu(0), 2**22, []
+    # 48 multiprocessors, each with 65,536 registers, and 64 registers for a thread.
+    wave = 48 * 1024
+
+    def kernel(self, grid, block, args):
+        launches.append(-(-int(args[1] - args[0]) // wave) * thread_seconds)
+
+    monkeypatch.setattr(standin.RawKernel, "__call__", kernel)
+    monkeypatch.setattr(cuda, "time", SimpleNamespace(perf_counter=lambda: sum(launches)))
+    buffer = gpu.empty(64)
+    gpu.launch("weigh_objectives", models, weights=buffer, targets=1, scores=buffer)
+    assert sum(launches) == pytest.approx(-(-models // wave) * thread_seconds)
+    assert max(launches) <= max(cuda.LAUNCH_SECONDS, thread_seconds)
+    # Launches grow eightfold from one wave, and the last one takes what is left.
+    assert len(launches) <= 4 + 2 * sum(launches) / cuda.LAUNCH_SECONDS
+
+
+@pytest.fixture
+def compiling_in_pairs(cupy, monkeypatch):
+    """Call it, and the next two compilations each fail unless the other is under way."""
+    get_function, barrier, turns = standin.RawModule.get_function, threading.Barrier(2), []
+
+    def meeting(module, name):
+        if next(turns[-1], False):
+            barrier.wait(timeout=30)
+        return get_function(module, name)
+
+    def arm():
+        turns.append(iter([True, True]))
+        monkeypatch.setattr(standin.RawModule, "get_function", meeting)
+
+    monkeypatch.setattr(cuda, "core_count", lambda: 2)
+    return arm
+
+
+def test_the_kernels_of_a_misfit_are_compiled_in_parallel(demo, compiling_in_pairs, monkeypatch):
+    problem, progress = problem_of(demo("joint")), []
+    values = random_models(problem, 64)
+    on_gpu = problem.on("cuda").engine
+    compiling_in_pairs()
+    monkeypatch.setattr(cuda, "compile_listeners", [lambda *counts: progress.append(counts)])
+    assert on_gpu.score(values) == pytest.approx(problem.engine.score(values), rel=1e-2)
+    total = progress[0][1]
+    assert total >= 4 and progress == [(done, total) for done in range(total + 1)]
+
+
+def test_compiling_has_a_progress_bar(cupy, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress_bar():
+        gpus.open_gpu(0)
+    assert "compiling GPU kernels, 0 of 1" in terminal.getvalue() and not cuda.compile_listeners
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("raise ImportError('====\\nlibcudart.so.13: no such file\\n====')", "libcudart.so.13: no"),
+        ("import absent_dependency", "No module named 'absent_dependency'"),
+        ("raise RuntimeError('two CuPy packages')", "two CuPy packages"),
+    ],
+)
+def test_a_cupy_that_cannot_be_imported_explains_itself(run, tmp_path, monkeypatch, source, words):
+    (tmp_path / "cupy.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    with pytest.raises(InputError, match=f"CuPy is installed but cannot be imported: {words}"):
+        choose_backend("cuda")
+    report = run("doctor")
+    assert report["found"]["CuPy"] == "installed, but cannot be imported"
+    assert words in report["backends"]["cuda"]["detail"]
+
+
+def test_a_missing_cupy_is_called_not_installed(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    report = run("doctor")
+    assert report["found"]["CuPy"] == "not installed"
+    assert "Install the extra" in report["backends"]["cuda"]["detail"]
 
 
 @pytest.mark.parametrize(

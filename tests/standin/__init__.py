@@ -189,6 +189,8 @@ def _library(code, defines, name):
 
 
 class RawKernel:
+    num_regs = 64
+
     def __init__(self, library, name):
         self._library, self._name = library, name
 
@@ -230,6 +232,8 @@ class RawModule:
 
     def get_function(self, name):
         state.compiled.add((name, self._defines))
+        # CuPy loads the module on the device that this thread has selected.
+        state.contexts.add(_device())
         with _compiling:
             return RawKernel(_library(self._code, self._defines, name), name)
 

@@ -67,6 +67,8 @@ class RawModule:
 
 
 class Kernel:
+    num_regs = standin.RawKernel.num_regs
+
     def __init__(self, code, options, name):
         self._name = name
         self._library = partial(library_of, code, options, name)
