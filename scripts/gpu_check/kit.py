@@ -33,10 +33,7 @@ LEFT_BEHIND = {"basemap-data"}
 TEST_REQUIREMENTS = ("hypothesis", "mpmath", "pytest-xdist")
 COPIED = (
     "pyproject.toml",
-    "scripts/gpu-check",
-    "scripts/gpu_check",
-    "scripts/benchmarks/__init__.py",
-    "scripts/benchmarks/nvrtc.py",
+    "scripts",
     "tests/conftest.py",
     "tests/helpers.py",
     "tests/standin",

@@ -37,12 +37,14 @@ class Runner:
     out: Path
     stage: str = ""
     deadline: float | None = None
+    instruction_set: str = ""
 
     def describe_machine(self) -> None:
         """Record what `gpuinv doctor` finds. Raises Failure if the mode's backend is missing."""
         self.stage = "machine"
         backend = "cpu" if self.mode == "cpu" else "cuda"
         report = self._doctor(backend)
+        self.instruction_set = report["found"]["instruction set"]
         self.record("machine", "; ".join(f"{k}: {v}" for k, v in report["found"].items()))
         for name in dict.fromkeys((backend, "cpu")):
             health = report["backends"][name]
@@ -97,7 +99,7 @@ class Runner:
         chosen = {
             "cuda": ["-m", "gpu", *parallel],
             "rehearsal": ["-k", f"ptx and {REHEARSED_TEST}"],
-            "cpu": ["-k", "avx512 or avx2 or baseline"],
+            "cpu": ["-k", self.instruction_set],
         }[self.mode]
         options = ["-q", "--full", "-p", "no:cacheprovider", "--tb=short", *chosen]
         status, output = self._call("pytest", *options, *map(str, gpu_tests()), cwd=ROOT)
@@ -174,10 +176,11 @@ class Runner:
             process = subprocess.Popen(
                 [sys.executable, "-m", module, *arguments],
                 cwd=cwd,
+                stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
-                start_new_session=True,
+                process_group=0,
             )
         try:
             output, _ = process.communicate(timeout=left)
