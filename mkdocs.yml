@@ -44,6 +44,7 @@ nav:
       - map-files.md
       - results.md
       - map-results.md
+      - run-file.md
       - handover.md
   - Speed:
       - gpus.md

@@ -9,12 +9,12 @@ from typer import Exit
 from gpuinv.checks.options import CheckSettings
 from gpuinv.cli.app import BAD_INPUT, command, printable
 from gpuinv.cli.flags import Flags
-from gpuinv.cli.shared import COMPUTING, printing, unseeded, writing
+from gpuinv.cli.shared import COMPUTING, printing, writing
 
 READING = Flags(CheckSettings)
 
 
-@command(READING, unseeded, COMPUTING, writing, printing)
+@command(READING, COMPUTING, writing, printing)
 def check(**options: Any) -> None:
     """Say what is recognised in files, and what would be set aside."""
     from gpuinv.checks.inputs import check_inputs

@@ -12,7 +12,6 @@ from gpuinv.cli.shared import (
     printing,
     sharing,
     study_options,
-    unseeded,
     writing,
 )
 from gpuinv.kinds import KINDS, find_kind
@@ -29,17 +28,15 @@ def add_command(name: str) -> None:
         if isinstance(source, list | tuple):
             source = source[0]
         study = {"kind": name, "name": source.absolute().stem if source else name, "data": data}
-        if not (kind.searches or kind.runs_itself):
-            study["seed"] = options["seed"]
+        if not kind.methods:
+            study["seed"] = 0
         carry_out(make_study(study | study_options(options)), name, options)
 
     invert.__name__ = name
     invert.__doc__ = kind.purpose
-    shared: tuple[Any, ...] = (
-        INVERTING if kind.searches else (unseeded, COMPUTING, writing, printing)
-    )
-    if kind.runs_itself:
-        shared = (RANGES_AND_SEED, COMPUTING, sharing, writing, printing)
+    shared: tuple[Any, ...] = (COMPUTING, writing, printing)
+    if kind.methods:
+        shared = INVERTING if kind.searches else (RANGES_AND_SEED, sharing, *shared)
     command(flags, *shared)(invert)
 
 

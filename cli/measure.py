@@ -11,7 +11,7 @@ from typer import Argument, Option
 from gpuinv.cli.app import command, printable
 from gpuinv.cli.flags import Flags
 from gpuinv.cli.progress import progress_bar
-from gpuinv.cli.shared import COMPUTING, printing, unseeded
+from gpuinv.cli.shared import COMPUTING, printing
 from gpuinv.errors import command_line, counted, examples
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.runs.study import Study
@@ -19,7 +19,7 @@ from gpuinv.runs.study import Study
 MEASURING = Flags(MeasureSettings)
 
 
-@command(MEASURING, COMPUTING, unseeded, printing)
+@command(MEASURING, COMPUTING, printing)
 def measure(
     method: str = Argument(metavar="two-station|group|noise", show_default=False),
     output: Path = Option(..., "-o", "--output", metavar="FOLDER", help="Where the curves go."),

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from gpuinv.cli.shared import (
     COMPUTING,
     INVERTING,
     RUN_FILE,
+    detailing,
     printing,
     selecting,
     sharing,
@@ -38,7 +40,7 @@ TIME_LIMIT = Flags(SearchSettings, ("max_hours",))
 
 
 def _counted_in(kind: str) -> str:
-    return "nodes" if find_kind(kind).runs_itself else "models"
+    return "models" if find_kind(kind).searches else f"{find_kind(kind).site_noun}s"
 
 
 def carry_out(
@@ -54,29 +56,32 @@ def carry_out(
     with naming as path, progress_bar(_counted_in(study.kind)) as progress:
         check_outputs([path], True, [*inputs, *study.inputs()], signature=SIGNATURE)
         file = start(study, path, options["force"], options.get("cluster", ""), progress)
-    show_summary(file.summary, options["as_json"])
+    show_summary(file.summary, options["as_json"], options.get("ensemble", False))
     print(f"Wrote {file.path}", file=sys.stderr)
     return file
 
 
 @contextmanager
 def opened(path: Path, options: dict[str, Any]) -> Iterator["RunFile"]:
-    from gpuinv.runs.run_file import RunFile
+    from gpuinv.runs.stopped import open_run
 
-    file = RunFile(path)
+    file = open_run(path)
     with file.trusting(), ExitStack() as stack:
         if options["node"] is not None:
             from gpuinv.common.files import temporary_folder
 
-            if not file.kind.runs_itself:
+            node_run = getattr(import_module(file.kind.site_outputs), "node_run", None)
+            if node_run is None:
                 raise InputError(f"--node is for maps, and {path} is none. Leave it out.")
             folder = Path(stack.enter_context(temporary_folder()))
             with progress_bar() as progress:
-                file = file.kind.runner.node_run(file, options["node"], folder, progress)
+                file = node_run(file, options["node"], folder, progress)
         if options["rule"] is not None:
             from gpuinv.runs.reselect import Reselected
 
             file = Reselected(file.path, options["rule"])
+        if options.get("ensemble"):
+            file.require_search()
         yield file
 
 
@@ -109,7 +114,7 @@ def resume(path: Path = RUN_FILE, **options: Any) -> None:
     show_summary(file.summary, options["as_json"])
 
 
-@command(selecting, printing)
+@command(selecting, detailing, printing)
 def show(
     path: Path = RUN_FILE,
     study: bool = Option(False, "--study", help="Print its study instead."),
@@ -125,7 +130,9 @@ def show(
         if study:
             print("\n".join(map(printable, file.study.splitlines())))
         else:
-            show_summary(file.summary, options["as_json"])
+            show_summary(
+                file.summary, options["as_json"], options["ensemble"] or file.is_reselected
+            )
 
 
 @command(TIME_LIMIT, COMPUTING, sharing, printing)
@@ -192,7 +199,7 @@ def recover(
     show_summary(file.summary, options["as_json"])
 
 
-@command(selecting, writing)
+@command(selecting, detailing, writing)
 def report(
     path: Path = RUN_FILE,
     figures: Path | None = Option(None, metavar="FOLDER", help="Also save each figure there."),
@@ -209,7 +216,16 @@ def report(
     target = file_path(options["output"] or path.with_suffix(".html"))
     pair = tuple(landscape.split(",")) if landscape else None
     with opened(path, options) as file:
-        write_report(file, target, options["force"], figures, figure_format, pair, _inputs(path))
+        write_report(
+            file,
+            target,
+            options["force"],
+            figures,
+            figure_format,
+            pair,
+            _inputs(path),
+            options["ensemble"],
+        )
     print(f"Wrote {target}")
 
 
@@ -222,7 +238,10 @@ def export(
         metavar="NAME",
         help=f"{', '.join(all_formats())}. Repeatable. [all that apply]",
     ),
-    mean: bool = Option(False, "--mean", help="Write the ensemble's mean model, not the best."),
+    best: bool = Option(
+        False, "--best", help="Write the search's best model, not the posterior's."
+    ),
+    mean: bool = Option(False, "--mean", help="Write the mean model of the search's ensemble."),
     **options: Any,
 ) -> None:
     """Write tables, models and events for other programs."""
@@ -232,8 +251,11 @@ def export(
     with opened(path, options) as file:
         of_node = file.path.parent.glob("node.*") if options["node"] is not None else ()
         more = {own.name: own.read_bytes for own in of_node}
-        paths = export(file, target, formats or (), options["force"], mean, more, _inputs(path))
-        results = file.summary["results"]
+        paths = export(
+            file, target, formats or (), options["force"], mean, more, _inputs(path), best
+        )
+        of_search = best or mean or file.is_reselected
+        results = [each for each in file.summary["results"] if of_search or "posterior" not in each]
     if unconstrained := [name for result in results for name in result.get("unconstrained", ())]:
         print(
             f"warning: the data do not constrain {examples(unconstrained)}; do not use them.",

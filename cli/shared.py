@@ -5,7 +5,9 @@ from typing import Any
 from typer import Argument, Option
 
 from gpuinv.cli.flags import Flags, assignments
+from gpuinv.errors import InputError
 from gpuinv.runs.study import Study
+from gpuinv.search import NO_SEARCH
 from gpuinv.search.settings import SearchSettings
 
 RUN_FILE = Argument(metavar="RUN.h5", help="A run file.", show_default=False)
@@ -21,8 +23,9 @@ def operating(
 ) -> None: ...
 
 
-def unseeded(seed: int = Option(0, hidden=True)) -> None:
-    """A command with no search draws nothing, but scripts may give every command a seed."""
+def skipping(
+    no_search: bool = Option(False, "--no-search", help="Sample the posterior alone."),
+) -> None: ...
 
 
 def sharing(
@@ -41,6 +44,11 @@ def writing(
 ) -> None: ...
 
 
+def detailing(
+    ensemble: bool = Option(False, "--ensemble", help="Also show the search's tables, in full."),
+) -> None: ...
+
+
 def printing(as_json: bool = Option(False, "--json", help="Print one JSON document.")) -> None: ...
 
 
@@ -56,10 +64,26 @@ def selecting(
 ) -> None: ...
 
 
-INVERTING = (SEARCHING, operating, RANGES_AND_SEED, COMPUTING, sharing, writing, printing)
+INVERTING = (
+    SEARCHING,
+    operating,
+    skipping,
+    RANGES_AND_SEED,
+    COMPUTING,
+    sharing,
+    writing,
+    detailing,
+    printing,
+)
 
 
 def study_options(options: dict[str, Any]) -> dict[str, Any]:
     """The shared options, as the parts of a study that they set."""
     search = SEARCHING.given(options) | assignments(options.get("operators"), "--set")
+    if options.get("no_search"):
+        if search or options.get("ensemble"):
+            raise InputError(
+                "--no-search leaves no search to set or to show. Leave out one option."
+            )
+        search = {"method": NO_SEARCH}
     return RANGES_AND_SEED.given(options) | COMPUTING.given(options) | {"search": search}

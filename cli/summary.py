@@ -3,99 +3,120 @@
 import json
 import sys
 import textwrap
+from collections.abc import Iterator
 
 from gpuinv.cli.app import printable
 from gpuinv.kinds import Kind, find_kind
+from gpuinv.output import many_sites
 from gpuinv.output.answer import answer_of
 from gpuinv.output.posterior_summary import posterior_lines, posterior_table, posterior_title
 from gpuinv.output.summary import (
     RESULTS_IN_FULL,
     Json,
+    Lines,
     Table,
-    all_warnings,
     check_tables,
+    ensemble_warnings,
     fact_lines,
+    how_run,
     parameter_table,
+    shows_ensemble,
 )
 
-# Of a list, such as of events: a screenful.
-ROWS_SHOWN = 40
+# The lines of a terminal that a summary fits in, unless --ensemble asks for all.
+SCREEN_LINES = 36
+# However long the rest is, a table keeps so many rows.
+LEAST_ROWS = 8
 LINE_LENGTH = 100
 # Columns of words; the others hold numbers.
 LEFT_ALIGNED = ("range", "range (km, km/s)", "unit", "remark", "warnings")
 
 
-def show_summary(summary: Json, as_json: bool) -> None:
+def show_summary(summary: Json, as_json: bool, ensemble: bool = False) -> None:
+    """`ensemble` adds the search's tables under a posterior's, and shortens no table."""
+    warnings = list(summary["warnings"])
+    for result in summary["results"]:
+        if shows_ensemble(summary, result, ensemble):
+            warnings += ensemble_warnings(result)
     if as_json:
         print(json.dumps(summary, indent=1, allow_nan=False))
     else:
-        _print_text(summary)
+        blocks = list(_blocks(find_kind(summary["kind"]), summary, ensemble))
+        # One more line says where the run was written.
+        free_lines = None if ensemble else SCREEN_LINES - len(warnings) - 1
+        print("\n".join(map(printable, _fitted(blocks, free_lines))))
     sys.stdout.flush()
-    for warning in summary["warnings"] if "warnings" in summary else all_warnings(summary):
+    for warning in warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
-def _print_text(summary: Json) -> None:
-    kind = find_kind(summary["kind"])
-    for note in summary["notes"]:
-        print(printable(note))
-    if kind.site_table and (kind.runs_itself or len(summary["results"]) > RESULTS_IN_FULL):
-        _print_answer(answer_of(kind, summary, summary["results"]))
-        print_table(kind.site_table(summary))
+class Listing(list[str]):
+    """The lines of a table of sites or events, which may lose its last rows."""
+
+
+def _fitted(blocks: list[list[str]], free_lines: int | None) -> list[str]:
+    """Joins the blocks with blank lines, and shortens a listing that overflows the screen."""
+    blocks = [block for block in blocks if block]
+    lines: list[str] = []
+    excess = sum(len(block) + 1 for block in blocks) - 1 - (free_lines or 0)
+    for block in blocks:
+        kept = max(len(block) - excess - 1, 1 + LEAST_ROWS)
+        if free_lines is not None and isinstance(block, Listing) and kept < len(block) - 1:
+            more = f"  … and {len(block) - kept:,} more: `gpuinv show` with --ensemble lists all"
+            block = [*block[:kept], more]
+        lines += [*block, ""]
+    return lines[:-1]
+
+
+def _blocks(kind: Kind, summary: Json, ensemble: bool) -> Iterator[list[str]]:
+    results = summary["results"]
+    yield summary["notes"]
+    if "site_count" in summary:
+        yield _answer(kind, summary, results)
+        yield table_lines(many_sites.overview(summary, kind.site_noun))
+    elif kind.site_table and len(results) > RESULTS_IN_FULL:
+        yield _answer(kind, summary, results)
+        yield Listing(table_lines(kind.site_table(summary)))
     else:
-        for result in summary["results"]:
-            _print_result(kind, summary, result)
-    for result in summary["results"]:
+        for result in results:
+            yield from _result_blocks(kind, summary, result, ensemble)
+    for result in results:
         for title, lines, table in check_tables(summary, result):
-            _print_heading(f"{title} of {result['name']}")
-            _print_lines(lines)
-            print_table(table)
+            yield [f"{title} of {result['name']}", *_labelled(lines)]
+            yield table_lines(table)
 
 
-def _print_result(kind: Kind, summary: Json, result: Json) -> None:
-    _print_answer(answer_of(kind, summary, [result]))
+def _result_blocks(kind: Kind, summary: Json, result: Json, ensemble: bool) -> Iterator[list[str]]:
+    yield _answer(kind, summary, [result])
     if posterior := result.get("posterior"):
-        _print_heading(f"{result['name']}: {posterior_title(posterior)}")
-        print_table(posterior_table(summary, result))
-        if lines := posterior_lines(result):
-            print()
-            _print_lines(lines)
-    how = ["χ² ensemble" if posterior else summary["kind"]]
-    if kind.searches:
-        models = f"{result['evaluations']:,} models"
-        how += [f"search {summary['search']}", f"seed {summary['seed']}", models]
-    _print_heading(f"{result['name']}: {', '.join(how)}, on {summary['backend']}")
+        how = how_run(kind, summary, [result], ensemble=False)
+        yield [f"{result['name']}: {posterior_title(posterior)}, {how}"]
+        yield table_lines(posterior_table(summary, result))
+        yield _labelled(posterior_lines(result))
+    if not shows_ensemble(summary, result, ensemble):
+        return
+    title = "χ² ensemble" if posterior else summary["kind"]
+    yield [f"{result['name']}: {title}, {how_run(kind, summary, [result], ensemble=True)}"]
     if kind.listing and summary["status"] == "finished":
-        header, *rows = kind.listing(result)
-        print_table([header, *rows[:ROWS_SHOWN]])
-        if len(rows) > ROWS_SHOWN:
-            print(f"  … and {len(rows) - ROWS_SHOWN:,} more: see --json, or `gpuinv export`")
+        yield Listing(table_lines(kind.listing(result)))
     elif result["best"]["parameters"]:
-        print_table(parameter_table(summary, result))
-    print()
-    _print_lines(fact_lines(summary, result))
+        yield table_lines(parameter_table(summary, result))
+    yield _labelled(fact_lines(summary, result))
 
 
-def _print_answer(sentence: str) -> None:
-    print()
-    print(textwrap.fill(printable(sentence), LINE_LENGTH))
+def _answer(kind: Kind, summary: Json, results: list[Json]) -> list[str]:
+    return textwrap.wrap(printable(answer_of(kind, summary, results)), LINE_LENGTH)
 
 
-def _print_heading(text: str) -> None:
-    print()
-    print(printable(text))
-
-
-def _print_lines(lines: dict[str, str]) -> None:
+def _labelled(lines: Lines) -> list[str]:
     width = max(map(len, lines), default=0)
-    for label, text in lines.items():
-        print(printable(f"  {label:{width}}  {text}"))
+    return [f"  {label:{width}}  {text}" for label, text in lines.items()]
 
 
-def print_table(table: Table) -> None:
+def table_lines(table: Table) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*table)]
     sides = ["<"] + ["<" if heading in LEFT_ALIGNED else ">" for heading in table[0][1:]]
-    print()
-    for row in table:
-        cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths))
-        print(printable("  " + "  ".join(cells).rstrip()))
+    rows = (
+        [f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths)] for row in table
+    )
+    return ["  " + "  ".join(cells).rstrip() for cells in rows]

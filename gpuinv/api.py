@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,24 +16,26 @@ from gpuinv.common.lattice import Range
 from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
 from gpuinv.errors import InputError
-from gpuinv.output.view import View, views
+from gpuinv.output.view import View, search_view, views
 from gpuinv.problems.function import UserFunction, function_problem
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Result
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.loop import Loop
 from gpuinv.runs.posing import build_problem
 from gpuinv.runs.reselect import Reselected
 from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.running import start
+from gpuinv.runs.stopped import open_run
 from gpuinv.runs.study import Study, make_study
-from gpuinv.search import resolved
+from gpuinv.search import NO_SEARCH, resolved
 from gpuinv.search.settings import SearchSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
-Search = str | Mapping[str, Any]
+Search = str | Mapping[str, Any] | Literal[False]
 
 
 class Run:
@@ -58,36 +60,81 @@ class Run:
         return self._views[0].problem
 
     def ensemble(self, index: int = 0) -> dict[str, Array]:
-        """The acceptable models: a column for each parameter, and `misfit`."""
-        blocks = list(self._views[index].columns())
+        """The search's acceptable models at one site.
+
+        Returns
+        -------
+        A column for each parameter, in km and km/s, and one for `misfit`.
+        """
+        blocks = list(search_view(self._views[index]).columns())
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def figures(
-        self, index: int = 0, *, landscape: tuple[str, str] | None = None
+        self, index: int = 0, *, landscape: tuple[str, str] | None = None, ensemble: bool = False
     ) -> "dict[str, Figure]":
-        from gpuinv.output.report import figures
+        """The Matplotlib figures of one site, by name.
 
-        return {drawn.name: drawn.figure for drawn in figures(self._views[index], landscape)}
+        Parameters
+        ----------
+        index : the site's number.
+        landscape : the two parameters of the search's misfit landscape.
+        ensemble : whether the search's figures follow those of a posterior.
+        """
+        from gpuinv.output.report.selection import figures
 
-    def report(self, path: PathLike, *, force: bool = False) -> None:
+        plots = figures(self._views[index], landscape, ensemble or self._file.is_reselected)
+        return {plot.name: plot.figure for plot in plots}
+
+    def report(self, path: PathLike, *, force: bool = False, ensemble: bool = False) -> None:
+        """Writes the HTML report. `ensemble` adds the search's part under a posterior."""
         from gpuinv.output.report.page import write_report
 
-        write_report(self._file, file_path(path), force)
+        write_report(self._file, file_path(path), force, ensemble=ensemble)
 
     def export(
-        self, folder: PathLike, formats: Sequence[str] = (), *, force: bool = False
+        self,
+        folder: PathLike,
+        formats: Sequence[str] = (),
+        *,
+        force: bool = False,
+        best: bool = False,
     ) -> list[Path]:
+        """Writes tables and models, in km and km/s.
+
+        Parameters
+        ----------
+        folder : where the files go.
+        formats : names that `export --format` takes; all that apply, if there are none.
+        force : whether to replace existing files.
+        best : whether to write the search's best model, and not the posterior's representative.
+
+        Returns
+        -------
+        The paths of the files.
+        """
         from gpuinv.output.export import export
 
-        return export(self._file, Path(folder), formats, force)
+        return export(self._file, Path(folder), formats, force, best=best)
 
 
 def open(path: PathLike, *, rule: tuple[float, float] | None = None) -> Run:
-    """Reads a run file. `rule` selects its models again, as --rule does."""
-    return Run(RunFile(path) if rule is None else Reselected(path, rule))
+    """Reads a run file of any release.
+
+    Parameters
+    ----------
+    path : the run file.
+    rule : two numbers that select the search's models again, as --rule does.
+
+    Returns
+    -------
+    The run, whose lengths are in km and velocities in km/s.
+    """
+    return Run(open_run(path) if rule is None else Reselected(path, rule))
 
 
 def _search(search: Search) -> dict[str, Any]:
+    if search is False:
+        return {"method": NO_SEARCH}
     return {"method": search} if isinstance(search, str) else dict(search)
 
 
@@ -109,7 +156,23 @@ def invert(
     cluster: str = "",
     **data: Any,
 ) -> Run:
-    """Runs a study. With no `output`, the run file lasts as long as the returned object."""
+    """Runs a study.
+
+    Parameters
+    ----------
+    kind : the name of its command, such as "dispersion".
+    output : the run file. With none, the file lasts as long as the returned object.
+    force : whether to replace an existing file.
+    ranges : for each parameter, (low, high), (low, high, step) or one value, in km and km/s.
+    search : a search's name, its settings, or False to sample the posterior alone.
+    seed : it makes the run repeatable.
+    backend, threads, cluster : where models are scored.
+    data : the settings of the study's [data] table. A bare length is in km, a velocity in km/s.
+
+    Returns
+    -------
+    The finished run.
+    """
     study = _study(
         kind,
         data,
@@ -133,7 +196,12 @@ def problem(
     threads: int | None = None,
     **data: Any,
 ) -> Problem:
-    """A misfit for your own optimiser or sampler: `evaluate`, `names` and `bounds`."""
+    """Poses a misfit for your own optimiser or sampler. The parameters are those of `invert`.
+
+    Returns
+    -------
+    An object with `names`, `bounds` in km and km/s, and `evaluate(population)`.
+    """
     study = _study(kind, data, ranges=ranges, backend=backend, threads=threads)
     return build_problem(study, large=True)
 
@@ -164,10 +232,8 @@ def measure_dispersion(
     from gpuinv.measure.options import MeasureSettings
     from gpuinv.measure.surface_waves.measuring import measure
 
-    computing: dict[str, Any] = {
-        name: options.pop(name) for name in ("backend", "seed") if name in options
-    }
-    threads = validated(Study, {"kind": "", "threads": threads, **computing}).threads
+    computing = {"threads": threads, "backend": options.pop("backend", "auto")}
+    threads = validated(Study, {"kind": "", **computing}).threads
     with temporary_folder() as scratch:
         if hasattr(records, "traces"):
             for number, trace in enumerate(records):
@@ -187,20 +253,33 @@ def minimise(
     seed: int = 0,
     tolerance: float = 0.0,
 ) -> dict[str, Any]:
-    """Searches a function of (models, parameters), over ranges of (low, high, step).
+    """Searches for the minimum of your own function.
 
-    Models within `tolerance` of the best form the ensemble. The result is like those of a run.
+    Parameters
+    ----------
+    function : it takes (models, parameters), and returns a misfit for each model.
+    ranges : (low, high, step) for each parameter, in the order of the columns.
+    search : a search's name, or its settings.
+    seed : it makes the search repeatable.
+    tolerance : the models whose misfit is within this of the best form the ensemble.
+
+    Returns
+    -------
+    A result like those of a run, with `best` and `ensemble`.
     """
     if not tolerance >= 0:
         raise InputError("the tolerance must not be negative.")
     posed = function_problem(UserFunction(function, tolerance), ranges)
     settings = resolved(validated(SearchSettings, _search(search), "search"))
+    if settings.method == NO_SEARCH:
+        raise InputError("minimise needs a search. Name one, or leave `search` out.")
     if settings.method == "grid" and not posed.lattice.numbered:
         raise InputError("the grid is too large to count. Use coarser steps, or another search.")
     with temporary_folder() as folder:
-        loop = Loop(posed, settings, seed, "function", Path(folder))
+        loop = Loop(posed, settings, seed, Path(folder))
         (conclusion,) = loop.run(Dispatcher(posed.engine))
-    return conclusion.result.as_json()
+    search_result = conclusion.result
+    return Result(name="function", search=search_result, findings=search_result.findings).as_json()
 
 
 def sample(
@@ -210,9 +289,18 @@ def sample(
     samples: int = 400,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Samples a function of (models, parameters), over ranges of (low, high).
+    """Samples your own probability density by parallel tempering.
 
-    The result is like a run's `posterior`, with `samples`: a column for each parameter.
+    Parameters
+    ----------
+    log_probability : it takes (models, parameters), and returns each model's log-density.
+    ranges : (low, high) for each parameter, in the order of the columns.
+    samples : the effective sample size to reach.
+    seed : it makes the samples repeatable.
+
+    Returns
+    -------
+    A result like a run's `posterior`, with `samples`: a column for each parameter.
     """
     from gpuinv.posterior.function import sample_function
     from gpuinv.posterior.options import PosteriorSettings

@@ -3,16 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpuinv.common.settings import Settings
 from gpuinv.errors import InputError, suggestion
 
-if TYPE_CHECKING:
-    from gpuinv.common.lattice import Range
-    from gpuinv.compute.device import Device
-    from gpuinv.output.summary import Json, Table
-    from gpuinv.problems.problem import Problem
+Json = dict[str, Any]
+# Rows of text, of which the first is the header.
+Table = list[list[str]]
 
 KINDS = {
     "traveltime": "gpuinv.data.picks.options:TRAVELTIME",
@@ -32,47 +30,40 @@ class Kind:
     title: str
     purpose: str
     settings: type[Settings]
-    # The module with `pose(settings, ranges, device) -> Problem`. It imports the problem's parts.
+    # The module with `pose(settings, ranges, device) -> Survey`. It imports all the stored classes.
     module: str
     # The setting whose file gives the run its name. With none, a run is named after its kind.
     named_after: str = ""
     # What `gpuinv init` writes.
     example: Mapping[str, Any] = field(default_factory=dict)
     example_range: str = ""
-    # Whether it has ranges and a search, or one given model.
-    searches: bool = True
-    # If set, its module has `start`, `resume`, `exports`, `page` and `node_run` in place of `pose`.
-    runs_itself: bool = False
+    # Those that may run on it. With none, it has no ranges and one given model.
+    methods: tuple[str, ...] = ("search", "posterior")
+    site_noun: str = "site"
+    # For many sites with a problem each: the module with `exports(file)` and `page(file)`, and how
+    # a user gets the run of one site.
+    site_outputs: str = "gpuinv.output.site_files"
+    one_site: str = "Run that site alone."
     # The formats that its targets export, beside those of every run.
     exports: tuple[str, ...] = ()
     # From a run's JSON: a row for each site, shown in place of many results.
-    site_table: "Callable[[Json], Table] | None" = None
+    site_table: Callable[[Json], Table] | None = None
     # From a result's JSON: a list, such as of events, that is shown in place of its parameters.
-    listing: "Callable[[Json], Table] | None" = None
+    listing: Callable[[Json], Table] | None = None
     listing_title: str = ""
     # From a run's JSON and some of its results: their answer in a sentence, or "" for the usual.
-    own_answer: "Callable[[Json, list[Json]], str] | None" = None
+    own_answer: Callable[[Json, list[Json]], str] | None = None
     # What the report opens with: the first of these figures that the run has.
     main_figures: tuple[str, ...] = ("posterior-profile", "profiles")
 
     @property
-    def runner(self) -> Any:
-        """Its module, if it runs itself; else None."""
-        return import_module(self.module) if self.runs_itself else None
+    def searches(self) -> bool:
+        return "search" in self.methods
 
-    def require_one_problem(self) -> None:
-        if self.runs_itself:
-            raise InputError(
-                "this needs the run of one place, and a map has many. `gpuinv export MAP.h5 "
-                "--node LAT,LON` writes that of a node."
-            )
-
-    def pose(
-        self, settings: Settings, ranges: "Mapping[str, Range]", device: "Device | None"
-    ) -> "Problem":
-        """Reads the user's files, and settles all that must be settled before a search."""
-        self.require_one_problem()
-        return import_module(self.module).pose(settings, ranges, device)
+    def many_sites_error(self) -> InputError:
+        return InputError(
+            f"this needs the run of one place, and here are many {self.site_noun}s. {self.one_site}"
+        )
 
 
 def find_kind(name: str) -> Kind:

@@ -12,7 +12,6 @@ from standin import ptx
 
 from gpuinv.compute import backends, gpus
 from gpuinv.compute.cpu import LANES, instruction_sets
-from gpuinv.runs.sampled import SAMPLED_AFTER
 
 settings.register_profile(
     "seeded",
@@ -58,20 +57,6 @@ def data(request):
 def cases(data):
     """Small inputs with known answers, which lie beside the real observations."""
     return data.parent / "cases"
-
-
-@pytest.fixture(scope="session", autouse=True)
-def searches_alone():
-    """A posterior takes far longer than a search, so a test in this process must ask for one."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gpuinv.runs.sampled.SAMPLED_AFTER", ())
-        yield
-
-
-@pytest.fixture
-def posterior_by_default(monkeypatch):
-    """As users have it."""
-    monkeypatch.setattr("gpuinv.runs.sampled.SAMPLED_AFTER", SAMPLED_AFTER)
 
 
 @pytest.fixture(autouse=True)
@@ -193,17 +178,17 @@ def demo(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def finished(demo, tmp_path_factory):
-    """The run file of a demo. Copy it before changing it."""
+    """The run file of a demo's search, with no posterior. Copy it before changing it."""
     from functools import cache
 
     from gpuinv.runs.running import start
     from gpuinv.runs.study import read_study
 
-    return cache(
-        lambda name: (
-            start(
-                read_study(demo(name), {"backend": "cpu"}),
-                tmp_path_factory.mktemp("run") / f"{name}.h5",
-            ).path
-        )
-    )
+    @cache
+    def run_file(name):
+        study = read_study(demo(name), {"backend": "cpu"})
+        if "posterior" in study.data.options:
+            study = study.changed(data=study.data.changed(posterior=False))
+        return start(study, tmp_path_factory.mktemp("run") / f"{name}.h5").path
+
+    return run_file

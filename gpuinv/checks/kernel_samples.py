@@ -1,6 +1,7 @@
 """A real launch of every kernel, taken from brief runs of the demos on the CPU."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -73,12 +74,10 @@ def _run_briefly(sampler: Sampler, demo: str, data: dict[str, Any], folder: Path
     if "tops" in data:
         # The demo's ranges are of layers that move.
         study = study.changed(ranges={}, truth={})
-    problem = (
-        find_kind(study.kind).pose(study.data, study.ranges, sampler).on_device("cpu", sampler)
-    )
-    Loop(problem, search_settings(problem, study.search), SEED, demo, folder).run(
-        Dispatcher(problem.engine)
-    )
+    survey = import_module(find_kind(study.kind).module).pose(study.data, study.ranges, sampler)
+    problem = survey.problem.on_device("cpu", sampler)
+    settings = search_settings(problem, study.search)
+    Loop(problem, settings, SEED, folder).run(Dispatcher(problem.engine))
     if problem.lattice.numbered:
         problem.engine.sweep(0, MODELS, problem.engine.unlimited)
     if problem.plan:

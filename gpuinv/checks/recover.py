@@ -1,7 +1,6 @@
 """The papers' synthetic test: a known model, the run's geometry and errors, many draws."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,16 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.units import parse_amount, parse_amounts
 from gpuinv.errors import InputError, suggestion
+from gpuinv.problems.posterior_result import Posterior
 from gpuinv.problems.problem import Problem
-from gpuinv.problems.result import PosteriorRecovery, Recovery, Result
-from gpuinv.problems.target import Experiment
-from gpuinv.runs import sampled
+from gpuinv.problems.result import PosteriorRecovery, Recovery, SearchResult
+from gpuinv.problems.target import Experiment, Synthetic
 from gpuinv.runs.amend import Amendment, amending
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.loop import Loop
+from gpuinv.runs.methods import Progress, Sampler, unwatched
 from gpuinv.runs.posing import reopen
 from gpuinv.runs.run_file import RunFile
-from gpuinv.runs.running import Progress
 from gpuinv.runs.study import SEED_BITS, Study
 
 # In km, left of the boundary, across it and right of it: those of Lopes & Assumpção (2011).
@@ -44,7 +43,12 @@ def recover(
     """Adds a `recovery` to each result."""
     with amending(path) as (file, workspace, amendments):
         study, problem = reopen(file, **changes)
-        offered = {name for target in problem.targets for name in target.experiments}
+        offered = {
+            name
+            for target in problem.targets
+            if isinstance(target, Synthetic)
+            for name in target.experiments
+        }
         if two_block and ("two_block" not in offered or "moho" not in problem.names):
             raise InputError("--two-block is for traveltime runs that have a Moho.")
         if other_half and "other_half" not in offered:
@@ -56,19 +60,22 @@ def recover(
             *_, across, _ = blocks
             truth = {"moho": across, **truth}
 
-        for site in range(len(problem.sites)):
+        for site in range(problem.site_count):
             best = problem.lattice.values(file.arrays(f"results/{site}")["best"])
             true = _changed(problem, best, truth)
             other = _changed(problem, true, other_half) if other_half else None
-            experiment = Experiment(site, best, true, noise, blocks, other)
-            results = []
+            experiment = Experiment(
+                problem.parameterisation, problem.device, site, best, true, noise, blocks, other
+            )
+            results, posteriors = [], []
             for random in np.random.default_rng(seed).spawn(draws):
                 synthetic = problem.synthetic(experiment, random)
-                result = _invert(study, synthetic, random, workspace.folder)
-                results.append(_sampled(study, synthetic, result, random) if posterior else result)
+                results.append(_invert(study, synthetic, random, workspace.folder))
+                if posterior:
+                    posteriors += _sampled(study, synthetic, random)
                 if progress:
-                    progress(site * draws + len(results), len(problem.sites) * draws, np.inf)
-            amendments.append(_compare(problem, experiment, results))
+                    progress(site * draws + len(results), problem.site_count * draws, np.inf)
+            amendments.append(_compare(problem, experiment, results, posteriors))
     return RunFile(path)
 
 
@@ -100,23 +107,25 @@ def _changed(problem: Problem, values: Array, changes: Mapping[str, Any]) -> Arr
     return values
 
 
-def _invert(study: Study, synthetic: Problem, random: np.random.Generator, folder: Path) -> Result:
-    loop = Loop(synthetic, study.search, int(random.integers(2**SEED_BITS)), study.name, folder)
+def _invert(
+    study: Study, synthetic: Problem, random: np.random.Generator, folder: Path
+) -> SearchResult:
+    loop = Loop(synthetic, study.search, int(random.integers(2**SEED_BITS)), folder)
     (conclusion,) = loop.run(Dispatcher(synthetic.engine))
     loop.ledgers[0].models.discard()
     return conclusion.result
 
 
-def _sampled(
-    study: Study, synthetic: Problem, search: Result, random: np.random.Generator
-) -> Result:
+def _sampled(study: Study, synthetic: Problem, random: np.random.Generator) -> list[Posterior]:
     reseeded = study.changed(seed=int(random.integers(2**SEED_BITS)))
-    described = sampled.sample(reseeded, synthetic, Dispatcher(synthetic.engine), None)
-    return replace(search, posterior=described.posterior)
+    sampler = Sampler(reseeded, synthetic, synthetic.engine)
+    sampler.run(None, unwatched)
+    return [each.result.posterior for each in sampler.outcomes() if each.result.posterior]
 
 
-def _posterior_recovery(known: dict[str, float], results: list[Result]) -> PosteriorRecovery | None:
-    posteriors = [result.posterior for result in results if result.posterior]
+def _posterior_recovery(
+    known: dict[str, float], posteriors: list[Posterior]
+) -> PosteriorRecovery | None:
     if not posteriors:
         return None
     bounds = {
@@ -137,7 +146,12 @@ def _posterior_recovery(known: dict[str, float], results: list[Result]) -> Poste
     )
 
 
-def _compare(problem: Problem, experiment: Experiment, results: list[Result]) -> Amendment:
+def _compare(
+    problem: Problem,
+    experiment: Experiment,
+    results: list[SearchResult],
+    posteriors: list[Posterior],
+) -> Amendment:
     known = {name: value for name, (value,) in problem.parameters(experiment.truth[None]).items()}
     left_out = {axis.name for axis in problem.lattice.axes if axis.size == 1}
     left_out |= set(problem.parameterisation.redundant)
@@ -173,7 +187,7 @@ def _compare(problem: Problem, experiment: Experiment, results: list[Result]) ->
         draws=len(results),
         noise=experiment.noise,
         best_misfits=[result.best.misfit for result in results],
-        posterior=_posterior_recovery(known, results),
+        posterior=_posterior_recovery(known, posteriors),
         experiment=(
             f"{_setting(experiment)}, {len(results)} draws of {experiment.noise:g} times the "
             "data's noise"

@@ -8,18 +8,19 @@ import numpy as np
 
 from gpuinv.common.arrays import Array, contains, distinct
 from gpuinv.common.lattice import Lattice
+from gpuinv.common.trees import from_tree
 from gpuinv.compute.cluster import open_workers
 from gpuinv.errors import InputError
 from gpuinv.kinds import find_kind
-from gpuinv.problems.result import Result, Validation
+from gpuinv.problems.result import SearchResult, Validation
 from gpuinv.runs.amend import Amendment, amending
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import search_settings
 from gpuinv.runs.forecast import announce_grid
 from gpuinv.runs.loop import Loop
+from gpuinv.runs.methods import Progress
 from gpuinv.runs.posing import reopen
 from gpuinv.runs.run_file import RunFile
-from gpuinv.runs.running import Progress
 from gpuinv.runs.workspace import code_checksum
 from gpuinv.search.ensemble import basins
 from gpuinv.search.ensemble.conclusion import label_basins
@@ -55,11 +56,11 @@ def validate(
         grid = SearchSettings(method="grid", max_hours=max_hours or study.search.max_hours)
         settings = search_settings(problem, grid)
         announce_grid(problem, settings, bool(cluster), "Try a coarser grid with --coarsen N")
-        loop = Loop(problem, settings, 0, study.name, workspace.folder)
+        loop = Loop(problem, settings, 0, workspace.folder)
 
         def tick() -> None:
             if progress:
-                progress(loop.evaluations, coarse.size * len(problem.sites), loop.best_misfit)
+                progress(loop.evaluations, coarse.size * problem.site_count, loop.best_misfit)
 
         with (
             open_workers(problem.engine, problem.backend, cluster, study.threads) as workers,
@@ -68,7 +69,7 @@ def validate(
             key = file.identity ^ code_checksum() ^ coarsen
             conclusions = loop.run(Dispatcher(workers, journal, key), tick)
         for site, conclusion in enumerate(conclusions):
-            run = Result.from_json(file.summary["results"][site])
+            run = from_tree(SearchResult, file.summary["results"][site])
             held = _held_keys(file, site, coarse, coarsen)
             amendments.append(_compare(run, conclusion.result, loop.ledgers[site], held, coarsen))
     return RunFile(path)
@@ -84,7 +85,9 @@ def _held_keys(file: RunFile, site: int, lattice: Lattice, coarsen: int) -> Arra
     return distinct(np.concatenate(keys))
 
 
-def _compare(run: Result, grid: Result, ledger: Ledger, held: Array, coarsen: int) -> Amendment:
+def _compare(
+    run: SearchResult, grid: SearchResult, ledger: Ledger, held: Array, coarsen: int
+) -> Amendment:
     lattice = ledger.lattice
     moments = Moments(ledger.problem, basins.MOST_CONNECTED)
     found = 0

@@ -42,6 +42,14 @@ class Diagnostic:
         optional = {"about": list(self.about), "values": self.values, "units": self.units}
         return entry | {key: value for key, value in optional.items() if value}
 
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> "Diagnostic":
+        """Reads an entry of `as_json`. Its message is final, and is not made again."""
+        values, message = entry.get("values", {}), entry["message"]
+        template = message.replace("{", "{{").replace("}", "}}") if values else message
+        about = tuple(entry.get("about", ()))
+        return cls(entry["code"], template, about, values, entry.get("units", {}))
+
 
 def diagnostic(code: str, template: str, about: tuple[str, ...] = (), **values: Any) -> Diagnostic:
     """Makes a diagnostic whose template names its values, as in "the top {depth:.3g}".
@@ -52,3 +60,11 @@ def diagnostic(code: str, template: str, about: tuple[str, ...] = (), **values: 
     units = {name: value.unit for name, value in values.items() if isinstance(value, Amount)}
     bare = {name: values[name].value for name in units}
     return Diagnostic(code, template, about, values | bare, units)
+
+
+def untyped(*texts: str) -> list[Diagnostic]:
+    return [Diagnostic("warning", text) for text in texts]
+
+
+def typed(warnings: Any) -> tuple[Diagnostic, ...]:
+    return tuple(Diagnostic("input", each) if isinstance(each, str) else each for each in warnings)

@@ -1,6 +1,7 @@
 """Parameters and amounts with their units. All are stored in km, km/s and s."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 METRES_PER_KM = 1000
 # Near the surface, results are shown in the units that engineers use.
@@ -37,3 +38,28 @@ class Amount:
 def _without_exponent(number: str) -> str:
     """Three digits of 1234 m would otherwise be printed as 1.23e+03."""
     return f"{float(number):.0f}" if "e+" in number else number
+
+
+# A subject is what a result is mainly about. A nuisance parameter is there to be integrated over.
+Role = Literal["subject", "searched", "derived", "nuisance"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A parameter of a result. Its name alone says nothing: `vs30` may be the Vs of layer 30."""
+
+    name: str
+    unit: str = ""
+    role: Role = "searched"
+    # On an axis, if that differs from its name.
+    label: str = ""
+
+
+VS30 = Quantity("vs30", "km/s", "subject", "Vs30")
+MOHO = Quantity("moho", "km", "subject", "Moho depth")
+PS_P = Quantity("ps_p", "s", "derived", "Ps−P")
+VPVS = Quantity("vpvs", "", "searched", "Vp/Vs")
+LAYER_COUNT = Quantity("layers", "", "nuisance")
+WATER_TABLE = Quantity("water_table", "km", "nuisance")
+# The two values of a result's `scale`.
+NEAR_SURFACE, CRUSTAL = "near-surface", "crustal"

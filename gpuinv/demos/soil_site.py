@@ -6,8 +6,8 @@ import numpy as np
 
 from gpuinv import forward
 from gpuinv.common.files import write_file
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.demos.writing import write_study
-from gpuinv.output.wording import METRES_PER_KM
 
 FREQUENCIES = np.geomspace(3.5, 50, 20)
 # In m and m/s. The soil stiffens with the fourth root of depth, as sand does, in thin layers.

@@ -16,7 +16,7 @@ LEAST_VPVS = 1.1547
 class Earths:
     """Flat, homogeneous layers over a half-space. A top layer with Vs = 0 is water.
 
-    A model with fewer layers than the array has room for repeats its half-space, with no
+    A model with fewer layers than the array has rows repeats its half-space, with no
     thickness, in the rows that are left. Such rows change no wave, so kernels need no count.
     """
 
@@ -50,6 +50,11 @@ class Earths:
         return replace(
             self, layers=self.layers[models], count=self.count[models], anisotropy=ratios
         )
+
+    def layers_of(self, model: int) -> Array:
+        """The rows of one model, without those that have no thickness."""
+        rows = self.layers[model]
+        return rows[np.append(rows[:-1, 0] > 0, True)]
 
     def for_love_waves(self) -> "Earths":
         """Isotropic Earths with exactly the same Love waves."""

@@ -1,12 +1,12 @@
 """A fixed number of layers, each with a thickness, a Vs or a gradient of it, and a Vp/Vs."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.quantities import MOHO, PS_P, VS30, Quantity
 from gpuinv.compute.engine import Launch
 from gpuinv.earth import profiles
 from gpuinv.earth.anisotropy import anisotropic, anisotropic_on_device
@@ -14,29 +14,10 @@ from gpuinv.earth.batch import LEAST_VPVS, DeviceEarths, Earths
 from gpuinv.earth.density import DENSITY_LAWS, SEA_WATER, density_from
 from gpuinv.earth.parameterisation import Parameterisation
 
-if TYPE_CHECKING:
-    from gpuinv.problems.problem import Problem
-
 # In `sources`, for a layer whose thickness is no parameter.
 FIXED = -1
 # So that float32 on a device and float64 on the host agree on a model that is at a bound.
 DEPTH_MARGIN = 1.000001
-# The summary's line holds no more.
-INTERFACES_LISTED = 8
-# The JSON holds every this-many-th depth of the profile; the run file holds all.
-JSON_STRIDE = 4
-
-
-@dataclass(frozen=True)
-class Spread:
-    mean: Array
-    std: Array
-
-
-@dataclass(frozen=True)
-class Layering:
-    interfaces: Spread
-    profile: profiles.Profile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +39,7 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
     most_decrease: float
     mantle_vs: float
     # Whether it reports Vs30, in place of the Moho.
-    near_surface: bool
+    near_surface: bool = field()
     # So many of the last parameters are Vsh/Vsv.
     ratios: int = 0
 
@@ -113,29 +94,15 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
         return {"moho": self.moho(earths), "ps_p": profiles.moho_delay(earths, self.mantle_vs)}
 
     @property
+    def quantities(self) -> list[Quantity]:
+        return [*super().quantities, *([VS30] if self.near_surface else [MOHO, PS_P])]
+
+    @property
     def layer_count(self) -> int:
         return len(self.first_sublayer)
 
     def settled(self) -> dict[str, Any]:
         return {"layers": self.layer_count, "shared_layers": list(self.shared_layers)}
-
-    def describe(self, problem: "Problem", findings: Findings) -> Description:
-        earths = self.earths(findings.values)
-        profile = profiles.mean_profile(earths, findings.weights)
-        tops = earths.tops[:, list(self.first_sublayer[1:])]
-        interfaces = Spread(*profiles.weighted_spread(tops, findings.weights))
-        thinned = (column[::JSON_STRIDE].round(6) for column in vars(profile).values())
-        description = Description([Layering(interfaces, profiles.Profile(*thinned))])
-        description.arrays = {f"profile_{name}": column for name, column in vars(profile).items()}
-        description.arrays["model"] = self.earths(findings.best[None]).layers[0]
-        if len(interfaces.mean):
-            description.facts["interfaces"] = f"{_listed(interfaces)} (mean ± deviation)"
-        if with_moho := np.isfinite(self.moho(earths)).mean():
-            description.facts["Moho"] = (
-                f"where Vs first reaches {self.mantle_vs:g} km/s, as "
-                f"{with_moho:.0%} of the models do"
-            )
-        return description
 
     @property
     def bytes_per_model(self) -> int:
@@ -161,9 +128,3 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
         if self.ratios:
             return anisotropic_on_device(batch, earths, self.ratios, self.mantle_vs)
         return earths
-
-
-def _listed(interfaces: Spread) -> str:
-    first = zip(interfaces.mean[:INTERFACES_LISTED], interfaces.std)
-    text = ", ".join(f"{mean:.3g} ± {deviation:.2g}" for mean, deviation in first)
-    return text + (" … km" if len(interfaces.mean) > INTERFACES_LISTED else " km")

@@ -1,21 +1,25 @@
 """A parameterisation: from parameters to Earths."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.lattice import Lattice
-from gpuinv.common.part import Part
+from gpuinv.common.quantities import MOHO, VPVS, Quantity
+from gpuinv.common.trees import TRANSIENT, Stored
 from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameterisation(Part, ABC):
-    """`values` are (models, parameters). The prior is even over the lattice's valid models."""
+class Parameterisation(Stored, ABC):
+    """Turns `values`, which are (models, parameters), into Earths.
+
+    The prior is uniform over the lattice's valid models. The fields go in the run file.
+    """
 
     lattice: Lattice
 
@@ -30,6 +34,9 @@ class Parameterisation(Part, ABC):
     # With fewer searched parameters, a report draws no landscape unasked.
     least_for_landscape: ClassVar[int] = 2
 
+    # Whether its Earths are soil and rock, which are shown in metres, and not a crust.
+    near_surface: bool = field(default=False, init=False, metadata=TRANSIENT)
+
     @abstractmethod
     def earths(self, values: Array) -> Earths: ...
 
@@ -41,8 +48,14 @@ class Parameterisation(Part, ABC):
         """Further parameters to report; NaN for a model that lacks one."""
         return {}
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        """The searched parameters, then the derived ones that have a unit or a label."""
+        named = {quantity.name: quantity for quantity in (MOHO, VPVS)}
+        return [named.get(axis.name, Quantity(axis.name, axis.unit)) for axis in self.lattice.axes]
+
     def derived_from(self, earths: Earths) -> dict[str, Array]:
-        """Those of them that any Earth has, however it was made."""
+        """The derived parameters that any Earth has, however it was made."""
         return {}
 
     @property

@@ -1,19 +1,27 @@
 """A run's answer in a sentence, which leads its summary and its report."""
 
-from gpuinv.common.names import names_a_layer
 from gpuinv.kinds import Kind
+from gpuinv.output import many_sites
 from gpuinv.output.posterior_summary import bounds_text, quantile_text
-from gpuinv.output.summary import Json, number, spread, unit_of
-from gpuinv.output.wording import misfit_label, scaled, unit_shown
+from gpuinv.output.summary import (
+    SUBJECTS,
+    Json,
+    misfit_label,
+    number,
+    scaled,
+    spread,
+    subjects,
+    unit_shown,
+)
 
-# The first of these that a result has is what it is about.
-SUBJECTS = {"vs30": "Vs30", "moho": "The Moho's depth"}
 # Basins whose means lie within so many of their deviations give one answer.
 DEVIATIONS_APART = 2
 
 
 def answer_of(kind: Kind, summary: Json, results: list[Json]) -> str:
-    """Of one result or, for a kind that has a table of sites, of several."""
+    """The answer of one result or, for a run that has a table of sites, of several."""
+    if "site_count" in summary:
+        return many_sites.answer(summary, kind.site_noun)
     if summary["status"] != "finished":
         return "This run is not finished: `gpuinv resume` continues it."
     sentence = kind.own_answer(summary, results) if kind.own_answer else ""
@@ -21,22 +29,22 @@ def answer_of(kind: Kind, summary: Json, results: list[Json]) -> str:
 
 
 def _usual(summary: Json, result: Json) -> str:
-    best = result["best"]
     posterior = result.get("posterior")
-    for name, subject in SUBJECTS.items():
-        if names_a_layer(name, best["parameters"]):
-            continue
+    for name in subjects(summary):
         if posterior and name in posterior["parameters"]:
-            return _from_posterior(summary, result, name, subject)
-        if best["parameters"].get(name) is not None:
-            return _from_ensemble(summary, result, name, subject)
-    return f"The best model's {misfit_label(summary['misfit'])} is {number(best['misfit'], '.3g')}."
+            return _from_posterior(summary, result, name, SUBJECTS[name])
+        if not posterior and result["best"]["parameters"].get(name) is not None:
+            return _from_ensemble(summary, result, name, SUBJECTS[name])
+    if posterior:
+        return "The posterior has no Moho; its profile gives the velocity's bounds at each depth."
+    misfit = number(result["best"]["misfit"], ".3g")
+    return f"The best model's {misfit_label(summary['misfit'])} is {misfit}."
 
 
 def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str:
     posterior = result["posterior"]
     marginal = posterior["parameters"][name]
-    factor, unit = unit_shown(result, unit_of(summary, name))
+    factor, unit = unit_shown(summary, result, name)
     median = f"{quantile_text(marginal, 'q50', factor)} {unit}"
     bounds = f"{bounds_text(marginal, factor)} {unit}"
     if marginal["q05"] == marginal["q95"]:
@@ -44,12 +52,19 @@ def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str
     if not posterior["converged"]:
         return f"{subject} is about {median}, but its bounds ({bounds}) have not converged."
     if name in posterior["unresolved"]:
-        return f"{subject} is not resolved: its 90 % bounds, {bounds}, are nearly the prior's."
+        return f"{subject} is not resolved: its 90 % bounds, {bounds}, owe little to the data."
+    codes = {entry["code"] for entry in result["diagnostics"] if name in entry.get("about", ())}
+    if "at-bound" in codes:
+        return f"{subject} is about {median} ({bounds}), but rests against a bound of its range."
+    if "vs30-extrapolated" in codes:
+        return (
+            f"{subject} is about {median} ({bounds}), but is extrapolated below the data's reach."
+        )
     return f"{subject} is {median}, and lies within {bounds} with 90 % probability."
 
 
 def _from_ensemble(summary: Json, result: Json, name: str, subject: str) -> str:
-    factor, unit = unit_shown(result, unit_of(summary, name))
+    factor, unit = unit_shown(summary, result, name)
     best = f"{number(scaled(factor, result['best']['parameters'][name]))} {unit}"
     mean, deviation = (scaled(factor, result["ensemble"][key].get(name)) for key in ("mean", "std"))
     if ":" not in summary["ranges"].get(name, ":"):

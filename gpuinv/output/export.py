@@ -2,24 +2,26 @@
 
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpuinv.common.arrays import Array
 from gpuinv.common.files import Content, Folder, write_files
-from gpuinv.common.part import Export, FolderExport
 from gpuinv.earth import model_writers
 from gpuinv.errors import InputError, suggestion
 from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.output.exported import Export, FolderExport, exports
 from gpuinv.output.formats import all_formats
-from gpuinv.output.samples import samples_of
-from gpuinv.output.view import View, views
+from gpuinv.output.samples import posterior_exports
+from gpuinv.output.view import PosteriorView, SearchView, View, search_view, views
+from gpuinv.runs.posing import stored_survey
 from gpuinv.runs.run_file import RunFile
 
 # In km. The location programs' columns hold no thinner layer, nor water.
 THINNEST_FOR_LOCATION = 0.02
-PROFILE_COLUMNS = {"depth_km": "profile_depth", "vs_mean": "profile_mean", "vs_std": "profile_std"}
 
 
 def export(
@@ -30,16 +32,26 @@ def export(
     mean: bool = False,
     more: Mapping[str, Content] = {},
     inputs: Sequence[Path] = (),
+    best: bool = False,
 ) -> list[Path]:
-    """`more` are further files by name, and `inputs` further files that none may replace."""
-    if runner := file.kind.runner:
-        offered, mean = {name: [entry] for name, entry in runner.exports(file).items()}, False
+    """Writes a run's tables and models into a folder, and returns their paths.
+
+    The models are the posterior's where there is one. `best` takes the search's best model
+    instead, and `mean` its ensemble's mean. `more` are further files by name, and `inputs` further
+    files that none may replace.
+    """
+    best = best or mean or file.is_reselected
+    if best:
+        file.require_search()
+    if file.has_many_problems:
+        own = import_module(file.kind.site_outputs).exports(file)
+        offered = {name: [entry] for name, entry in own.items()}
     else:
-        offered = _offered(views(file), mean)
+        offered = _offered(views(file), best, mean)
     for name in formats:
         if name in offered:
             continue
-        if mean and name in _offered(views(file), mean=False):
+        if mean and name in _offered(views(file), best=True, mean=False):
             raise InputError(f"'{name}' holds the events of the best model. Leave out --mean.")
         if name in all_formats():
             raise InputError(
@@ -52,7 +64,7 @@ def export(
         for entry in offered[name]:
             contents |= _contents(entry, folder / entry.file_name, is_all_that_was_asked)
     contents |= {folder / name: content for name, content in more.items()}
-    result = zlib.crc32(repr((file.summary, mean)).encode())
+    result = zlib.crc32(repr((file.summary, mean, best)).encode())
     write_files(contents, force, [*file.inputs(), *inputs], Folder(folder, "export", str(result)))
     return list(contents)
 
@@ -70,19 +82,20 @@ def _contents(entry: Export, path: Path, must_succeed: bool) -> dict[Path, Conte
     return {path / name: text for name, text in files.items()}
 
 
-def _offered(sites: list[View], mean: bool) -> dict[str, list[Export]]:
+def _offered(leading: list[View], best: bool, mean: bool) -> dict[str, list[Export]]:
     """A format may be both the model alone and a folder of all that its program needs."""
+    searches = [search_view(view) for view in leading if view.result.search]
+    sites: list[View] = [*searches] if best else leading
     view = sites[0]
     offered = {}
-    if view.kind.searches:
-        offered["ensemble"] = Export("ensemble.csv", lambda: csv_text(_ensemble_blocks(sites)))
+    if searches and view.kind.searches:
+        offered["ensemble"] = Export("ensemble.csv", lambda: csv_text(_ensemble_blocks(searches)))
     if len(sites) == 1 and "profile_depth" in view.arrays:
-        profile = {heading: view.arrays[name] for heading, name in PROFILE_COLUMNS.items()}
-        offered["profile"] = Export("profile.csv", lambda: csv_text([profile]))
-    if samples := samples_of(view):
-        offered |= samples.exports()
-    for part in view.problem.parts:
-        offered |= part.exports(sites)
+        offered["profile"] = Export("profile.csv", lambda: csv_text([_profile(view)]))
+    if isinstance(leading[0], PosteriorView):
+        offered |= posterior_exports(leading[0])
+    for target in view.problem.targets:
+        offered |= exports(target, sites)
     by_format = {
         name: [entry]
         for name, entry in offered.items()
@@ -94,21 +107,29 @@ def _offered(sites: list[View], mean: bool) -> dict[str, list[Export]]:
     return by_format
 
 
-def _ensemble_blocks(sites: list[View]) -> Iterator[dict[str, Any]]:
-    for view in sites:
-        name = view.problem.sites[view.site]
+def _ensemble_blocks(searches: list[SearchView]) -> Iterator[dict[str, Any]]:
+    for view, site in zip(searches, stored_survey(searches[0].file).sites):
         for block in view.columns():
-            station = {"station": [name] * len(block["misfit"])} if name else {}
+            station = {view.kind.site_noun: [site.name] * len(block["misfit"])} if site.name else {}
             yield station | block
 
 
+def _profile(view: View) -> dict[str, Array]:
+    if isinstance(view, PosteriorView):
+        profile = view.samples.profile
+        # Under a sharp contrast, a few far samples can pull the mean outside the bounds.
+        columns = [profile.depth, np.clip(profile.mean, profile.q05, profile.q95), profile.std]
+    else:
+        columns = [view.arrays[f"profile_{name}"] for name in ("depth", "mean", "std")]
+    return dict(zip(("depth_km", "vs_mean", "vs_std"), map(np.asarray, columns)))
+
+
 def _models(view: View, mean: bool) -> dict[str, Export]:
-    values = view.best
+    earth = view.earth
     if mean:
-        values = np.array([view.result.ensemble.mean[name] for name in view.problem.names])
-    earth = view.earths(values[None])
-    (rows,), surface = earth.layers, earth.surface
-    layers = rows[np.append(rows[:-1, 0] > 0, True)]
+        values = [view.spread(name)[0] for name in view.problem.names]
+        earth = view.problem.parameterisation.earths(np.array([values]))
+    layers, surface = earth.layers_of(0), earth.surface
     lower = model_writers.from_sea_level(layers, surface)
     settings = view.study.data.as_table()
     spherical, qs = settings.get("spherical", False), settings.get("qs", 0)

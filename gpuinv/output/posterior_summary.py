@@ -2,12 +2,18 @@
 
 import math
 
-from gpuinv.common.names import names_a_layer
-from gpuinv.output.summary import Json, Lines, Table, number, unit_of, without_column
-from gpuinv.output.wording import as_shown, scaled, unit_shown
+from gpuinv.common.quantities import NEAR_SURFACE, display_unit
+from gpuinv.output.summary import (
+    Json,
+    Lines,
+    Table,
+    number,
+    scaled,
+    subjects,
+    unit_shown,
+    without_column,
+)
 
-# These lead the table.
-LEADING = ("vs30", "moho", "ps_p")
 # A class that fewer samples have would print as 0 %.
 LEAST_SHARE = 0.005
 LEAST_DIGITS, MOST_DIGITS = 3, 6
@@ -43,13 +49,12 @@ def posterior_table(summary: Json, result: Json) -> Table:
     posterior = result["posterior"]
     truth = result.get("truth", {})
     table = [["parameter", "unit", "true", "median", "90 % bounds", "remark"]]
-    leading = [name for name in LEADING if not names_a_layer(name, posterior["parameters"])]
-    for name in sorted(posterior["parameters"], key=lambda name: name not in leading):
+    for name in sorted(posterior["parameters"], key=lambda name: name not in subjects(summary)):
         marginal = posterior["parameters"][name]
         if marginal["q05"] == marginal["q95"]:
             continue
         remark = "the data add little to the prior" if name in posterior["unresolved"] else ""
-        factor, unit = unit_shown(result, unit_of(summary, name))
+        factor, unit = unit_shown(summary, result, name)
         true = number(scaled(factor, truth.get(name)))
         median = quantile_text(marginal, "q50", factor)
         table.append([name, unit, true, median, bounds_text(marginal, factor), remark])
@@ -72,6 +77,9 @@ def posterior_lines(result: Json) -> Lines:
             f"the data need it in {needed}" if needed else "the data do not need it"
         )
     if spans := posterior["like_prior_km"]:
-        listed = ", ".join(f"{top:.3g} to {bottom:.3g}" for top, bottom in spans)
-        lines["as wide as the prior"] = as_shown(result, f"the velocity from {listed} km")
-    return lines
+        factor, unit = display_unit("km", result["scale"] == NEAR_SURFACE)
+        ends = [[f"{float(f'{factor * end:.3g}'):g}" for end in span] for span in spans]
+        listed = ", ".join(" to ".join(span) for span in ends)
+        lines["as wide as the prior"] = f"the velocity from {listed} {unit}"
+    # The facts are those of the representative model, which a file of format 2 did not choose.
+    return lines | (result["facts"] if "model" in result else {})

@@ -4,21 +4,11 @@ It imports nothing heavy, so that `show` is quick.
 """
 
 import math
-import re
 from collections.abc import Callable, Iterator
 
-from gpuinv.output.wording import (
-    Json,
-    as_shown,
-    fact_label,
-    is_site,
-    misfit_label,
-    scaled,
-    unit_shown,
-)
+from gpuinv.common.quantities import NEAR_SURFACE, Quantity, display_unit
+from gpuinv.kinds import Json, Kind, Table
 
-# The first row is the header.
-Table = list[list[str]]
 Lines = dict[str, str]
 # For a parameter: the factor that it is shown times, and its name with that unit.
 Shown = Callable[[str], tuple[int, str]]
@@ -30,15 +20,9 @@ BASINS_SHOWN = 4
 NICHES_SHOWN = 6
 # A smaller deviation is rounding.
 NO_SPREAD = 1e-9
-DERIVED_UNITS = {"moho": "km", "ps_p": "s", "vs30": "km/s", "water_table": "km"}
+SUBJECTS = {"vs30": "Vs30", "moho": "The Moho's depth"}
+MISFIT_LABELS = {"−stack": "misfit (minus the mean stack)", "rms (s)": "rms residual (s)"}
 REMARKS = {"at_edge": "at the edge", "unresolved": "not resolved"}
-# How the warnings that go with those remarks begin.
-OF_THE_ENSEMBLE = (
-    "the best model is at the edge",
-    "not resolved, since acceptable models",
-    "the acceptable models lie in",
-)
-ENSEMBLE_ONLY = "in the χ² ensemble only, "
 
 
 def number(value: float | None, form: str = ".4g") -> str:
@@ -53,10 +37,47 @@ def spread(mean: float | None, deviation: float | None) -> str:
     return f"{mean:.{digits}f} ± {deviation:.{digits}f}"
 
 
-def unit_of(summary: Json, name: str) -> str:
-    if re.fullmatch(r"v[ps]\d+", name):
-        return "km/s"
-    return summary["units"].get(name, DERIVED_UNITS.get(name, ""))
+def scaled(factor: int, value: float | None) -> float | None:
+    return None if value is None else factor * value
+
+
+def misfit_label(name: str) -> str:
+    return MISFIT_LABELS.get(name, name)
+
+
+def quantity_of(summary: Json, name: str) -> Quantity:
+    return Quantity(name, **summary["quantities"].get(name, {}))
+
+
+def subjects(summary: Json) -> list[str]:
+    """The parameters that the run is mainly about."""
+    return [name for name in SUBJECTS if quantity_of(summary, name).role == "subject"]
+
+
+def unit_shown(summary: Json, result: Json, name: str) -> tuple[int, str]:
+    """The factor by which a parameter is multiplied for display, and its unit then."""
+    return display_unit(quantity_of(summary, name).unit, result["scale"] == NEAR_SURFACE)
+
+
+def shows_ensemble(summary: Json, result: Json, asked: bool) -> bool:
+    """Under a posterior, the default search's tables are shown only if they are `asked` for."""
+    unasked = "posterior" not in result or summary["search"] != "auto"
+    return "best" in result and (asked or unasked)
+
+
+def how_run(kind: Kind, summary: Json, results: list[Json], ensemble: bool) -> str:
+    """The search if its `ensemble` is shown, the seed and the backend."""
+    how = [f"seed {summary['seed']}"] if kind.methods else []
+    if kind.searches and ensemble:
+        models = sum(result["evaluations"] for result in results)
+        how = [f"search {summary['search']}", *how, f"{models:,} models"]
+    return ", ".join([*how, f"on {summary['backend']}"])
+
+
+def ensemble_warnings(result: Json) -> list[str]:
+    """The search's own warnings, where a posterior leads the result."""
+    entries = result.get("ensemble_findings", {}).get("diagnostics", ())
+    return [f"in the χ² ensemble only, {entry['message']}" for entry in entries]
 
 
 def parameter_table(summary: Json, result: Json) -> Table:
@@ -67,7 +88,7 @@ def parameter_table(summary: Json, result: Json) -> Table:
     truth = result.get("truth", {})
     table = [["parameter", "unit", "true", "best", *groups, _range_heading(result), "remark"]]
     for name, best in result["best"]["parameters"].items():
-        factor, unit = unit_shown(result, unit_of(summary, name))
+        factor, unit = unit_shown(summary, result, name)
         best_cell = number(scaled(factor, best))
         means = [_spread_of(group, name, factor) for group in groups.values()]
         remark = ", ".join(text for key, text in REMARKS.items() if name in result.get(key, ()))
@@ -92,7 +113,7 @@ def _spread_of(group: Json, name: str, factor: int) -> str:
 
 def _range_heading(result: Json) -> str:
     """A range is shown as `--range` takes it."""
-    return "range (km, km/s)" if is_site(result) else "range"
+    return "range (km, km/s)" if result["scale"] == NEAR_SURFACE else "range"
 
 
 def without_column(table: Table, heading: str) -> Table:
@@ -112,7 +133,7 @@ def fact_lines(summary: Json, result: Json) -> Lines:
         )
         lines["rule"] = ensemble["rule"]
         lines["the table's ±"] = "one deviation of the acceptable models; it is no probability"
-    if apart := _apart_from_posterior(result):
+    if apart := _apart_from_posterior(summary, result):
         lines["caution"] = (
             f"its mean {apart} is outside the posterior's bounds. Quote the posterior, which "
             "weighs models by their fit"
@@ -120,17 +141,16 @@ def fact_lines(summary: Json, result: Json) -> Lines:
     lines |= _search_lines(summary["search"], result.get("search", {}))
     if result["unscored"]:
         lines["not scored"] = f"{result['unscored']:,} proposals broke a bound or had no solution"
-    lines |= result.get("facts", {})
-    return {fact_label(key): as_shown(result, text) for key, text in lines.items()}
+    return lines | result.get("ensemble_findings", result).get("facts", {})
 
 
-def _apart_from_posterior(result: Json) -> str:
-    marginals = result.get("posterior", {}).get("parameters", {})
-    name = "vs30" if is_site(result) else "moho"
-    mean = result["ensemble"]["mean"].get(name)
-    if name not in marginals or mean is None:
-        return ""
-    return "" if marginals[name]["q05"] <= mean <= marginals[name]["q95"] else name
+def _apart_from_posterior(summary: Json, result: Json) -> str:
+    """The subject, if the ensemble's mean of it lies outside the posterior's bounds."""
+    marginals, means = result.get("posterior", {}).get("parameters", {}), result["ensemble"]["mean"]
+    for name in subjects(summary):
+        if name in marginals and means.get(name) is not None:
+            return "" if marginals[name]["q05"] <= means[name] <= marginals[name]["q95"] else name
+    return ""
 
 
 def _search_lines(method: str, notes: Json) -> Lines:
@@ -156,40 +176,11 @@ def _search_lines(method: str, notes: Json) -> Lines:
     return lines
 
 
-def all_warnings(summary: Json) -> list[str]:
-    """One that every result has is given once."""
-    results = summary["results"]
-    if not results:
-        return []
-    shared = [
-        warning
-        for warning in results[0]["warnings"]
-        if all(warning in result["warnings"] for result in results)
-    ]
-    return [_warning_shown(results[0], warning) for warning in shared] + [
-        f"{result['name']}: {_warning_shown(result, warning)}"
-        for result in results
-        for warning in result["warnings"]
-        if warning not in shared
-    ]
-
-
-def _warning_shown(result: Json, warning: str) -> str:
-    """Under a posterior's answer, one that is about the search's own layers says so."""
-    if "posterior" in result and warning.startswith(OF_THE_ENSEMBLE):
-        layers = result["posterior"]["parameters"].get("layers", {})
-        if layers.get("std"):
-            # A layer's own range would fix the posterior's layers too.
-            warning = warning.replace("Widen it with --range, or do not", "Do not")
-        warning = ENSEMBLE_ONLY + warning
-    return as_shown(result, warning)
-
-
 def check_tables(summary: Json, result: Json) -> Iterator[tuple[str, Lines, Table]]:
     """The title, facts and table of a validation and of a recovery test, where there is one."""
 
     def shown(name: str) -> tuple[int, str]:
-        factor, unit = unit_shown(result, unit_of(summary, name))
+        factor, unit = unit_shown(summary, result, name)
         return factor, f"{name} ({unit})" if unit else name
 
     if check := result.get("validation"):

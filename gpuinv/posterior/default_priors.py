@@ -43,9 +43,7 @@ LID_OVER_PHASE, LID_WAVELENGTHS = 1.4, 4.0
 
 
 def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
-    """`settings` are both LayerSettings and PriorSettings, with a misfit."""
-    if settings.misfit == "qv":
-        return Plan(by_default=True, impossible="Q_v is no likelihood")
+    """`settings` are both LayerSettings and PriorSettings."""
     scaled = settings.noise == "scaled"
     if settings.prior_layers:
         layers, spans = settings.prior_layers, settings.prior_ranges

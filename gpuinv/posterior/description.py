@@ -6,7 +6,6 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
-from gpuinv.common.names import has_vs30
 from gpuinv.earth import anisotropy
 from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import (
@@ -53,6 +52,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
     -------
     The statistics, the run file's arrays and the diagnostics, in km and km/s.
     """
+    near_surface = sampling.problem.parameterisation.near_surface
     parameters = sampling.parameters(drawn.pooled)
     marginals = marginals_of(parameters)
     prior = marginals_of(sampling.parameters(sampling.prior_states))
@@ -67,7 +67,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
     ]
     diagnostics = [
         *sampling_diagnostics(sampling, drawn, samples, misfits),
-        *reach_diagnostics(parameters, blind_below),
+        *reach_diagnostics(parameters, blind_below, near_surface),
         *layering_diagnostics(sampling, marginals),
     ]
     posterior = Posterior(
@@ -79,8 +79,8 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
         profile=profile,
         unresolved=unresolved,
         like_prior_km=_depths_like_prior(profile),
-        site_classes=_site_classes(parameters["vs30"]) if has_vs30(parameters) else None,
-        warnings=[found.message(has_vs30(parameters)) for found in diagnostics],
+        site_classes=_site_classes(parameters["vs30"]) if near_surface else None,
+        warnings=[found.message(near_surface) for found in diagnostics],
         anisotropic=_anisotropic(parameters),
     )
     columns = {f"parameter_{name}": values for name, values in parameters.items()}

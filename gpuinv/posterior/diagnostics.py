@@ -6,7 +6,6 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic, diagnostic
-from gpuinv.common.names import has_vs30
 from gpuinv.common.quantities import Amount
 from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.errors import counted
@@ -79,9 +78,11 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
             )
 
 
-def reach_diagnostics(parameters: dict[str, Array], blind_below: float) -> Iterator[Diagnostic]:
+def reach_diagnostics(
+    parameters: dict[str, Array], blind_below: float, near_surface: bool
+) -> Iterator[Diagnostic]:
     """Yields "vs30-extrapolated" and "moho-not-always", given the data's reach in km."""
-    if has_vs30(parameters) and blind_below < VS30_DEPTH:
+    if near_surface and blind_below < VS30_DEPTH:
         yield diagnostic(
             "vs30-extrapolated",
             "the data see only the top {depth:.2g}, so Vs30 rests partly on the prior.",

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpuinv.common.part import Findings
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
+from gpuinv.problems.estimate import Estimate
 from gpuinv.problems.target import ChiSquareTarget, chi_square_quantile
 
 # Sharing an Earth costs a data set about one in χ² for each parameter that it would set alone. It
@@ -10,13 +11,17 @@ from gpuinv.problems.target import ChiSquareTarget, chi_square_quantile
 BEYOND_CHANCE, WORSE_BY = 1.5, 1.3
 
 
-def disagreement_warnings(
-    targets: list[ChiSquareTarget], unknowns: int, findings: Findings
-) -> list[str]:
-    """The set that gives up most in the best model, and the one that suffers most in its own."""
-    if findings.champions is None or len(targets) < 2:
+def disagreement(estimate: Estimate) -> list[Diagnostic]:
+    """Names the data set that gives up most in a search's best model, and its rival.
+
+    The rival is the data set that suffers most in the model that fits the first one best.
+    """
+    problem = estimate.problem
+    targets = [target for target in problem.targets if isinstance(target, ChiSquareTarget)]
+    if estimate.champions is None or len(targets) < 2:
         return []
-    together, alone = findings.champions[0, 1:], findings.champions[1:, 1:]
+    together, alone = estimate.champions[0, 1:], estimate.champions[1:, 1:]
+    unknowns = problem.rule.unknowns
     counts = np.array([target.count for target in targets])
     least = alone.diagonal()
     # Errors that were understated are scaled up first.
@@ -28,9 +33,17 @@ def disagreement_warnings(
     loser = int(loss.argmax())
     harm = np.nan_to_num(counts * (alone[loser] - together) / noise, nan=np.inf)
     harm[loser] = -np.inf
-    one, other = (targets[number].name.replace("_", " ") for number in (loser, int(harm.argmax())))
+    names = tuple(targets[number].name for number in (loser, int(harm.argmax())))
     return [
-        f"the {one} and the {other} data disagree: the {one} data can reach a mean χ² of "
-        f"{least[loser]:.2g}, but get {together[loser]:.2g} beside the others. They may see "
-        "different ground, or one may be mislabelled."
+        diagnostic(
+            "data-disagree",
+            "the {one} and the {other} data disagree: the {one} data can reach a mean χ² of "
+            "{alone:.2g}, but get {together:.2g} beside the others. They may see different "
+            "ground, or one may be mislabelled.",
+            names,
+            one=names[0].replace("_", " "),
+            other=names[1].replace("_", " "),
+            alone=least[loser],
+            together=together[loser],
+        )
     ]

@@ -22,6 +22,8 @@ EFFORT = 32.0
 
 
 class BareParameters(Parameterisation):
+    nominal = "The parameters describe no Earth."
+
     def earths(self, values: Array) -> NoReturn:
         raise TypeError("a user's parameters describe no Earth")
 

@@ -1,6 +1,6 @@
 """What a result says of its posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class PosteriorProfile:
     interface_probability: list[float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Posterior:
     converged: bool
     # The worst and the least, over the parameters and the profile.
@@ -34,11 +34,12 @@ class Posterior:
     effective_samples: int
     evaluations: int
     parameters: dict[str, Marginal]
-    profile: PosteriorProfile
+    # A run of many sites keeps their profiles as arrays instead.
+    profile: PosteriorProfile | None = None
     # The parameters, and the spans of depth, where the data add little to the prior.
     unresolved: list[str]
-    like_prior_km: list[tuple[float, float]]
-    # They lead the result's own.
-    warnings: list[str]
+    like_prior_km: list[tuple[float, float]] | None = None
+    # The messages of the posterior's own diagnostics, which lead the result's.
+    warnings: list[str] = field(default_factory=list)
     site_classes: dict[str, float] | None = None
     anisotropic: list[str] | None = None

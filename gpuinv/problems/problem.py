@@ -11,8 +11,8 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.lattice import Lattice
 from gpuinv.common.limits import LARGEST_NUMBER
-from gpuinv.common.part import Description, Findings, Part
-from gpuinv.common.trees import TRANSIENT, from_tree
+from gpuinv.common.quantities import LAYER_COUNT, WATER_TABLE, Quantity
+from gpuinv.common.trees import TRANSIENT
 from gpuinv.compute import open_device
 from gpuinv.compute.device import Device
 from gpuinv.compute.engine import Engine
@@ -22,7 +22,7 @@ from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.scorer import ProblemScorer
-from gpuinv.problems.target import Experiment, Target
+from gpuinv.problems.target import Experiment, Kernel, Synthetic, Target
 
 Wanted = TypeVar("Wanted", bound=Target)
 
@@ -44,28 +44,20 @@ class Problem:
     parameterisation: Parameterisation
     targets: tuple[Target, ...]
     rule: Rule
-    # The stations or nodes, where each gets its own result; else one empty name.
-    sites: tuple[str, ...] = ("",)
+    # The targets may hold the data of several sites, which then share the kernel's launches.
+    site_count: int = 1
     advice: SearchAdvice = field(default_factory=SearchAdvice)
     # None if no posterior is sampled.
     plan: Plan | None = None
     # What was recognised and set aside in the files, and what the user should know about it.
     notes: tuple[str, ...] = ()
-    warnings: tuple[Any, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     backend: str = field(default="numpy", metadata=TRANSIENT)
     threads: int | None = field(default=None, metadata=TRANSIENT)
     # The backend of this process, where `backend` is that of a cluster's workers.
     home: str = field(default="", metadata=TRANSIENT)
 
     def __post_init__(self) -> None:
-        vars(self)["warnings"] = tuple(
-            from_tree(Diagnostic, each)
-            if isinstance(each, dict)
-            else Diagnostic("input", each)
-            if isinstance(each, str)
-            else each
-            for each in self.warnings
-        )
         if len(self.rule.weights) != len(self.targets):
             raise ValueError("the rule needs a weight for each target")
 
@@ -92,7 +84,7 @@ class Problem:
 
     @property
     def has_kernels(self) -> bool:
-        return all(target.has_kernel for target in self.targets)
+        return all(isinstance(target, Kernel) for target in self.targets)
 
     @property
     def lattice(self) -> Lattice:
@@ -101,10 +93,6 @@ class Problem:
     @property
     def laplace(self) -> LaplaceApproximation | None:
         return self.targets[0].linearised if len(self.targets) == 1 else None
-
-    @property
-    def parts(self) -> tuple[Part, ...]:
-        return (self.parameterisation, *self.targets, self.rule)
 
     def target(self, wanted: type[Wanted]) -> Wanted:
         """The first of a type."""
@@ -137,23 +125,24 @@ class Problem:
     def model_weights(self, scores: Array) -> Array:
         return self.rule.model_weights(self.targets, scores)
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        """The parameters that its results may report."""
+        return self.parameterisation.quantities + [LAYER_COUNT, WATER_TABLE] * bool(self.plan)
+
     def parameters(self, values: Array) -> dict[str, Array]:
         """Searched and derived."""
         searched = dict(zip(self.lattice.names, values.T))
         return searched | self.parameterisation.derived(values)
 
-    def describe(self, findings: Findings) -> Description:
-        description = Description()
-        for part in self.parts:
-            description.add(part.describe(self, findings))
-        return description
-
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> "Problem":
         """The same problem at one site, with data from a known model."""
-        in_turn = sorted(enumerate(self.targets), key=lambda numbered: numbered[1].noise_order)
-        made = {number: target.synthetic(self, experiment, random) for number, target in in_turn}
-        targets = tuple(made[number] for number in sorted(made))
-        return replace(self, targets=targets, sites=(self.sites[experiment.site],), warnings=())
+        targets = []
+        for target in self.targets:
+            if not isinstance(target, Synthetic):
+                raise InputError("this kind of run has no synthetic test.")
+            targets.append(target.synthetic(experiment, random))
+        return replace(self, targets=tuple(targets), site_count=1, diagnostics=())
 
     # These three are public.
 
@@ -176,8 +165,8 @@ class Problem:
             raise InputError(
                 f"the population is {values.shape}; it needs a column for each of {self.names}."
             )
-        if not 0 <= station < len(self.sites):
-            raise InputError(f"station must be from 0 to {len(self.sites) - 1}.")
+        if not 0 <= station < self.site_count:
+            raise InputError(f"station must be from 0 to {self.site_count - 1}.")
         misfits = np.full(len(values), np.inf)
         usable = (np.abs(values) < LARGEST_NUMBER).all(axis=1)
         misfits[usable] = self.engine.score(values[usable], station)[:, 0]

@@ -1,13 +1,16 @@
 """The result of one site. Its JSON is a view of it."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.quantities import CRUSTAL, NEAR_SURFACE
 from gpuinv.common.trees import TRANSIENT, Tree, from_tree, plain, to_tree
+from gpuinv.problems.estimate import Description
 from gpuinv.problems.posterior_result import Posterior
+from gpuinv.problems.problem import Problem
 
-Details = TypeVar("Details")
 ByParameter = dict[str, float]
 
 
@@ -104,9 +107,36 @@ class Recovery:
     posterior: PosteriorRecovery | None = None
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What the data say of one estimate, which is a search's or a posterior's."""
+
+    # The targets' own keys of the JSON.
+    details: Tree = field(default_factory=dict)
+    facts: dict[str, str] = field(default_factory=dict)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, description: Description) -> "Findings":
+        details = {key: item for each in description.details for key, item in to_tree(each).items()}
+        return cls(details, description.facts, description.diagnostics)
+
+    def as_json(self, near_surface: bool) -> Tree:
+        entries = [each.as_json(near_surface) for each in self.diagnostics]
+        warnings = [entry["message"] for entry in entries]
+        return {"warnings": warnings, "diagnostics": entries, **self.details, "facts": self.facts}
+
+    @classmethod
+    def from_json(cls, document: Tree) -> "Findings":
+        diagnostics = [Diagnostic.from_json(entry) for entry in document["diagnostics"]]
+        details = {key: item for key, item in document.items() if key not in COMMON_KEYS}
+        return cls(details, document.get("facts", {}), diagnostics)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Result:
-    name: str
+class SearchResult:
+    """What a search found at one site."""
+
     evaluations: int
     unscored: int
     best: ScoredModel
@@ -115,31 +145,55 @@ class Result:
     unconstrained: list[str] = field(default_factory=list)
     unresolved: list[str] = field(default_factory=list)
     at_edge: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    # What the problem's parts add, as a tree; `details` gives it its types.
-    added: Tree = field(default_factory=dict, metadata=TRANSIENT)
     # The search's notes on how it went.
     search: dict[str, Any] = field(default_factory=dict)
-    facts: dict[str, str] = field(default_factory=dict)
-    truth: ByParameter | None = None
-    posterior: Posterior | None = None
     validation: Validation | None = None
     recovery: Recovery | None = None
+    findings: Findings = field(default_factory=Findings, metadata=TRANSIENT)
 
-    def details(self, wanted: type[Details]) -> Details:
-        """One of the dataclasses that a part put in its description."""
-        return from_tree(wanted, self.added)
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A search's part, a posterior's part, or both. The posterior leads where there is one."""
+
+    name: str = ""
+    latitude: float | None = None
+    longitude: float | None = None
+    scale: str = CRUSTAL
+    truth: ByParameter | None = None
+    posterior: Posterior | None = None
+    search: SearchResult | None = field(default=None, metadata=TRANSIENT)
+    # Of the part that leads. They hold its representative Earth, and the input's diagnostics.
+    findings: Findings = field(default_factory=Findings, metadata=TRANSIENT)
 
     def as_json(self) -> Tree:
-        document: Tree = {}
-        for key, value in to_tree(self).items():
-            document[key] = value
-            if key == "warnings":
-                document |= self.added
+        near_surface = self.scale == NEAR_SURFACE
+        document: Tree = {"name": self.name}
+        if self.search:
+            document |= to_tree(self.search) | self.search.findings.details
+        document |= self.findings.as_json(near_surface) | to_tree(self)
+        if self.search and self.posterior:
+            document["ensemble_findings"] = self.search.findings.as_json(near_surface)
         return plain(document)
 
     @classmethod
     def from_json(cls, document: Tree) -> "Result":
-        common = from_tree(cls, document)
-        added = {key: value for key, value in document.items() if key not in vars(common)}
-        return cls(**(vars(common) | {"added": added}))
+        search = None
+        if "best" in document:
+            findings = Findings.from_json(document.get("ensemble_findings", document))
+            search = replace(from_tree(SearchResult, document), findings=findings)
+        return replace(
+            from_tree(cls, document), search=search, findings=Findings.from_json(document)
+        )
+
+
+def scale_of(problem: Problem) -> str:
+    return NEAR_SURFACE if problem.parameterisation.near_surface else CRUSTAL
+
+
+# The keys of a result that are no target's own.
+COMMON_KEYS = {
+    *Result.__dataclass_fields__,
+    *SearchResult.__dataclass_fields__,
+    *("warnings", "diagnostics", "facts", "ensemble_findings"),
+}

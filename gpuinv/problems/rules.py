@@ -5,24 +5,20 @@ With one target, a model has one score. With more it has their weighted sum, the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings, Part
+from gpuinv.common.trees import Stored
 from gpuinv.errors import InputError
-from gpuinv.problems.disagreement import disagreement_warnings
 from gpuinv.problems.target import ChiSquareTarget, Target, chi_square_level
-
-if TYPE_CHECKING:
-    from gpuinv.problems.problem import Problem
 
 Targets = Sequence[Target]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rule(Part, stored_as="one_target"):
+class Rule(Stored, stored_as="one_target"):
     """For one target: its own level, or a fixed one."""
 
     # The number of searched parameters.
@@ -93,10 +89,6 @@ class WeightedSum(Rule, stored_as="weighted_sum"):
             for target, least in zip(targets[1:], minima[2:])
         ]
         return np.array([max(combined, minima[0]), first, *others])
-
-    def describe(self, problem: "Problem", findings: Findings) -> Description:
-        targets = [target for target in problem.targets if isinstance(target, ChiSquareTarget)]
-        return Description(warnings=disagreement_warnings(targets, self.unknowns, findings))
 
     def _level_of_sum(self, targets: Targets, least: float) -> float:
         variance = 0.0

@@ -9,7 +9,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Buffer
 from gpuinv.compute.engine import Launch, Scorer
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.problems.target import DeviceTrial, Target, Trial
+from gpuinv.problems.target import DeviceTrial, Kernel, Target, Trial
 
 # A parameter is held twice on a device: as an index and as a value.
 BYTES_PER_PARAMETER = 8
@@ -25,6 +25,8 @@ class ProblemScorer(Scorer):
         self.parameterisation = parameterisation
         self.targets = targets
         self.weights = weights
+        # A device is used only if these are all the targets.
+        self.kernels = [target for target in targets if isinstance(target, Kernel)]
         # The rows of the scores before the first target's: one for the sum, if there is one.
         self.first_row = 1 if len(targets) > 1 else 0
         self.objectives = self.first_row + len(targets)
@@ -33,7 +35,7 @@ class ProblemScorer(Scorer):
         self.bytes_per_model = (
             BYTES_PER_PARAMETER * len(parameterisation.lattice.axes)
             + parameterisation.bytes_per_model
-            + sum(target.bytes_per_model for target in targets)
+            + sum(target.bytes_per_model for target in self.kernels)
         )
 
     def reference(self, values: Array, site: int) -> Array:
@@ -52,7 +54,7 @@ class ProblemScorer(Scorer):
     def device_arrays(self) -> dict[str, Array]:
         """Each target's names start with its number, so that two may use the same kernel."""
         arrays = self.parameterisation.device_arrays() | {"weights": np.array(self.weights, float)}
-        for number, target in enumerate(self.targets):
+        for number, target in enumerate(self.kernels):
             for name, array in target.device_arrays(self.parameterisation).items():
                 arrays[f"{number}/{name}"] = array
         return arrays
@@ -60,7 +62,7 @@ class ProblemScorer(Scorer):
     def launch(self, batch: Launch) -> Buffer:
         build_earths = cache(partial(self.parameterisation.launch, batch))
         scores = batch.rows(self.objectives)
-        for number, target in enumerate(self.targets):
+        for number, target in enumerate(self.kernels):
             trial = DeviceTrial(
                 self.parameterisation,
                 replace(batch, device_arrays=device_arrays_of(batch.device_arrays, number)),
@@ -82,7 +84,7 @@ class ProblemScorer(Scorer):
 
 
 def device_arrays_of(device_arrays: dict[str, Buffer], target: int) -> dict[str, Buffer]:
-    """One target's share of an engine's resident arrays."""
+    """One target's share of an engine's device arrays."""
     prefix = f"{target}/"
     return {
         name.removeprefix(prefix): buffer

@@ -1,26 +1,21 @@
 """A target: one data set, with its predictions, misfit and likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Part
+from gpuinv.common.trees import Stored
 from gpuinv.compute.device import Buffer, Device
 from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError
 from gpuinv.problems.laplace import LaplaceApproximation
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
-    from gpuinv.problems.problem import Problem
 
 # The papers accept a model at this level of χ².
 CONFIDENCE = 0.90
@@ -45,7 +40,7 @@ class DeviceTrial:
     """Models on a device, and where a target is to write their misfits."""
 
     parameterisation: Parameterisation
-    # It holds the parameters, and the target's own resident arrays.
+    # It holds the parameters, and the target's own device arrays.
     batch: Launch
     # It builds them once, and only if asked: some kernels read the parameters themselves.
     build_earths: Callable[[], DeviceEarths | None]
@@ -63,6 +58,8 @@ class DeviceTrial:
 class Experiment:
     """A synthetic test at one site."""
 
+    parameterisation: Parameterisation
+    device: Device | None
     site: int
     best: Array
     truth: Array
@@ -74,19 +71,18 @@ class Experiment:
     other_half: Array | None = None
 
 
-class Target(Part, ABC):
-    """`predict`, `misfit` and `level` are enough to run on NumPy. `launch` makes it fast."""
+class Target(Stored, ABC):
+    """One data set's predictions and likelihood.
+
+    It is a frozen dataclass, whose fields hold all that a score depends on and go in the run
+    file. `predict`, `misfit` and `level` are enough to run on NumPy.
+    """
 
     # Its objective's name in JSON and tables, and in a sum of misfits.
     name: ClassVar[str]
     short_name: ClassVar[str] = ""
-    has_kernel: ClassVar[bool] = False
     # The most models that `misfit` is given at once.
     reference_batch: ClassVar[int] = 256
-    # The optional fields of an Experiment that `synthetic` honours.
-    experiments: ClassVar[tuple[str, ...]] = ()
-    # Lower ones draw their synthetic noise first. The order decides what a seed gives.
-    noise_order: ClassVar[int] = 0
 
     @property
     def misfit_name(self) -> str:
@@ -114,12 +110,17 @@ class Target(Part, ABC):
     def level(self, least: float, unknowns: int, site: int) -> float:
         """The largest acceptable misfit, given the least. It must not rise as that falls."""
 
+    @property
+    def why_no_likelihood(self) -> str:
+        """Empty, unless a setting makes its misfit no likelihood."""
+        return ""
+
     def log_likelihood(self, misfits: Array) -> Array:
         """Up to a constant."""
         raise InputError(f"the misfit {self.misfit_name} is no likelihood.")
 
     def for_likelihood(self, max_layers: int | None) -> "Target":
-        """As the sampler scores it: on Earths of `room` rows, or else on the problem's own."""
+        """As the sampler scores it: on Earths of `max_layers` rows, or on the problem's own."""
         return self
 
     def whitened(self, earths: Earths, device: Device | None) -> Array | None:
@@ -131,34 +132,40 @@ class Target(Part, ABC):
 
     @property
     def linearised(self) -> LaplaceApproximation | None:
-        """Where its misfit is nearly quadratic, the valley that it has."""
+        """Its Laplace approximation, where its misfit is nearly quadratic."""
         return None
-
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
-        """The data, over the predictions of some samples."""
-        return ()
 
     def model_weights(self, misfits: Array) -> Array:
         """In the ensemble's mean."""
         return 1 / np.maximum(misfits.astype(float), LEAST_MISFIT)
 
-    def synthetic(
-        self, problem: "Problem", experiment: Experiment, random: np.random.Generator
-    ) -> Self:
-        """One site's data from a known model, with the same geometry and errors."""
-        raise InputError("this kind of run has no synthetic test.")
+
+class Kernel(ABC):
+    """A target that a device can score."""
 
     @property
     def bytes_per_model(self) -> int:
-        """That `launch` takes on a device."""
+        """The memory that `launch` takes on a device."""
         return 0
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        """What is uploaded once, by the names of the kernels' arguments."""
+        """The arrays that are uploaded once, by the names of the kernels' arguments."""
         return {}
 
+    @abstractmethod
     def launch(self, trial: DeviceTrial) -> None:
-        raise NotImplementedError("this target has no kernel")
+        """Writes each model's misfit in the trial's row of scores."""
+
+
+class Synthetic(ABC):
+    """A target that can make synthetic data, for a recovery test."""
+
+    # The optional fields of an Experiment that `synthetic` honours.
+    experiments: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
+        """One site's data from a known model, with the same geometry and errors."""
 
 
 class ChiSquareTarget(Target):

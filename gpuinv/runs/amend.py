@@ -27,7 +27,7 @@ class Amendment:
 @contextmanager
 def amending(path: Path) -> Iterator[tuple[RunFile, Workspace, list[Amendment]]]:
     """Gives the file, its workspace, and a list to fill with an amendment for each site."""
-    RunFile(path).require_finished()
+    RunFile(path).require_finished().require_search()
     with workspace_of(path) as workspace, explaining(path):
         file = RunFile(path)
         amendments: list[Amendment] = []

@@ -38,9 +38,9 @@ def expected_evaluations(problem: Problem, settings: SearchSettings) -> int | No
     """Where that is known beforehand."""
     small = problem.lattice.size <= problem.advice.whole_up_to
     if settings.method == "grid" or (settings.method == "auto" and small):
-        return problem.lattice.size * len(problem.sites)
+        return problem.lattice.size * problem.site_count
     if settings.method in ("ga", "fpn") and not settings.jump:
-        runs = settings.runs * len(problem.weightings) * len(problem.sites)
+        runs = settings.runs * len(problem.weightings) * problem.site_count
         return runs * settings.population * settings.generations
     return None
 
@@ -51,7 +51,7 @@ def announce_grid(
     """States the size and time of a grid, and refuses a hopeless one."""
     if settings.method != "grid":
         return
-    models = problem.lattice.size * len(problem.sites)
+    models = problem.lattice.size * problem.site_count
     size = f"{models:,} models"
     if models >= 10**15:
         size = f"about 10^{round(math.log10(models))} models"

@@ -1,4 +1,4 @@
-"""The run loop: the searches of all sites advance in step, and share each launch."""
+"""The search method: the searches of all sites advance in step, and share each launch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -38,8 +38,6 @@ class Loop:
     problem: Problem
     settings: SearchSettings
     seed: int
-    # Of the result, where the site has no name.
-    name: str
     # For ensembles that outgrow memory.
     folder: Path
     finished: dict[int, Conclusion] = field(default_factory=dict, init=False)
@@ -50,7 +48,7 @@ class Loop:
     def run(
         self, dispatcher: Dispatcher, tick: Callable[[], None] = lambda: None
     ) -> list[Conclusion]:
-        sites = range(len(self.problem.sites))
+        sites = range(self.problem.site_count)
         try:
             for first in sites[::SITES_IN_STEP]:
                 self.active = [self._task(site) for site in sites[first : first + SITES_IN_STEP]]
@@ -63,7 +61,7 @@ class Loop:
 
     def conclusions(self) -> list[Conclusion]:
         """As they stand."""
-        going = {task.ledger.site: interim(task.ledger, self.name) for task in self.active}
+        going = {task.ledger.site: interim(task.ledger) for task in self.active}
         by_site = going | self.finished
         return [by_site[site] for site in sorted(by_site)]
 
@@ -123,6 +121,6 @@ class Loop:
             task.reply = reply if batch.deferred else reply()
 
     def _finish(self, task: Task, notes: dict[str, Any]) -> None:
-        self.finished[task.ledger.site] = conclude(task.ledger, self.name, notes, task.random)
+        self.finished[task.ledger.site] = conclude(task.ledger, notes, task.random)
         self.evaluations_finished += task.ledger.evaluations
         self.active.remove(task)

@@ -17,6 +17,8 @@ log = logging.getLogger("gpuinv")
 # and compile; or for so many in each generation, with which a GPU is no longer mostly idle.
 MANY_MODELS = 2**24
 LARGE_GENERATION = 2**14
+# The chains of fewer sites would leave a GPU mostly idle.
+MANY_SITES = 64
 
 
 def placed(problem: Problem, study: Study, cluster: str = "", large: bool = False) -> Problem:
@@ -40,15 +42,22 @@ def _is_large(problem: Problem, study: Study) -> bool:
             return True
         if settings.method in ("grid", "auto"):
             return False
-    runs = settings.runs * len(problem.weightings) * len(problem.sites)
+    runs = settings.runs * len(problem.weightings) * problem.site_count
     return runs * settings.population >= LARGE_GENERATION
 
 
 def _fault_with(problem: Problem) -> str:
     """Leaves out GPUs until one scores this problem as the host does."""
-    proof = SelfCheck.on(open_device(host_backend()), problem.scorer, problem.lattice)
+    check = SelfCheck.on(open_device(host_backend()), problem.scorer, problem.lattice)
     try:
-        next(usable_gpus(lambda gpu: proof.engine_on(gpu, gpu.name)))
+        next(usable_gpus(lambda gpu: check.engine_on(gpu, gpu.name)))
     except DeviceFault as fault:
         return str(fault)
     return ""
+
+
+def backend_for_sites(study: Study, cluster: str, sites: int) -> str:
+    """The backend of many sites with a problem each. A cluster's client needs no GPU."""
+    if cluster and study.backend == "cuda":
+        return "cuda"
+    return choose_backend(study.backend, large=sites >= MANY_SITES and not cluster)

@@ -9,28 +9,32 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.files import temporary_folder
 from gpuinv.common.trees import Tree, to_tree
 from gpuinv.compute import host_backend
 from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem
-from gpuinv.problems.result import KeptModels, Result
-from gpuinv.runs.document import summarise
-from gpuinv.runs.posing import reopen
+from gpuinv.problems.result import KeptModels, Result, SearchResult
+from gpuinv.runs import document
+from gpuinv.runs.posing import reopen, stored_survey
 from gpuinv.runs.run_file import RunFile
 from gpuinv.search.ensemble.conclusion import conclude
 from gpuinv.search.ensemble.ledger import Ledger
 
 # These arrays belong to the search, whatever the rule.
 OF_THE_SEARCH = ("history", "front_points", "front_scores")
+ONLY_THE_BEST = Diagnostic("one-model", "the rule leaves only the best model. Raise its level.")
 
 
 class Reselected(RunFile):
     """`rule` gives the two settings that the run's rule lets a user adjust."""
 
+    is_reselected = True
+
     def __init__(self, path: str | os.PathLike[str], rule: str | tuple[float, float]) -> None:
         super().__init__(path)
-        self.require_finished()
+        self.require_finished().require_search()
         self._tree: Tree | None = None
         study, searched = reopen(self, backend=host_backend())
         if not searched.rule.adjustable:
@@ -41,10 +45,15 @@ class Reselected(RunFile):
         problem = replace(searched, rule=searched.rule.adjusted(*numbers))
         self._scratch = temporary_folder()
         random = np.random.default_rng(study.seed)
-        self._conclusion = conclude(self._ledger_under(problem), study.name, {}, random)
+        self._conclusion = conclude(self._ledger_under(problem), {}, random)
 
-        result = self._as_searched(self._conclusion.result)
-        self.summary = summarise(study, problem, [result], "finished")
+        survey = replace(stored_survey(self), problem=problem)
+        before = Result.from_json(self.summary["results"][0])
+        search = self._as_searched(self._conclusion.result, before)
+        parts = [Result(search=search, findings=search.findings), before]
+        result = document.completed(study, survey, 0, parts if before.posterior else parts[:1])
+        heading = document.heading(study, survey, problem)
+        self.summary = document.summarise(heading, survey, [result.as_json()], finished=True)
         data = study.data.changed(**dict(zip(searched.rule.adjustable, numbers)))
         self.study = study.changed(data=data).to_toml(partial(os.path.relpath, start=self.folder))
         self._tree = to_tree(problem)
@@ -58,19 +67,16 @@ class Reselected(RunFile):
             ledger.add(points.astype(np.int32), scores, 0, 0)
         return ledger
 
-    def _as_searched(self, result: Result) -> Result:
-        before = Result.from_json(self.summary["results"][0])
-        warnings = list(result.warnings)
-        if result.ensemble.count == 1:
-            warnings.append("the rule leaves only the best model. Raise its level.")
+    def _as_searched(self, result: SearchResult, before: Result) -> SearchResult:
+        assert before.search is not None
+        diagnostics = result.findings.diagnostics + [ONLY_THE_BEST] * (result.ensemble.count == 1)
         return replace(
             result,
-            evaluations=before.evaluations,
-            unscored=before.unscored,
-            search=before.search,
-            posterior=before.posterior,
+            evaluations=before.search.evaluations,
+            unscored=before.search.unscored,
+            search=before.search.search,
             ensemble=replace(result.ensemble, coverage="chosen from the models that the run kept"),
-            warnings=warnings,
+            findings=replace(result.findings, diagnostics=diagnostics),
         )
 
     def problem_tree(self) -> Tree:

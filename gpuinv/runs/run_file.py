@@ -3,9 +3,9 @@
 import json
 import os
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,9 @@ from gpuinv.common.input_names import (
 from gpuinv.common.limits import LIMITS
 from gpuinv.errors import InputError, command_line
 from gpuinv.kinds import Kind, find_kind
+from gpuinv.runs.migrations import format2
 from gpuinv.runs.study import Study, make_study
+from gpuinv.search import NO_SEARCH
 
 if TYPE_CHECKING:
     from gpuinv.common.trees import Tree
@@ -38,13 +40,18 @@ if TYPE_CHECKING:
 
 FORMAT = "gpuinv run"
 FORMAT_VERSION = 3
-# In the problem's definition, a table with this one key stands for the dataset that it names.
-DATASET = "dataset"
+# In a definition, a table with these keys stands for a dataset, or for some of its rows.
+DATASET, ROWS = "dataset", "rows"
+# The rows of each site's profile in a run of many problems, in km and km/s.
+PROFILE_ROWS = ("depth", "vs", "vs_std", "vs_q05", "vs_q50", "vs_q95", "resolved")
 MODELS_IN_BLOCK = 2**18
 GIVE_RUN_FILE = "Give the .h5 file that a run wrote."
 
 
 class RunFile:
+    # Whether it is opened for its search's sake, even under a posterior.
+    is_reselected = False
+
     def __init__(self, path: str | os.PathLike[str], folder: Path | None = None) -> None:
         """The run's inputs are named relative to `folder`, by default that of the file."""
         self.path = Path(path)
@@ -70,6 +77,10 @@ class RunFile:
             summary = json.loads(self._read(file, "summary").item())
             self.summary: dict[str, Any] = without_folders(summary, self._absolute_inputs)
             self.finished = self.summary["status"] == "finished"
+            if self.version < 3:
+                format2.add_to_summary(self.summary, self.arrays)
+            # Whether each site has its own problem, as a map's nodes have.
+            self.has_many_problems = "site_count" in self.summary
 
     @cached_property
     def study(self) -> str:
@@ -126,30 +137,57 @@ class RunFile:
             )
         return self
 
+    def require_search(self) -> "RunFile":
+        if self.has_many_problems:
+            raise self.kind.many_sites_error()
+        if self.summary["search"] == NO_SEARCH:
+            raise InputError(
+                f"{self.path} has no search, and so no best model or χ² ensemble. "
+                "Run its study again with --search auto."
+            )
+        return self
+
     def problem_tree(self) -> "Tree":
-        from gpuinv.runs.migrations.format2_problem import migrated
-
-        tree = without_folders(self._stored_tree(), self._absolute_inputs)
-        return migrated(tree) if self.version < 3 else tree
-
-    def _stored_tree(self) -> "Tree":
         if self.version == 1:
             from gpuinv.runs.migrations.format1_run import problem_tree
 
             study = tomllib.loads(self.study)
-            return problem_tree(study, self.summary["units"], self.arrays("observations"))
+            tree = problem_tree(study, self.summary["units"], self.arrays("observations"))
+        else:
+            tree = self._definition("problem", tomllib.loads)
+        tree = without_folders(tree, self._absolute_inputs)
+        return format2.problem_tree(tree) if self.version < 3 else tree
 
+    def survey_tree(self) -> "Tree":
+        if self.version < 3:
+            return format2.survey_tree(self.summary, self.problem_tree, self.arrays)
+        return self._definition("sites", json.loads)
+
+    def _definition(self, group: str, parse: Callable[[str], Any]) -> "Tree":
         def with_arrays(tree: Any) -> Any:
             if isinstance(tree, list):
                 return [with_arrays(item) for item in tree]
             if not isinstance(tree, dict):
                 return tree
-            if tree.keys() == {DATASET}:
-                return self._read(file, f"problem/{tree[DATASET]}")
+            if tree.keys() - {ROWS} == {DATASET}:
+                array = read(f"{group}/{tree[DATASET]}")
+                return array[slice(*tree[ROWS])] if ROWS in tree else array
             return {name: with_arrays(item) for name, item in tree.items()}
 
         with self.reading() as file:
-            return with_arrays(tomllib.loads(self._read(file, "problem/definition").item()))
+            read = cache(partial(self._read, file))
+            return with_arrays(parse(read(f"{group}/definition").item()))
+
+    def site_arrays(self) -> Iterator[dict[str, Array]]:
+        """In a run of many problems, the profile and the predictions of each finished site."""
+        if self.version < 3:
+            yield from format2.site_arrays(self.summary, self.arrays)
+            return
+        with self.reading() as file:
+            results = self.find(file, "results")
+            for site in range(len(self.summary["results"])):
+                group = self.find(results, f"{site}/posterior") or {}
+                yield {name: self._read(group, name) for name in group}
 
     def arrays(self, name: str) -> dict[str, Array]:
         """The datasets directly in a group; none if it is absent."""

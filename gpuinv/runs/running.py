@@ -1,29 +1,26 @@
 """Starting and resuming a run, with its file kept whole at every instant."""
 
 import logging
-import math
 import secrets
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gpuinv.common.files import real
-from gpuinv.common.input_names import without_folders
-from gpuinv.common.trees import to_tree
-from gpuinv.compute.cluster import Workers, open_workers
+from gpuinv.common.files import explaining, real
+from gpuinv.common.validation import validated
+from gpuinv.compute.cluster import open_workers
 from gpuinv.errors import DeviceFault, InputError, RunError, command_line
 from gpuinv.kinds import find_kind
-from gpuinv.problems.problem import Problem
-from gpuinv.runs import sampled, writing
-from gpuinv.runs.dispatch import Dispatcher
-from gpuinv.runs.document import summarise
-from gpuinv.runs.forecast import announce_grid, expected_evaluations
-from gpuinv.runs.loop import Loop
-from gpuinv.runs.posing import build_problem, reopen, settled
-from gpuinv.runs.run_file import FORMAT, FORMAT_VERSION, RunFile
+from gpuinv.posterior.options import PosteriorSettings
+from gpuinv.problems.result import Result
+from gpuinv.problems.site import Survey
+from gpuinv.runs import document, writing
+from gpuinv.runs.forecast import announce_grid
+from gpuinv.runs.methods import Progress, Sampler, unwatched
+from gpuinv.runs.posing import read_survey, reopen_survey, settled
+from gpuinv.runs.run_file import RunFile
+from gpuinv.runs.runner import open_runner
 from gpuinv.runs.study import Study
 from gpuinv.runs.workspace import (
     Workspace,
@@ -32,21 +29,8 @@ from gpuinv.runs.workspace import (
     new_workspace,
     workspace_of,
 )
-from gpuinv.version import __version__
-
-if TYPE_CHECKING:
-    from gpuinv.posterior.description import Described
 
 log = logging.getLogger("gpuinv")
-
-CHECKPOINT_SECONDS = 10.0
-# They come less often if they would take more than this share of the time.
-CHECKPOINT_SHARE = 0.05
-# A generous size for a site's summary and arrays, beside its ensemble.
-BYTES_PER_RESULT = 2**16
-
-# Called with the evaluations done, their total if it is known, and the best misfit.
-Progress = Callable[[int, int | None, float], None]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -89,23 +73,23 @@ def start(
     cluster: str = "",
     progress: Progress | None = None,
 ) -> RunFile:
-    if runner := find_kind(study.kind).runner:
-        return runner.start(study, path, force, cluster, progress)
+    """Runs a study into the file at `path`, and returns that file."""
     with new_workspace(path, force, study.inputs()) as workspace:
-        problem = build_problem(study, cluster)
-        study, problem = _as_run(study, problem)
-        announce_grid(problem, study.search, on_cluster=bool(cluster))
-        runner = Runner(study, problem, workspace, identity=secrets.randbits(32))
-        runner.run(cluster, progress, resuming=False)
+        study, survey = settled(study, read_survey(study, cluster), cluster)
+        if survey.problem:
+            announce_grid(survey.problem, study.search, on_cluster=bool(cluster))
+        identity = secrets.randbits(32)
+        with (
+            open_runner(study, survey, workspace, identity, cluster) as runner,
+            resumable(workspace),
+        ):
+            try:
+                runner.run(progress or unwatched, resuming=False)
+            except InputError:
+                workspace.abandon()
+                raise
+            workspace.finish()
     return RunFile(path)
-
-
-def _as_run(study: Study, planned: Problem) -> tuple[Study, Problem]:
-    """The study keeps the prior even if it is not sampled, so that --posterior can be added."""
-    problem = sampled.as_asked(planned, study)
-    if planned.plan:
-        study = study.changed(data=study.data.changed(**planned.plan.settings))
-    return settled(study, problem), problem
 
 
 def resume(
@@ -117,8 +101,7 @@ def resume(
 ) -> RunFile:
     """With `samples`, a finished run gets the posterior that it would have had with that many."""
     # What is no run file gets no folder beside it.
-    if runner := latest_file(path).kind.runner:
-        return runner.resume(path, cluster, progress, samples, **changes)
+    latest_file(path)
     with workspace_of(path, latest=True) as workspace:
         file = latest_file(path)
         if file.finished:
@@ -126,118 +109,61 @@ def resume(
             file, workspace = RunFile(path), find_workspace(path)
             if samples is None:
                 return file
-        study, problem = reopen(file, cluster, **changes)
+        study, survey = reopen_survey(file, cluster, **changes)
         if samples is not None:
-            study = sampled.with_samples(study, problem, samples)
+            study = _with_samples(study, survey, samples)
         if file.finished:
-            sampled.sample_again(file, workspace, study, problem, cluster, _ticking(progress))
+            _sample_again(file, workspace, study, survey, cluster, progress or unwatched)
             return RunFile(path)
         if file.code_checksum != code_checksum():
             log.warning(
-                "Another version of gpuinv began this run, so its search starts again, "
+                "Another version of gpuinv began this run, so it starts again, "
                 "with the same data, layers, settings and seed."
             )
             workspace.forget_journal()
-        Runner(study, problem, workspace, file.identity).run(cluster, progress, resuming=True)
+        with (
+            open_runner(study, survey, workspace, file.identity, cluster) as runner,
+            resumable(workspace),
+        ):
+            runner.run(progress or unwatched, resuming=True)
+            workspace.finish()
     return RunFile(path)
 
 
-def _ticking(progress: Progress | None, before: int = 0) -> Callable[[int], None] | None:
-    """The sampler's total is not known beforehand."""
-    if progress is None:
-        return None
-    return lambda evaluations: progress(before + evaluations, None, math.inf)
-
-
-class Runner:
-    """Runs the loop, and keeps the run file up to date."""
-
-    def __init__(self, study: Study, problem: Problem, workspace: Workspace, identity: int) -> None:
-        self.study = study
-        self.problem = problem
-        self.workspace = workspace
-        self.identity = identity
-        self.loop = Loop(problem, study.search, study.seed, study.name, workspace.folder)
-        self.definition, self.problem_arrays = writing.split_tree(
-            without_folders(to_tree(problem), study.inputs())
+def _with_samples(study: Study, survey: Survey, samples: int) -> Study:
+    if survey.problem is None:
+        noun = find_kind(study.kind).site_noun
+        raise InputError(
+            f"many {noun}s cannot be given more samples. Run them again with --samples."
         )
-        self.next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
-        self.posterior: Described | None = None
+    if survey.problem.plan is None:
+        raise InputError("this run has no posterior. Run its study again with --posterior.")
+    checked = validated(PosteriorSettings, {"samples": samples})
+    return study.changed(data=study.data.changed(samples=checked.samples))
 
-    def run(self, cluster: str, progress: Progress | None, resuming: bool) -> None:
-        problem = self.problem
-        with (
-            open_workers(problem.engine, problem.backend, cluster, problem.threads) as workers,
-            resumable(self.workspace),
-        ):
-            try:
-                self._search_and_sample(workers, progress, resuming)
-                self.write("finished")
-            except InputError:
-                if not resuming:
-                    self.workspace.abandon()
-                raise
-            except KeyboardInterrupt:
-                with suppress(OSError):
-                    self.write("unfinished")
-                raise
-            self.workspace.finish()
 
-    def _search_and_sample(
-        self, workers: Workers, progress: Progress | None, resuming: bool
-    ) -> None:
-        total = expected_evaluations(self.problem, self.study.search)
-        # A journal must never outlive a file that names other code than that which wrote it.
-        continuing = resuming and self.workspace.journal_path.exists()
-        with self.workspace.journal() as journal:
-
-            def tick() -> None:
-                if progress:
-                    progress(self.loop.evaluations, total, self.loop.best_misfit)
-                if time.monotonic() > self.next_checkpoint and not journal.replaying:
-                    journal.sync()
-                    self.write("unfinished")
-
-            if not continuing:
-                self.write("unfinished")
-            dispatcher = Dispatcher(workers, journal, self.identity ^ code_checksum())
-            self.loop.run(dispatcher, tick)
-            self._sample(dispatcher, progress)
-
-    def _sample(self, dispatcher: Dispatcher, progress: Progress | None) -> None:
-        if self.problem.plan:
-            tick = _ticking(progress, self.loop.evaluations)
-            self.posterior = sampled.sample(self.study, self.problem, dispatcher, tick)
-
-    def write(self, status: str) -> None:
-        began = time.monotonic()
-        conclusions = self.loop.conclusions()
-        results = [conclusion.result for conclusion in conclusions]
-        if self.posterior:
-            results = [replace(results[0], posterior=self.posterior.posterior)]
-        size = sum(array.nbytes for array in self.problem_arrays.values())
-        for site in self.loop.finished:
-            size += self.loop.ledgers[site].models.most_bytes() + BYTES_PER_RESULT
-        with writing.replacing(self.workspace, size) as file:
-            file.attrs.update(
-                format=FORMAT,
-                format_version=FORMAT_VERSION,
-                gpuinv_version=__version__,
-                identity=self.identity,
-                code_checksum=code_checksum(),
-            )
-            writing.write_study(file, self.study, self.workspace.path)
-            summary = summarise(self.study, self.problem, results, status)
-            writing.write_summary(file, without_folders(summary, self.study.inputs()))
-            writing.write_arrays(file.create_group("problem"), self.problem_arrays)
-            writing.write_text(file, "problem/definition", self.definition)
-            axes = {axis.name: axis.values for axis in self.problem.lattice.axes}
-            writing.write_arrays(file.create_group("axes", track_order=True), axes)
-            for site, conclusion in enumerate(conclusions):
-                group = file.create_group(f"results/{site}")
-                writing.write_arrays(group, conclusion.arrays)
-                writing.write_ensemble(group.create_group("ensemble"), conclusion.kept_models())
-                if self.posterior:
-                    writing.write_arrays(group.create_group("posterior"), self.posterior.arrays)
-        taken = time.monotonic() - began
-        self.next_checkpoint = time.monotonic() + max(CHECKPOINT_SECONDS, taken / CHECKPOINT_SHARE)
+def _sample_again(
+    file: RunFile,
+    workspace: Workspace,
+    study: Study,
+    survey: Survey,
+    cluster: str,
+    progress: Progress,
+) -> None:
+    """Replaces the posterior of a finished run, and keeps all else."""
+    problem = survey.problem
+    assert problem is not None
+    with open_workers(problem.engine, problem.backend, cluster, problem.threads) as workers:
+        sampler = Sampler(study, problem, workers)
+        sampler.run(None, progress)
+    (outcome,) = sampler.outcomes()
+    parts = [Result.from_json(file.summary["results"][0]), outcome.result]
+    result = document.completed(study, survey, 0, parts).as_json()
+    summary = document.summarise(file.summary, survey, [result], finished=True)
+    size = file.path.stat().st_size + sampler.most_bytes()
+    with explaining(file.path), writing.replacing(workspace, size, copy=True) as copy:
+        group = file.find(copy, "results/0")
+        del group["posterior"], copy["summary"], copy["study"]
+        writing.write_arrays(group, outcome.arrays)
+        writing.write_summary(copy, summary)
+        writing.write_study(copy, study, file.path)

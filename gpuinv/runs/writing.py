@@ -5,7 +5,8 @@ import io
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,9 +19,9 @@ import tomli_w
 from gpuinv.common.arrays import Array
 from gpuinv.common.files import real
 from gpuinv.common.input_names import stored_name
-from gpuinv.common.trees import Tree
+from gpuinv.common.trees import Tree, plain
 from gpuinv.problems.result import KeptModels
-from gpuinv.runs.run_file import DATASET
+from gpuinv.runs.run_file import DATASET, ROWS
 from gpuinv.runs.study import Study
 from gpuinv.runs.workspace import Workspace
 
@@ -72,21 +73,48 @@ def write_arrays(group: h5py.Group, arrays: Mapping[str, Array]) -> None:
         group[name] = array
 
 
+def _without_arrays(item: Any, path: str, store: Callable[[str, Array], Tree]) -> Any:
+    """A copy of a tree, in which each array is what `store` returns for its path."""
+    if isinstance(item, np.ndarray):
+        return store(path.lstrip("/"), item)
+    if isinstance(item, dict):
+        return {key: _without_arrays(item[key], f"{path}/{key}", store) for key in item}
+    if isinstance(item, list):
+        return [_without_arrays(each, f"{path}/{n}", store) for n, each in enumerate(item)]
+    return item.item() if isinstance(item, np.generic) else item
+
+
 def split_tree(tree: Tree) -> tuple[str, dict[str, Array]]:
-    """Its definition as TOML, and the arrays that this names, by their paths in the tree."""
+    """A problem's definition as TOML, and the arrays that it names, by their paths."""
     arrays = {}
 
-    def without_arrays(item: Any, path: str) -> Any:
-        if isinstance(item, np.ndarray):
-            arrays[path] = item
-            return {DATASET: path}
-        if isinstance(item, dict):
-            return {key: without_arrays(item[key], f"{path}/{key}".lstrip("/")) for key in item}
-        if isinstance(item, list):
-            return [without_arrays(each, f"{path}/{number}") for number, each in enumerate(item)]
-        return item.item() if isinstance(item, np.generic) else item
+    def store(path: str, array: Array) -> Tree:
+        arrays[path] = array
+        return {DATASET: path}
 
-    return tomli_w.dumps(without_arrays(tree, "")), arrays
+    return tomli_w.dumps(_without_arrays(tree, "", store)), arrays
+
+
+def split_sites(tree: Tree) -> tuple[str, dict[str, Array]]:
+    """The same for a survey, as JSON. The arrays of its many sites are joined end to end."""
+    pieces: dict[str, list[Array]] = defaultdict(list)
+    ends: Counter[str] = Counter()
+
+    def store(path: str, array: Array) -> Tree:
+        pieces[path].append(array)
+        ends[path] += len(array)
+        return {DATASET: path, ROWS: [ends[path] - len(array), ends[path]]}
+
+    sites = [
+        _without_arrays(site | {"data": {each["type"]: each for each in site["data"]}}, "", store)
+        for site in tree["sites"]
+    ]
+    for site in sites:
+        site["data"] = list(site["data"].values())
+    definition = _without_arrays(tree | {"sites": []}, "", store) | {"sites": sites}
+    return json.dumps(plain(definition)), {
+        path: np.concatenate(each) for path, each in pieces.items()
+    }
 
 
 def write_ensemble(group: h5py.Group, blocks: Iterable[KeptModels]) -> None:

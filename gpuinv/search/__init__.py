@@ -15,6 +15,8 @@ from gpuinv.search.settings import SearchSettings
 if TYPE_CHECKING:
     from gpuinv.search.protocol import Context, Proposals
 
+# In place of a search's name: the posterior is sampled alone.
+NO_SEARCH = "none"
 # Each module has `search(context)` and the `DEFAULTS` of its settings.
 SEARCHES = {
     "auto": "automatic",
@@ -43,6 +45,8 @@ def resolved(
     given: SearchSettings, preferred: Mapping[str, Any] = {}, weightings: int = 1
 ) -> SearchSettings:
     """The user's settings, over those that the problem prefers, over the search's own."""
+    if given.method == NO_SEARCH:
+        return given
     settings = SearchSettings(**(_module(given.method).DEFAULTS | dict(preferred) | given.given))
     check_limit("models in a generation", settings.population * settings.runs * weightings)
     return settings

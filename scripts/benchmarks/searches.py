@@ -132,7 +132,7 @@ class Costless:
 def search(problem: Problem, workers: Any, **settings: Any) -> int:
     """With the journal and the ensemble. Returns the evaluations."""
     (FOLDER / "journal").unlink(missing_ok=True)
-    loop = Loop(problem, search_settings(problem, SearchSettings(**settings)), 1, "", FOLDER)
+    loop = Loop(problem, search_settings(problem, SearchSettings(**settings)), 1, FOLDER)
     # The last models' statistics and figures are a fixed cost, and no part of the search's rate.
     with contextlib.closing(Journal(FOLDER / "journal")) as journal, _without_conclusion():
         loop.run(Dispatcher(workers, journal))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gpuinv
-from gpuinv.data.maps.map_file import read_model
+from gpuinv.data.maps.outputs import read_model
 from gpuinv.runs.run_file import RunFile
 from trials.earths import Earth
 from trials.posterior import HEADER, LEAST_COVERAGE, write_case

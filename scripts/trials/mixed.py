@@ -10,7 +10,6 @@ import numpy as np
 
 import gpuinv
 from gpuinv.earth.profiles import at_depths
-from gpuinv.output.samples import samples_of
 from gpuinv.output.view import views
 from gpuinv.runs.run_file import RunFile
 from trials import earths
@@ -69,7 +68,7 @@ def all_four(case: int, samples: int, alone: list[str]) -> dict[str, float]:
         "width": moho["q95"] - moho["q05"],
         "narrower": all(moho["q95"] - moho["q05"] < one["q95"] - one["q05"] for one in others),
     }
-    drawn = samples_of(views(RunFile(run.path))[0]).earths
+    drawn = views(RunFile(run.path))[0].samples.earths
     depths = (np.arange(100) + 0.5) / 100 * (earth.moho + 20)
     layer = np.searchsorted(np.cumsum(earth.thickness[:-1]), depths)
     for wave in ("vs", "vp"):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.data.maps.map_file import read_model
+from gpuinv.data.maps.outputs import read_model
 from gpuinv.runs.run_file import RunFile
 
 DEPTHS = (10, 20, 30, 80, 100)

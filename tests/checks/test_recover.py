@@ -51,7 +51,10 @@ def test_a_composite_path_has_the_mean_slowness(finished):
         ]
     )
     a, b, both = (
-        problem.synthetic(Experiment(0, west, truth, 0, None, other), np.random.default_rng(0))
+        problem.synthetic(
+            Experiment(problem.parameterisation, problem.device, 0, west, truth, 0, None, other),
+            np.random.default_rng(0),
+        )
         .targets[0]
         .data.velocity
         for truth, other in ((west, None), (east, None), (west, east))

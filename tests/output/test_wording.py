@@ -9,31 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuinv
+from gpuinv.common.quantities import Amount
 from gpuinv.kinds import find_kind
 from gpuinv.output.answer import answer_of
-from gpuinv.output.wording import in_metres
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("0.00154 ± 0.00014, 0.0193 ± 7.3e-05 km (mean)", "1.54 ± 0.14, 19.3 ± 0.073 m (mean)"),
-        ("20 points, rms 0.00152 km/s", "20 points, rms 1.52 m/s"),
-        (
-            "thickness2 = 0.00635, vs1 = 0.2, vpvs4 = 8.",
-            "thickness2 = 6.35 m, vs1 = 200 m/s, vpvs4 = 8.",
-        ),
-        ("from 0.04 to 0.11 km", "from 40 to 110 m"),
-        ("try --range vs1=0.1:0.3, at 0.06 s/km", "try --range vs1=0.1:0.3, at 0.06 s/km"),
-    ],
-)
-def test_text_in_metres(text, expected):
-    assert in_metres(text) == expected
-
-
-def test_a_long_list_with_no_unit_is_left_alone():
-    text = "events " + ", ".join(["200008"] * 40) + " are not resolved"
-    assert in_metres(text) == text
 
 
 @pytest.mark.parametrize("command", ["locate", "dispersion"])
@@ -59,7 +37,7 @@ def test_a_thirtieth_layer_does_not_make_a_site(run, demo, command):
 
 @given(st.floats(1e-6, 100))
 def test_any_depth_keeps_its_digits_in_metres(depth):
-    shown, unit = in_metres(f"{depth:.3g} km").split()
+    shown, unit = f"{Amount(depth, 'km').shown(near_surface=True):.3g}".split()
     assert unit == "m" and float(shown) == pytest.approx(1000 * float(f"{depth:.3g}"))
 
 

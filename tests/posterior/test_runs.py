@@ -155,7 +155,7 @@ def test_an_unknown_noise_gives_the_exact_posterior_of_a_grid(tmp_path, on_host)
         (("--misfit", "qv"), False),
     ],
 )
-def test_when_it_is_sampled(run, curve, brief, posterior_by_default, options, sampled):
+def test_when_it_is_sampled(run, curve, brief, options, sampled):
     summary = run("dispersion", curve, "--layers", 2, "--generations", 5, *options)
     assert ("posterior" in summary["results"][0]) == sampled
     assert any("no likelihood" in note for note in summary["notes"]) == ("qv" in options)
@@ -429,7 +429,10 @@ def test_each_kind_of_data_foretells_what_a_small_change_costs(run, demo):
     problem = problem_of(demo("all"))
     found = run.result("run", demo("all"), *QUICK_SEARCH, "--generations", 60)["best"]["parameters"]
     best = np.array([found[name] for name in problem.names])
-    exact = problem.synthetic(Experiment(0, best, best, noise=0), np.random.default_rng(0))
+    exact = problem.synthetic(
+        Experiment(problem.parameterisation, problem.device, 0, best, best, noise=0),
+        np.random.default_rng(0),
+    )
     layers = problem.parameterisation.earths(np.array([best, best])).layers
     layers[0, 1, 1:3] *= 1.01
     whole = WholeEarths(lattice=problem.lattice, max_layers=layers.shape[1], water=False)

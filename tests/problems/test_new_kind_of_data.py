@@ -67,6 +67,8 @@ def test_one_folder_and_one_line_give_every_command(python):
     (result,) = json.loads(gpuinv("run", "downhole.toml", "-o", "run.h5", "--json"))["results"]
     assert result["best"]["parameters"]["vs30"] == pytest.approx(0.03 / time[-1], rel=0.01)
     assert result["largest_residual"] < 0.001
+    vs30 = result["posterior"]["parameters"]["vs30"]
+    assert result["posterior"]["converged"] and vs30["q05"] < 0.03 / time[-1] < vs30["q95"]
 
     assert python("-c", STOP_EARLY) == "stopped\n"
     Path("times.txt").unlink()
@@ -80,9 +82,28 @@ def test_one_folder_and_one_line_give_every_command(python):
     assert Path("out/model.model96").exists() and Path("out/ensemble.csv").exists()
 
 
+def test_it_gets_many_sites_with_no_more_code(python):
+    depth, truths = np.linspace(0.005, 0.03, 6), {"north": 0.2, "south": 0.4}
+    for name, vs in truths.items():
+        np.savetxt(f"{name}.txt", np.column_stack([depth, depth / vs]))
+    options = ("--layers", "1", "--vpvs", "fixed", "--seed", "1", "-o", "run.h5", "--json")
+    summary = json.loads(python("-m", "gpuinv", "downhole", "north.txt", "south.txt", *options))
+    assert [result["name"] for result in summary["results"]] == list(truths)
+    for result in summary["results"]:
+        vs30 = result["posterior"]["parameters"]["vs30"]
+        assert vs30["q05"] < truths[result["name"]] < vs30["q95"] < 1.05 * vs30["q05"]
+    python("-m", "gpuinv", "report", "run.h5")
+    assert "Vs30 is 200 to 400 m/s from place to place" in Path("run.html").read_text()
+    python("-m", "gpuinv", "export", "run.h5", "-o", "out")
+    assert len(Path("out/sites.csv").read_text().splitlines()) == 3
+    assert "\nsouth," in Path("out/profiles.csv").read_text()
+
+
 def test_a_kind_need_not_be_named_after_a_file(python):
     options = Path("site/gpuinv/data/downhole/options.py")
     options.write_text(options.read_text().replace('named_after="times",', ""))
     np.savetxt("times.txt", [[0.01, 0.05], [0.02, 0.09], [0.03, 0.12]])
-    printed = python("-m", "gpuinv", "downhole", "times.txt", "--layers", "1", "--json")
+    printed = python(
+        "-m", "gpuinv", "downhole", "times.txt", "--layers", "1", "--no-posterior", "--json"
+    )
     assert json.loads(printed)["name"] == "downhole"

@@ -40,7 +40,7 @@ def test_any_list_of_targets_is_scored_as_each_alone(mixed, kernels):
 
 def test_any_list_of_targets_can_be_searched(mixed, tmp_path):
     settings = SearchSettings(method="de", population=48, generations=150, runs=1)
-    (conclusion,) = Loop(mixed, settings, 1, "mixed", tmp_path).run(Dispatcher(mixed.engine))
+    (conclusion,) = Loop(mixed, settings, 1, tmp_path).run(Dispatcher(mixed.engine))
     assert conclusion.result.best.parameters["moho"] == pytest.approx(43, abs=2)
 
 

@@ -44,9 +44,7 @@ def users_files(demo, finished, tmp_path_factory):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_what_a_page_shows_works(run, users_files, page, request):
-    if page.name == "README.md":
-        request.getfixturevalue("posterior_by_default")
+def test_what_a_page_shows_works(run, users_files, page):
     shutil.copytree(users_files, ".", dirs_exist_ok=True)
     names = {}
     for language, text in blocks(page):

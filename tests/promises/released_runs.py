@@ -53,7 +53,7 @@ def fingerprint(path):
 
 def shown(run, path):
     """All that `show` prints."""
-    done = run.raw("show", path)
+    done = run.raw("show", path, "--ensemble")
     assert done.exit_code == 0, done.stderr
     return {
         "text": done.stdout.split("\n"),
@@ -69,10 +69,22 @@ def exported(run, path, options):
     return {file.relative_to("export").as_posix(): fingerprint(file) for file in files}
 
 
+def check_holds(now, then, path=""):
+    """A later release may add keys to a document, but changes no value in it."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            check_holds(now[key], value, f"{path}.{key}")
+    elif isinstance(then, list):
+        for own, value in zip(now, then, strict=True):
+            check_holds(own, value, f"{path}[]")
+    else:
+        assert now == then, path
+
+
 def check_show(run, name):
     now = shown(run, copy_run(name))
     then = recorded(name)["show"]
-    assert now["json"] == then["json"]
+    check_holds(now["json"], then["json"])
     check_same_contents(now, then)
 
 
@@ -86,7 +98,6 @@ def check_same_contents(now, then):
     names = {result["name"] for result in results}
     names |= {name for result in results for name in result["best"]["parameters"]}
     assert first_words(now) >= first_words(then) & names
-    assert len(now["text"]) >= len(then["text"])
     assert len(now["warnings"]) == len(then["warnings"])
 
 
@@ -153,7 +164,7 @@ def check_unfinished(run, name=UNFINISHED):
     shutil.copytree(RELEASED / f"{name}.run.work", f"{path}.work")
     then = recorded(name)
     now = shown(run, path)
-    assert now["json"] == then["show"]["json"]
+    check_holds(now["json"], then["show"]["json"])
     check_same_contents(now, then["show"])
     assert "resume" in run.refuses("report", path)
     check_same_answer(run("resume", path), then["resumed"])

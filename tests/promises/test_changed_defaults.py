@@ -110,8 +110,8 @@ def test_a_journal_answers_only_the_code_that_wrote_it(run, demo, monkeypatch, c
     study = read_study(demo("minas"), {"search": {"method": "de", "generations": 60}})
     expected = start(study, Path("whole.h5")).summary
     with monkeypatch.context() as older, pytest.raises(Interrupted):
-        older.setattr("gpuinv.runs.running.code_checksum", lambda: 1)
-        older.setattr("gpuinv.runs.running.open_workers", lambda *_: nullcontext(NearlyPerfect()))
+        older.setattr("gpuinv.runs.runner.code_checksum", lambda: 1)
+        older.setattr("gpuinv.runs.runner.open_workers", lambda *_: nullcontext(NearlyPerfect()))
         start(study, Path("old.h5"), progress=stop)
     shutil.copy("old.h5", "forged.h5")
     shutil.copytree("old.h5.work", "forged.h5.work")

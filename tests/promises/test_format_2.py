@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from promises.released_runs import RELEASED, check_scores, copy_run, exported, recorded
+from promises.released_runs import RELEASED, check_holds, check_scores, copy_run, exported, recorded
 
 import gpuinv
 from gpuinv.runs.study import make_study
@@ -16,7 +16,7 @@ RUNS = sorted(f"format-2/{path.stem}" for path in RELEASED.glob("format-2/*.run"
 @pytest.mark.parametrize("name", RUNS)
 def test_it_opens_whole(run, name):
     path, then = copy_run(name), recorded(name)
-    assert run("show", path) == then["json"]
+    check_holds(run("show", path), then["json"])
     assert exported(run, path, ["--format", then["format"]]) == then["export"]
     assert make_study(tomllib.loads(gpuinv.open(path).study)).kind == then["json"]["kind"]
 

@@ -18,6 +18,8 @@ THEN = recorded("interface-1")
 RELEASES = {number: recorded(f"interface-{number}") for number in (1, 2)}
 COMMANDS = [(n, name) for n in RELEASES for name in RELEASES[n]["command line"]["commands"]]
 SIGNATURES = [(n, name) for n in RELEASES for name in RELEASES[n]["signatures"]]
+# These took a hidden --seed and ignored it. The changelog gives the upgrade step.
+DRAW_NOTHING = ("locate", "check", "measure")
 KINDS = list(THEN["study"]["data"])
 # The least that a study of each kind needs. No such file exists.
 LEAST_DATA = {
@@ -56,6 +58,8 @@ def test_the_programs_own_flags(run):
 def test_flags_and_arguments(run, release, name):
     commands = command_line(typer.main.get_command(run.app))["commands"]
     then = RELEASES[release]["command line"]["commands"][name]
+    if name in DRAW_NOTHING:
+        then = then | {"flags": {key: own for key, own in then["flags"].items() if key != "--seed"}}
     check_command(commands[name], then)
     for inner, entry in then.get("commands", {}).items():
         check_command(commands[name]["commands"][inner], entry)

@@ -68,7 +68,7 @@ def test_files_of_released_formats_still_open_whole(run, path):
     shutil.copy(path, "run.h5")
     with h5py.File("run.h5") as file:
         summary = json.loads(file["summary"][()])
-    assert run("show", "run.h5") == summary
+    released_runs.check_holds(run("show", "run.h5"), summary)
     opened, result = gpuinv.open("run.h5"), summary["results"][0]
     ensemble = opened.ensemble()
     assert len(ensemble["misfit"]) == result["ensemble"]["count"]

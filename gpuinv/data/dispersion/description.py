@@ -1,16 +1,17 @@
-"""How well the best model fits the curves, and how deep they see."""
+"""How well an estimate fits the curves, and how deep they see."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.target import Curves, DispersionTarget
+from gpuinv.data.dispersion.curves import Curves
+from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.layer_stack import LayerStack
-from gpuinv.problems.problem import Problem
+from gpuinv.problems.estimate import Description, Estimate, describe
 from gpuinv.problems.target import ChiSquareTarget, chi_square_quantile
 
 # A mean χ² above this is not chance.
@@ -35,6 +36,11 @@ class CurveFit:
     chi2: float
     rms: float
 
+    @property
+    def label(self) -> str:
+        overtone = f", overtone {self.mode}" if self.mode else ""
+        return f"{self.wave.capitalize()} {self.velocity} velocity{overtone}"
+
 
 @dataclass(frozen=True)
 class DispersionFit:
@@ -43,9 +49,11 @@ class DispersionFit:
     blind_below_km: float
 
 
-def describe(target: DispersionTarget, problem: Problem, findings: Findings) -> Description:
-    data, stack = target.data, problem.parameterisation
-    predicted = target.predict(stack.earths(findings.best[None]), problem.device)[0]
+@describe.register
+def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description:
+    problem, data, stack = estimate.problem, target.data, estimate.problem.parameterisation
+    target = target.for_layers(estimate.earth.max_layers)
+    predicted = target.predict(estimate.earth, problem.device)[0]
     residuals = predicted - data.velocity
     squares = (residuals / data.sigma) ** 2
     description = Description(arrays={"predicted": predicted})
@@ -61,52 +69,69 @@ def describe(target: DispersionTarget, problem: Problem, findings: Findings) -> 
             rms=np.sqrt(np.mean(residuals[rows] ** 2)),
         )
         fits.append(fit)
-        description.facts[f"{fit.wave} {fit.velocity} {fit.mode}"] = (
-            f"{fit.points} points, mean χ² {fit.chi2:.3g}, rms {fit.rms:.3g} km/s"
+        description.facts[fit.label] = (
+            f"{fit.points} points, mean χ² {fit.chi2:.3g}, "
+            f"rms {estimate.shown(fit.rms, 'km/s'):.3g}"
         )
-    description.warnings += _fit_warnings(target, problem, squares.mean())
+    description.diagnostics += _fit_diagnostics(target, estimate, squares.mean())
     if squares.mean() <= POOR_FIT:
-        description.warnings += [_poor_curve(fit) for fit in fits if _is_poor(fit)]
+        description.diagnostics += [_poor_curve(fit, estimate) for fit in fits if _is_poor(fit)]
 
-    earths = stack.earths(findings.values)
+    earths = estimate.earths
     if earths.anisotropy is None:
-        description.warnings += _anisotropy_warnings(data, residuals)
-    stride = -(-len(earths) // (BLIND_MODELS if problem.device else 1))
-    depths = [blind_depth(target, problem.device, layers) for layers in earths.layers[::stride]]
-    blind = float(np.median(depths))
+        description.diagnostics += _anisotropy_diagnostics(data, residuals)
+    blind = estimate.blind_below
+    if np.isinf(blind):
+        some = earths.layers[:: -(-len(earths) // (BLIND_MODELS if problem.device else 1))]
+        blind = float(np.median([blind_depth(target, problem.device, each) for each in some]))
     description.details.append(DispersionFit(fits, squares.mean(), blind))
     description.facts["blind below"] = (
-        f"{blind:.3g} km: the data would not notice 10 % more Vs below it"
+        f"{estimate.shown(blind, 'km'):.3g}: the data would not notice 10 % more Vs below it"
     )
-    if isinstance(stack, LayerStack) and len(problem.targets) == 1:
+    if isinstance(stack, LayerStack) and len(problem.targets) == 1 and not stack.near_surface:
         some_have_moho = np.isfinite(stack.moho(earths)).any()
-        if some_have_moho and not stack.moho(stack.earths(findings.best[None]))[0] < blind:
+        if some_have_moho and not stack.moho(estimate.earth)[0] < blind:
             description.facts["Moho"] = "not within the depths that these data reach"
             description.unconstrained += ["moho", "ps_p"]
     return description
 
 
-def _fit_warnings(target: DispersionTarget, problem: Problem, chi2: float) -> list[str]:
-    warnings = []
+def _fit_diagnostics(target: DispersionTarget, estimate: Estimate, chi2: float) -> list[Diagnostic]:
+    found = []
     if chi2 > POOR_FIT and _rises_with_frequency(target.data):
-        warnings.append(
-            "the phase velocity rises with frequency to far above its value at the lowest, which "
-            "no guided fundamental mode does. Under a pavement such a curve is leaky, or joins "
-            "many modes. Fit only its low frequencies, or use a method for plate waves."
+        found.append(
+            Diagnostic(
+                "leaky-curve",
+                "the phase velocity rises with frequency to far above its value at the lowest, "
+                "which no guided fundamental mode does. Under a pavement such a curve is leaky, or "
+                "joins many modes. Fit only its low frequencies, or use a method for plate waves.",
+            )
         )
     elif chi2 > POOR_FIT:
-        warnings.append(
-            f"the best model misses the dispersion by {chi2**0.5:.1f} errors. "
-            "Check the wave and mode, add layers, or widen the ranges."
+        found.append(
+            diagnostic(
+                "poor-fit",
+                estimate.model_name + " misses the dispersion by {errors:.1f} errors. "
+                "Check the wave and mode, add layers, or widen the ranges.",
+                (target.name,),
+                errors=chi2**0.5,
+            )
         )
+    problem = estimate.problem
     all_data = sum(other.count for other in problem.targets if isinstance(other, ChiSquareTarget))
-    # One more datum, such as a delay, does not make up for it.
-    if target.count <= problem.rule.unknowns and all_data <= target.count + 1:
-        warnings.append(
-            f"{problem.rule.unknowns} parameters for {target.count} points leave no "
-            "degrees of freedom; the level assumes one."
+    # One more datum, such as a delay, does not make up for it. A posterior has no such level.
+    too_few = target.count <= problem.rule.unknowns and all_data <= target.count + 1
+    if too_few and not estimate.sampled:
+        found.append(
+            diagnostic(
+                "no-degrees-of-freedom",
+                "{parameters} parameters for {points} points leave no degrees of freedom; the "
+                "level assumes one.",
+                parameters=problem.rule.unknowns,
+                points=target.count,
+            )
         )
-    return warnings
+    return found
 
 
 def _is_poor(fit: CurveFit) -> bool:
@@ -114,16 +139,19 @@ def _is_poor(fit: CurveFit) -> bool:
     return bool(fit.chi2 > POOR_FIT * chi_square_quantile(fit.points) / fit.points)
 
 
-def _poor_curve(fit: CurveFit) -> str:
+def _poor_curve(fit: CurveFit, estimate: Estimate) -> Diagnostic:
     overtone = f" of overtone {fit.mode}" if fit.mode else ""
-    return (
-        f"the best model misses the {fit.wave.capitalize()} {fit.velocity} velocity{overtone} by "
-        f"{fit.chi2**0.5:.1f} errors, though it fits the rest. Check that curve's wave and mode."
+    return diagnostic(
+        "poor-curve",
+        estimate.model_name + " misses the {curve} by {errors:.1f} errors, though it fits the "
+        "rest. Check that curve's wave and mode.",
+        curve=f"{fit.wave.capitalize()} {fit.velocity} velocity{overtone}",
+        errors=fit.chi2**0.5,
     )
 
 
-def _anisotropy_warnings(data: Curves, residuals: Array) -> list[str]:
-    """If the best model is too slow for one wave and too fast for the other."""
+def _anisotropy_diagnostics(data: Curves, residuals: Array) -> list[Diagnostic]:
+    """Says if the model is too slow for one wave and too fast for the other."""
     if data.love.all() or not data.love.any():
         return []
     love, rayleigh = (residuals[rows] / data.sigma[rows] for rows in (data.love, ~data.love))
@@ -131,8 +159,12 @@ def _anisotropy_warnings(data: Curves, residuals: Array) -> list[str]:
     if abs(apart) < WAVES_APART:
         return []
     return [
-        "no isotropic Earth fits the Love and the Rayleigh waves together: the Love waves are too "
-        f"{'fast' if apart > 0 else 'slow'}. Try --anisotropy radial."
+        diagnostic(
+            "anisotropy-needed",
+            "no isotropic Earth fits the Love and the Rayleigh waves together: the Love waves are "
+            "too {love}. Try --anisotropy radial.",
+            love="fast" if apart > 0 else "slow",
+        )
     ]
 
 
@@ -162,7 +194,7 @@ def blind_depth(target: DispersionTarget, device: Device | None, layers: Array) 
     predicted = target.predict(Earths.of(np.array(changed)), device)
     # The deepest cut changes nothing, and is what the others are compared with.
     chi2 = (((predicted - predicted[-1]) / data.sigma) ** 2).sum(axis=1)
-    felt = np.flatnonzero(~(chi2 < 1))
-    if not len(felt):
+    noticed = np.flatnonzero(~(chi2 < 1))
+    if not len(noticed):
         return float(depths[0])
-    return float(depths[min(felt[-1] + 1, len(depths) - 1)])
+    return float(depths[min(noticed[-1] + 1, len(depths) - 1)])

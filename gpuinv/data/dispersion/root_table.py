@@ -1,14 +1,10 @@
 """Which roots a misfit's kernel finds, and which data each of them serves."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from gpuinv.common.arrays import Array, offsets_of
+from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.launches import period_rows, segments_of
-
-if TYPE_CHECKING:
-    from gpuinv.data.dispersion.target import Curves
 
 # In sampling, a root's bracket may be this share of its data's relative error, up to this share of
 # its speed. Interpolation within the bracket does far better still.
@@ -18,7 +14,7 @@ BRACKET_OVER_ERROR, WIDEST_BRACKET = 0.25, 0.005
 SPACING_OVER_ERROR, WIDEST_SPACING = 2.0, 0.08
 
 
-def root_table(data: "Curves", sampled: bool) -> dict[str, Array]:
+def root_table(data: Curves, sampled: bool) -> dict[str, Array]:
     """The arguments of `dispersion_misfit`. Data at one period of one mode share its root."""
     relative_error = data.sigma / data.velocity
     spacing = np.minimum(SPACING_OVER_ERROR * relative_error, WIDEST_SPACING) * sampled
@@ -48,7 +44,7 @@ def root_table(data: "Curves", sampled: bool) -> dict[str, Array]:
     }
 
 
-def _roots(data: "Curves", spacing: Array) -> tuple[Array, Array, Array]:
+def _roots(data: Curves, spacing: Array) -> tuple[Array, Array, Array]:
     """Their periods and segments, and for each datum the first root at or after its period."""
     periods: list[float] = []
     segments = []

@@ -1,18 +1,16 @@
 """Observed dispersion as a target."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings
 from gpuinv.compute.device import Device
+from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.launches import (
     SEGMENT_COLUMNS,
-    Branch,
     Physics,
     curves,
 )
@@ -20,18 +18,15 @@ from gpuinv.data.dispersion.root_table import root_table
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.errors import InputError
-from gpuinv.problems.problem import Problem
 from gpuinv.problems.target import (
     ChiSquareTarget,
     DeviceTrial,
     Experiment,
+    Kernel,
+    Synthetic,
     Trial,
     chi_square_level,
 )
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
 
 # In Q_v, the part of a squared residual that is outside its error bar counts this many times.
 OUTSIDE_WEIGHT = 5.0
@@ -39,30 +34,8 @@ OUTSIDE_WEIGHT = 5.0
 LEAST_NOISY_SHARE = 0.05
 
 
-@dataclass(frozen=True, kw_only=True)
-class Curves:
-    """A row for each datum."""
-
-    love: Array
-    group: Array
-    mode: Array
-    period: Array
-    velocity: Array
-    sigma: Array
-
-    @cached_property
-    def branches(self) -> dict[Branch, Array]:
-        """Each curve, with the mask of its data."""
-        return {
-            Branch(bool(love), bool(group), int(mode)): (
-                (self.love == love) & (self.group == group) & (self.mode == mode)
-            )
-            for love, group, mode in sorted(set(zip(self.love, self.group, self.mode)))
-        }
-
-
 @dataclass(frozen=True)
-class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
+class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion"):
     """The misfit is the mean of (r/σ)² or, if `paper`, Q_v (An & Assumpção 2006, eq. 1)."""
 
     data: Curves
@@ -70,7 +43,6 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
     paper: bool = False
 
     name = "dispersion"
-    has_kernel = True
     experiments = ("other_half",)
     sampled: ClassVar[bool] = False
 
@@ -112,26 +84,28 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
             return super().level(least, unknowns, site)
         return chi_square_level(least**2, self.count, unknowns, 1 / self._normaliser) ** 0.5
 
-    def log_likelihood(self, misfits: Array) -> Array:
-        if self.paper:
-            raise InputError("the misfit Q_v is no likelihood.")
-        return super().log_likelihood(misfits)
+    @property
+    def why_no_likelihood(self) -> str:
+        return "Q_v is no likelihood" if self.paper else ""
+
+    def for_layers(self, max_layers: int | None) -> Self:
+        """The same target, for Earths of so many rows."""
+        loss = self.physics.loss
+        if loss is None or max_layers is None:
+            return self
+        # Only the first layer, which may be the sea, differs from the rest.
+        loss = np.vstack([loss[:1], np.tile(loss[-1], (max_layers - 1, 1))])
+        return replace(self, physics=replace(self.physics, loss=loss))
 
     def for_likelihood(self, max_layers: int | None) -> "DispersionTarget":
-        loss = self.physics.loss
-        if loss is not None and max_layers is not None:
-            # Only the first layer, which may be the sea, differs from the rest.
-            loss = np.vstack([loss[:1], np.tile(loss[-1], (max_layers - 1, 1))])
-        return SampledDispersion(self.data, replace(self.physics, loss=loss), self.paper)
+        return SampledDispersion(self.data, self.for_layers(max_layers).physics, self.paper)
 
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
         sections = [experiment.truth]
         if experiment.other_half is not None:
             sections.append(experiment.other_half)
         predicted = self.predict(
-            problem.parameterisation.earths(np.array(sections)), problem.device
+            experiment.parameterisation.earths(np.array(sections)), experiment.device
         )
         # A path of several sections has the mean of their slownesses.
         velocity = 1 / np.mean(1 / predicted, axis=0)
@@ -142,21 +116,6 @@ class DispersionTarget(ChiSquareTarget, stored_as="dispersion"):
         noise = experiment.noise * self.data.sigma * random.standard_normal(len(velocity))
         noisy = np.maximum(velocity + noise, LEAST_NOISY_SHARE * velocity)
         return replace(self, data=replace(self.data, velocity=noisy))
-
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        from gpuinv.data.dispersion.description import describe
-
-        return describe(self, problem, findings)
-
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.dispersion.figures import fitted_curves
-
-        return [fitted_curves(self, view)]
-
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
-        from gpuinv.data.dispersion.figures import predicted_curves
-
-        return [predicted_curves(self.for_likelihood(earths.max_layers), view, earths)]
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         return root_table(self.data, self.sampled) | {"loss": self.physics.device_loss}

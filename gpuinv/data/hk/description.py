@@ -1,22 +1,19 @@
 """One station's result in numbers, in lines of the summary and in warnings."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.data.hk import uncertainty
 from gpuinv.data.hk.crust import Crust
 from gpuinv.data.hk.details import HkDetails, SedimentLayer, Station
 from gpuinv.data.hk.diagnosis import diagnose, rivals_text
 from gpuinv.data.hk.reference import W1
 from gpuinv.data.hk.sediment import Sediment
-from gpuinv.data.hk.surface import Surface
+from gpuinv.data.hk.target import HkTarget, as_crust
 from gpuinv.errors import counted
-
-if TYPE_CHECKING:
-    from gpuinv.data.hk.target import HkTarget
+from gpuinv.problems.estimate import Description, Estimate, describe
 
 # So that a line stays readable.
 RIVALS_IN_FACTS = 3
@@ -25,16 +22,18 @@ LATEST_CONVERSION = 0.55
 GAUSS_DECIMALS = 4
 
 
-def describe(target: "HkTarget", crust: Crust, surface: Surface, findings: Findings) -> Description:
-    site = findings.site
-    best = findings.best
+@describe.register
+def describe_stack(target: HkTarget, estimate: Estimate) -> Description:
+    site, best = estimate.site, estimate.best
+    crust = as_crust(estimate.problem.parameterisation)
+    surface = target.surface(estimate.problem, site, best)
     stack_error = target.stack_error[site]
-    peaks = uncertainty.compare_peaks(surface, best, target.resamples, findings.random)
-    plausible = findings.values if peaks.plausible is None else peaks.plausible
+    peaks = uncertainty.compare_peaks(surface, best, target.resamples, estimate.random)
+    plausible = estimate.values if peaks.plausible is None else peaks.plausible
     arrays = {}
     if peaks.resampled is not None:
         arrays["bootstrap"] = peaks.resampled[:, :W1].astype(np.float32)
-    doubts = diagnose(target, surface, best, findings.values, peaks)
+    doubts = diagnose(target, surface, best, estimate.values, peaks)
     slopes = uncertainty.vp_sensitivity(target.stacking, best, site)
     floors = [doubt.errors for doubt in doubts]
     details = HkDetails(
@@ -47,7 +46,7 @@ def describe(target: "HkTarget", crust: Crust, surface: Surface, findings: Findi
         station=_station(target, site),
         sediment=_sediment_layer(target.stacking.sediment, site),
         errors=uncertainty.stated_errors(
-            surface, best, [findings.values, plausible], floors, slopes
+            surface, best, [estimate.values, plausible], floors, slopes
         ),
         support=peaks.support,
         causes=[doubt.cause for doubt in doubts],
@@ -61,10 +60,10 @@ def describe(target: "HkTarget", crust: Crust, surface: Surface, findings: Findi
         *(doubt.warning for doubt in doubts),
         *_method_warnings(crust, target.site_headers.moved_out[site], details.sediment),
     ]
-    return Description([details], arrays, facts, warnings)
+    return Description([details], arrays, facts, [Diagnostic("hk", text) for text in warnings])
 
 
-def _station(target: "HkTarget", site: int) -> Station:
+def _station(target: HkTarget, site: int) -> Station:
     headers = target.site_headers
     return Station(
         code=headers.station[site],

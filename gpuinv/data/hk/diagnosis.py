@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,12 +16,10 @@ from gpuinv.data.hk.reference import MOHO, PPSS, VPVS, W1
 from gpuinv.data.hk.sediment import delayed_peak
 from gpuinv.data.hk.support import has_all_phases, lack, support_of
 from gpuinv.data.hk.surface import Surface
+from gpuinv.data.hk.target import HkTarget
 from gpuinv.data.hk.uncertainty import Peaks
 from gpuinv.data.receiver_functions.outsize import outsize_warning
 from gpuinv.errors import counted
-
-if TYPE_CHECKING:
-    from gpuinv.data.hk.target import HkTarget
 
 # In s/km. Teleseismic P has at most 0.08, and S at 85° has 0.09.
 LEAST_S_SLOWNESS = 0.09
@@ -63,7 +60,7 @@ UNKNOWN = (
 
 
 def diagnose(
-    target: "HkTarget", surface: Surface, best: Array, acceptable: Array, peaks: Peaks
+    target: HkTarget, surface: Surface, best: Array, acceptable: Array, peaks: Peaks
 ) -> list[Doubt]:
     fault = (
         _outsize_traces(target, surface.site)
@@ -85,7 +82,7 @@ def diagnose(
     ]
 
 
-def _outsize_traces(target: "HkTarget", site: int) -> Doubt | None:
+def _outsize_traces(target: HkTarget, site: int) -> Doubt | None:
     traces = target.stacking.traces
     numbers = traces.of_site(site)
     samples = [traces.trace(number) for number in numbers]
@@ -93,7 +90,7 @@ def _outsize_traces(target: "HkTarget", site: int) -> Doubt | None:
     return Doubt("outsize_traces", warning, UNKNOWN) if warning else None
 
 
-def _fault_of_recording(target: "HkTarget", site: int) -> Doubt | None:
+def _fault_of_recording(target: HkTarget, site: int) -> Doubt | None:
     traces = target.stacking.traces
     numbers = traces.of_site(site)
     slowness = np.median(traces.slowness[numbers])
@@ -114,7 +111,7 @@ def _fault_of_recording(target: "HkTarget", site: int) -> Doubt | None:
     return None
 
 
-def _fault_of_cover(target: "HkTarget", site: int) -> Doubt | None:
+def _fault_of_cover(target: HkTarget, site: int) -> Doubt | None:
     traces = target.stacking.traces
     headers = target.site_headers
     sea = "the station seems to be on the sea floor: {}. The stack does not allow for water."
@@ -145,7 +142,7 @@ def _fault_of_cover(target: "HkTarget", site: int) -> Doubt | None:
     return Doubt("sediment", f"{evidence}, which suggests sediment. Try {remedy}.", UNKNOWN)
 
 
-def _too_few(target: "HkTarget", site: int) -> Iterator[Doubt]:
+def _too_few(target: HkTarget, site: int) -> Iterator[Doubt]:
     numbers = target.stacking.traces.of_site(site)
     if len(numbers) >= FEW_TRACES:
         return
@@ -202,7 +199,7 @@ def _higher_outside(surface: Surface, height: float) -> Iterator[Doubt]:
         )
 
 
-def _sides(target: "HkTarget", site: int, best: Array) -> Iterator[Doubt]:
+def _sides(target: HkTarget, site: int, best: Array) -> Iterator[Doubt]:
     azimuths = target.trace_headers.back_azimuth[target.stacking.traces.of_site(site)]
     sides = differing_sides(target.stacking, best, site, azimuths)
     if sides:

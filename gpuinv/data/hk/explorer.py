@@ -3,19 +3,18 @@
 import base64
 import shlex
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Explorer
 from gpuinv.data.hk.reference import NEARLY_GRAZING, PPSS
 from gpuinv.data.hk.stacking import Stacking
 from gpuinv.data.hk.surface import surface_axes
-
-if TYPE_CHECKING:
-    from gpuinv.data.hk.target import HkTarget
-    from gpuinv.output.view import View
+from gpuinv.data.hk.target import HkTarget, as_crust
+from gpuinv.output.report.extensions import explorer
+from gpuinv.output.report.markup import Explorer
+from gpuinv.output.view import SearchView
 
 # Samples of 16 bits that a page may hold, and what a trace's name and numbers count as.
 MOST_SAMPLES = 2_500_000
@@ -52,7 +51,10 @@ CONTROLS = """
 </div>"""
 
 
-def explorer(target: "HkTarget", views: "list[View]") -> Explorer:
+@explorer.register
+def stack_explorer(target: HkTarget, views: list[SearchView]) -> Explorer | None:
+    if not as_crust(views[0].problem.parameterisation).spans_surface:
+        return None
     stacking = target.stacking
     moho, vpvs = surface_axes(views[0].problem.lattice)
     slowest, fastest = _vp_range(stacking)
@@ -83,7 +85,7 @@ def _vp_range(stacking: Stacking) -> tuple[float, float]:
 
 
 def _stations_that_fit(
-    target: "HkTarget", views: "list[View]", latest: float
+    target: HkTarget, views: list[SearchView], latest: float
 ) -> list[dict[str, Any]]:
     """The first station always does."""
     stacking = target.stacking
@@ -109,7 +111,7 @@ def _kept_samples(stacking: Stacking, number: int, latest: float, interval: floa
     return np.flatnonzero((times > -MARGIN) & (times < latest))[::stride]
 
 
-def _trace(target: "HkTarget", number: int, kept: Array) -> dict[str, Any]:
+def _trace(target: HkTarget, number: int, kept: Array) -> dict[str, Any]:
     stacking = target.stacking
     name = target.trace_headers.name[number]
     times = stacking.traces.times(number)[kept]
@@ -130,7 +132,7 @@ def _packed(samples: Array) -> dict[str, Any]:
     return {"scale": scale, "samples": base64.b64encode(integers.tobytes()).decode()}
 
 
-def _station(target: "HkTarget", view: "View", traces: list[dict[str, Any]]) -> dict[str, Any]:
+def _station(target: HkTarget, view: SearchView, traces: list[dict[str, Any]]) -> dict[str, Any]:
     site = view.site
     options = [f"--station={target.site_headers.station[site]}"]
     gauss = target.site_headers.gauss[site]
@@ -140,13 +142,13 @@ def _station(target: "HkTarget", view: "View", traces: list[dict[str, Any]]) -> 
     return {
         "name": view.result.name,
         "options": shlex.join(options),
-        "weights": [view.result.best.parameters[name] for name in ("w1", "w2", "w3")],
+        "weights": [view.search.best.parameters[name] for name in ("w1", "w2", "w3")],
         "cover": [cover.thickness[site], *cover.delays[site]],
         "traces": traces,
     }
 
 
-def _command(view: "View") -> str:
+def _command(view: SearchView) -> str:
     """All of the study but its defaults and what the controls set."""
     settings = view.study.data
     table = settings.as_table(view.file.shown_name)

@@ -1,7 +1,7 @@
 """Figures of H-κ stacks."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from gpuinv.data.hk.details import HkDetails
 from gpuinv.data.hk.reference import MOHO, VPVS
 from gpuinv.data.hk.stacking import Stacking
 from gpuinv.data.hk.surface import Surface
+from gpuinv.data.hk.target import HkTarget, as_crust
+from gpuinv.output.report.extensions import figures, overview
 from gpuinv.output.report.style import (
     BLUE,
     GREEN,
@@ -23,10 +25,7 @@ from gpuinv.output.report.style import (
     panels,
     unwrapped,
 )
-from gpuinv.problems.result import Result
-
-if TYPE_CHECKING:
-    from gpuinv.output.view import View
+from gpuinv.output.view import SearchView
 
 # Characters of a station's name that fit in a title, and beside its place on the map.
 LONGEST_TITLE = 60
@@ -55,9 +54,16 @@ CROWDED = 50
 MAPPED = (("moho", "Moho depth (km)", "viridis"), ("vpvs", "Vp/Vs", "cividis"))
 
 
-def surface_figure(view: "View", surface: Surface) -> Plot:
+@figures.register
+def station_figures(target: HkTarget, view: SearchView) -> Iterator[Plot]:
+    if as_crust(view.problem.parameterisation).spans_surface:
+        yield _surface(view, target.surface(view.problem, view.site, view.best))
+    yield _traces(view, target.stacking)
+
+
+def _surface(view: SearchView, surface: Surface) -> Plot:
     """Over the whole range, and close to the peak. A ring marks it, and so does not hide it."""
-    result = view.result
+    result = view.search
     figure, (whole, close) = panels(1, 2, height=4.2, width_ratios=(3, 2))
     for axes in (whole, close):
         mesh = axes.pcolormesh(
@@ -65,10 +71,10 @@ def surface_figure(view: "View", surface: Surface) -> Plot:
         )
         _mark_search(axes, result.search)
         axes.set(xlabel=view.label("moho"))
-    rivals = [rival.parameters for rival in result.details(HkDetails).rivals]
+    rivals = [rival.parameters for rival in view.details(HkDetails).rivals]
     _outline(whole, rivals, "o", SKY, "rival")
     _outline(whole, [result.best.parameters], "o", RED, "peak", size=18)
-    whole.set(ylabel=view.label("vpvs"), title=result.name[:LONGEST_TITLE])
+    whole.set(ylabel=view.label("vpvs"), title=view.result.name[:LONGEST_TITLE])
     _close_up(close, view, surface)
     figure.colorbar(mesh, label="Mean stack")
     legend_below(figure, whole, close, columns=7)
@@ -76,8 +82,8 @@ def surface_figure(view: "View", surface: Surface) -> Plot:
     return Plot("surface", caption, figure)
 
 
-def _close_up(axes: Any, view: "View", surface: Surface) -> None:
-    result, stack = view.result, surface.stack
+def _close_up(axes: Any, view: SearchView, surface: Surface) -> None:
+    result, stack = view.search, surface.stack
     level = -result.ensemble.threshold
     if stack.min() < level < stack.max() and min(stack.shape) > 1:
         axes.contour(
@@ -88,7 +94,7 @@ def _close_up(axes: Any, view: "View", surface: Surface) -> None:
     if "bootstrap" in view.arrays:
         _mark_resamples(axes, view.arrays["bootstrap"])
     _outline(axes, [result.best.parameters], "o", RED, "peak", size=18)
-    truth = result.truth or {}
+    truth = view.result.truth or {}
     if "moho" in truth and "vpvs" in truth:
         axes.plot(truth["moho"], truth["vpvs"], "+", color=TRUE, mew=2, ms=10, label="true")
     limits = []
@@ -146,7 +152,7 @@ def _outline(
     )
 
 
-def traces_figure(view: "View", stacking: Stacking) -> Plot:
+def _traces(view: SearchView, stacking: Stacking) -> Plot:
     traces = stacking.traces
     numbers = np.array(sorted(traces.of_site(view.site), key=lambda n: traces.slowness[n]))
     stride = -(-len(numbers) // MOST_TRACES)
@@ -192,15 +198,16 @@ def _draw_wiggles(axes: Any, times: Array, traces: Array) -> None:
         axes.plot(times, row + scaled[row], color="0.25", linewidth=0.35, rasterized=True)
 
 
-def network_map(results: list[Result]) -> Iterator[Plot]:
+@overview.register
+def network_map(target: HkTarget, views: list[SearchView]) -> Iterator[Plot]:
     """Nothing, unless two stations have coordinates."""
-    stations = [result.details(HkDetails).station for result in results]
+    stations = [view.details(HkDetails).station for view in views]
     latitude = np.array([station.latitude for station in stations])
     longitude = np.array([station.longitude for station in stations])
     placed = np.flatnonzero(np.isfinite(latitude) & np.isfinite(longitude))
     if len({stations[site].code for site in placed}) < 2:
         return
-    mapped = [results[site] for site in placed]
+    mapped = [views[site] for site in placed]
     latitude = latitude[placed]
     longitude = unwrapped(longitude[placed], longitude[placed[0]])
 
@@ -209,7 +216,7 @@ def network_map(results: list[Result]) -> Iterator[Plot]:
         marks = axes.scatter(
             longitude,
             latitude,
-            c=[result.best.parameters[parameter] for result in mapped],
+            c=[view.parameters[parameter] for view in mapped],
             cmap=colours,
             s=90 if len(mapped) < CROWDED else 22,
             marker="^",
@@ -224,9 +231,9 @@ def network_map(results: list[Result]) -> Iterator[Plot]:
     yield Plot("network", "Moho depth and Vp/Vs across the network.", figure)
 
 
-def _name_stations(axes: Any, results: list[Result], longitude: Array, latitude: Array) -> None:
-    for result, place in zip(results, zip(longitude, latitude)):
-        name = result.name[:LONGEST_MAP_LABEL]
+def _name_stations(axes: Any, views: list[SearchView], longitude: Array, latitude: Array) -> None:
+    for view, place in zip(views, zip(longitude, latitude)):
+        name = view.result.name[:LONGEST_MAP_LABEL]
         axes.annotate(
             name, place, xytext=(0, 7), textcoords="offset points", fontsize=7, ha="center"
         )

@@ -74,6 +74,7 @@ HK = Kind(
     example={"files": ["receiver-functions"]},
     example_range='moho = "25:50"',
     exports=("stations",),
+    site_noun="station",
     site_table=station_table,
     own_answer=answer,
     main_figures=("surface",),

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuinv.common.arrays import offsets_of
+from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.hk.crust import Crust, build_crust
@@ -21,6 +22,7 @@ from gpuinv.data.receiver_functions.selection import select_traces
 from gpuinv.errors import InputError
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
+from gpuinv.problems.site import Site, Survey
 
 # Of a degree, which is about a metre.
 PLACE_DECIMALS = 5
@@ -40,7 +42,7 @@ LONGER_GA = DUGDA_GA | {"population": 150, "generations": 100}
 LARGEST_WHOLE_SURFACE = 2**22
 
 
-def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | None) -> Problem:
+def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
     reading = select_traces(settings.files, settings)
     reading.keep(
         lambda trace: trace.slowness * settings.vp < NEARLY_GRAZING,
@@ -64,15 +66,17 @@ def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | Non
         stack_error=np.zeros(len(by_site)),
         resamples=settings.bootstrap,
     )
-    return Problem(
+    problem = Problem(
         parameterisation=crust,
         targets=(target.with_stack_errors(crust, device),),
         rule=Rule(unknowns=len(crust.lattice.free)),
-        sites=tuple(by_site),
+        site_count=len(by_site),
         advice=_advice(crust),
         notes=tuple(reading.notes()),
-        warnings=tuple(reading.warnings()),
+        diagnostics=typed(reading.warnings()),
     )
+    places = zip(site_headers.latitude.tolist(), site_headers.longitude.tolist())
+    return Survey(tuple(Site(name, (), *place) for name, place in zip(by_site, places)), problem)
 
 
 def _end_to_end(traces: list[ReceiverTrace], traces_per_site: list[int]) -> Traces:

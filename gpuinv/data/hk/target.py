@@ -1,17 +1,14 @@
 """A network's receiver functions as a target, whose misfit is minus their H-κ stack."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Explorer, Export, Findings
 from gpuinv.compute.device import Device
 from gpuinv.compute.engine import Engine
 from gpuinv.data.hk.crust import Crust
-from gpuinv.data.hk.description import describe
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
 from gpuinv.data.hk.launches import launch_misfit, stack_arrays
 from gpuinv.data.hk.onset import mute_times
@@ -22,18 +19,14 @@ from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.scorer import ProblemScorer
-from gpuinv.problems.target import DeviceTrial, Experiment, Target, Trial
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
+from gpuinv.problems.target import DeviceTrial, Experiment, Kernel, Synthetic, Target, Trial
 
 # Keeps the weight of a model whose stack is not positive above zero.
 LEAST_STACK = 1e-30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HkTarget(Target, stored_as="hk_stacks"):
+class HkTarget(Target, Kernel, Synthetic, stored_as="hk_stacks"):
     """It reads the parameters of a Crust, and is its problem's only target."""
 
     stacking: Stacking
@@ -45,7 +38,6 @@ class HkTarget(Target, stored_as="hk_stacks"):
     resamples: int
 
     name = "stack"
-    has_kernel = True
     reference_batch = 2**15
 
     def __post_init__(self) -> None:
@@ -86,10 +78,10 @@ class HkTarget(Target, stored_as="hk_stacks"):
         return np.maximum(-misfits.astype(float), LEAST_STACK)
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        return stack_arrays(self.stacking, _crust(parameterisation).earliest_ps)
+        return stack_arrays(self.stacking, as_crust(parameterisation).earliest_ps)
 
     def launch(self, trial: DeviceTrial) -> None:
-        w3_limits = _crust(trial.parameterisation).w3_limits
+        w3_limits = as_crust(trial.parameterisation).w3_limits
         launch_misfit(self.stacking, trial.batch, trial.scores, trial.limit, w3_limits)
 
     def with_stack_errors(self, crust: Crust, device: Device | None) -> Self:
@@ -105,15 +97,13 @@ class HkTarget(Target, stored_as="hk_stacks"):
             errors.append(self.stacking.standard_error(peak, site))
         return replace(self, stack_error=np.array(errors))
 
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
         """The known crust has no sediment, and its traces are not corrected for moveout."""
         from gpuinv.data.hk.synthetic import synthetic_traces
 
         site = experiment.site
         gauss = self.site_headers.gauss[site]
-        traces = synthetic_traces(self.stacking, gauss, experiment, problem.device, random)
+        traces = synthetic_traces(self.stacking, gauss, experiment, experiment.device, random)
         radial = np.array([True])
         muted_until = None if self.stacking.muted_until is None else mute_times(traces, radial)
         target = replace(
@@ -125,42 +115,14 @@ class HkTarget(Target, stored_as="hk_stacks"):
             ),
             stack_error=np.zeros(1),
         )
-        return target.with_stack_errors(_crust(problem.parameterisation), problem.device)
+        return target.with_stack_errors(as_crust(experiment.parameterisation), experiment.device)
 
     def surface(self, problem: Problem, site: int, model: Array) -> Surface:
         """At one model's weights."""
         return Surface(self.stacking, problem.engine, site, model[W1:])
 
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        surface = self.surface(problem, findings.site, findings.best)
-        return describe(self, _crust(problem.parameterisation), surface, findings)
 
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.hk.figures import surface_figure, traces_figure
-
-        if _crust(view.problem.parameterisation).spans_surface:
-            yield surface_figure(view, self.surface(view.problem, view.site, view.best))
-        yield traces_figure(view, self.stacking)
-
-    def overview(self, views: "list[View]") -> Iterable["Plot"]:
-        from gpuinv.data.hk.figures import network_map
-
-        return network_map([view.result for view in views])
-
-    def explorer(self, views: "list[View]") -> Explorer | None:
-        from gpuinv.data.hk.explorer import explorer
-
-        if not _crust(views[0].problem.parameterisation).spans_surface:
-            return None
-        return explorer(self, views)
-
-    def exports(self, views: "list[View]") -> dict[str, Export]:
-        from gpuinv.data.hk.exports import stations_csv
-
-        return {"stations": Export("stations.csv", lambda: stations_csv(views))}
-
-
-def _crust(parameterisation: Parameterisation) -> Crust:
+def as_crust(parameterisation: Parameterisation) -> Crust:
     if not isinstance(parameterisation, Crust):
         raise TypeError("an H-κ stack needs the parameters of one layer")
     return parameterisation

@@ -5,9 +5,11 @@ from importlib.resources import files
 
 import numpy as np
 
-from gpuinv.common.part import Explorer
+from gpuinv.data.joint.problem import JointRule
 from gpuinv.earth.layer_stack import LayerStack
-from gpuinv.output.view import View
+from gpuinv.output.report.extensions import explorer
+from gpuinv.output.report.markup import Explorer
+from gpuinv.output.view import SearchView
 
 # These keep the page small: the acceptable models and the others, and the layers of each.
 MODELS_SHOWN = 2500
@@ -29,9 +31,13 @@ you choose.</p>
 </div>"""
 
 
-def rule_explorer(view: View) -> Explorer:
+@explorer.register
+def rule_explorer(rule: JointRule, views: list[SearchView]) -> Explorer | None:
     """A sample of the kept models, each with the number that it stands for."""
-    stack, ensemble = view.problem.parameterisation, view.result.ensemble
+    if len(rule.weights) != 2:
+        return None
+    (view,) = views
+    stack, ensemble = view.problem.parameterisation, view.search.ensemble
     assert isinstance(stack, LayerStack)
     samples = [view.others.fewer(MODELS_SHOWN), view.acceptable.fewer(MODELS_SHOWN)]
     kept = sum(len(block.acceptable) for block in view.file.ensemble(view.site))
@@ -43,7 +49,7 @@ def rule_explorer(view: View) -> Explorer:
     deepest = 2 * ensemble.mean.get("moho", earths.tops.max() / 2)
     layers = np.flatnonzero(earths.tops.min(axis=0) <= deepest)[:LAYERS_SHOWN]
     data = {
-        "ratio": view.problem.rule.weights[1],
+        "ratio": rule.weights[1],
         "level": ensemble.threshold,
         "command": shlex.join(["gpuinv", "show", view.file.path.name]),
         "scores": np.vstack([sample.scores[:, 1:] for sample in samples]).astype(np.float32),

@@ -1,39 +1,30 @@
 """Any mix of data on one Earth. Dispersion with receiver functions is An & Assumpção (2004)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from gpuinv.common.lattice import Range
-from gpuinv.common.part import Explorer
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.observations import reach_of, read_dispersion, target_of
-from gpuinv.data.dispersion.problem import USUAL_WORK, advice_for
+from gpuinv.data.dispersion.data import DispersionData, dispersion_data
 from gpuinv.data.dispersion.target import DispersionTarget
-from gpuinv.data.ellipticity.target import read_ellipticity
+from gpuinv.data.ellipticity.data import ellipticity_data
 from gpuinv.data.joint.options import JointSettings
-from gpuinv.data.joint.window import default_window
-from gpuinv.data.picks.among_others import read_joint_picks
-from gpuinv.data.picks.options import PickSettings, TraveltimeSettings
-from gpuinv.data.ps_p.target import DelayTarget
-from gpuinv.data.receiver_functions.components import check_direct_p
-from gpuinv.data.receiver_functions.readers.folders import Reading
-from gpuinv.data.receiver_functions.rotation import UNROTATED
-from gpuinv.data.receiver_functions.selection import select_traces
-from gpuinv.data.receiver_functions.stacks import stack_waveforms
+from gpuinv.data.joint.waveforms import WaveformData, waveform_data
+from gpuinv.data.picks.among_others import pick_data
+from gpuinv.data.ps_p.data import delay_data
 from gpuinv.data.receiver_functions.target import WaveformTarget
-from gpuinv.earth.stacking import stack_layers
 from gpuinv.errors import InputError
-from gpuinv.posterior.default_priors import plan_for
-from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule, WeightedSum
+from gpuinv.problems.site import Survey
 from gpuinv.problems.target import ChiSquareTarget
+from gpuinv.runs.composing import USUAL_WORK, compose, weights_by_count
 
-if TYPE_CHECKING:
-    from gpuinv.output.view import View
-
+# Each gives the data that the settings name. Their order is that of the targets.
+READERS = (dispersion_data, waveform_data, ellipticity_data, delay_data, pick_data)
 # Runs take these multiples of the ratio in turn, to spread along the Pareto front.
 RATIO_SPREAD = (1 / 8, 1 / 2.5, 1, 2.5, 8)
 # For each ratio. Over a wide range of the Moho, a lone run often ends at a lesser optimum.
@@ -51,75 +42,15 @@ class JointRule(WeightedSum, stored_as="ratio_and_level"):
     def adjusted(self, first: float, second: float) -> Self:
         return replace(self, weights=(1.0, first, *self.weights[2:]), combined_level=second)
 
-    def explorer(self, views: "list[View]") -> Explorer | None:
-        from gpuinv.data.joint.explorer import rule_explorer
 
-        return rule_explorer(views[0]) if len(self.weights) == 2 else None
-
-
-def _waveforms(
-    reading: Reading, settings: JointSettings, window: tuple[float, float]
-) -> WaveformTarget:
-    stacks = stack_waveforms(
-        reading, window, settings.amplitude, settings.rotation, settings.rotation_vs
-    )
-    if settings.water and any(stack.rotation != UNROTATED for stack in stacks):
-        raise InputError(
-            "Q and SV are rotated for a free surface, which the sea floor is not. With --water, "
-            "give radial receiver functions."
-        )
-    # Under water, the direct P is weak and the echoes are strong.
-    if settings.rotation is None and not settings.water:
-        check_direct_p(stacks)
-    return WaveformTarget(tuple(stacks))
-
-
-def pose(settings: JointSettings, ranges: Mapping[str, Range], device: Device | None) -> Problem:
+def pose(settings: JointSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
     _check(settings)
-    observed = read_dispersion(settings)
-    notes, warnings = list(observed.notes), list(observed.warnings)
-    has_waves = bool(len(observed.curves.period) or settings.ellipticity)
-    has_picks = settings.picks is not None
-    sharp = bool(settings.rf) or has_picks or not has_waves
-    reach = reach_of(observed.curves, bool(settings.anisotropy), sharp)
-    reach = replace(reach, sees_vp=has_picks)
-
-    others: list[ChiSquareTarget] = []
-    if settings.ellipticity:
-        ellipticity, *remarks = read_ellipticity(settings)
-        others.append(ellipticity)
-        notes, warnings = notes + remarks[0], warnings + remarks[1]
-        reach = ellipticity.widened(reach)
-    stack = stack_layers(settings, ranges, reach)
-    if settings.ps_p:
-        others.append(DelayTarget(*settings.ps_p, stack.mantle_vs, paper=False))
+    data = [each for read in READERS for each in read(settings)]
+    paired_only = all(isinstance(each, DispersionData | WaveformData) for each in data)
     # The receiver functions alone cost as much as a usual dispersion problem.
-    work = len(np.unique(observed.curves.period)) * len(stack.sources) + USUAL_WORK
-    if has_picks:
-        picks, *remarks = read_joint_picks(_pick_settings(settings), settings.elevation, device)
-        others.append(picks)
-        notes, warnings = notes + remarks[0], warnings + remarks[1]
-
-    targets: list[ChiSquareTarget] = []
-    if len(observed.curves.period):
-        targets.append(target_of(observed.curves, settings, stack))
-    if settings.rf:
-        reading = select_traces(settings.rf, settings)
-        targets.append(_waveforms(reading, settings, settings.window or default_window(stack)))
-        notes, warnings = notes + reading.notes(), warnings + reading.warnings()
-        if any(trace.moved_out for trace in reading.traces):
-            warnings.append(
-                "the traces are corrected for Ps moveout, which misplaces their multiples."
-            )
-    rule = _rule(settings, targets + others, len(stack.lattice.free))
-    return Problem(
-        parameterisation=stack,
-        targets=(*targets, *others),
-        rule=rule,
-        advice=advice_for(stack, rule, work, 1 if others else LEAST_RUNS),
-        plan=plan_for(settings, ranges, reach),
-        notes=tuple(notes),
-        warnings=tuple(warnings),
+    sizing = (USUAL_WORK, LEAST_RUNS if paired_only else 1)
+    return Survey(
+        problem=compose(data, settings, ranges, device, partial(_rule, settings), *sizing)
     )
 
 
@@ -139,21 +70,10 @@ def _check(settings: JointSettings) -> None:
         raise InputError("--anisotropy needs both Love and Rayleigh waves. Give --dispersion.")
 
 
-def _pick_settings(settings: JointSettings) -> TraveltimeSettings:
-    """Where an option's name is also that of the Earth's, the picks have another."""
-    given = {
-        name: getattr(settings, name) for name in (*PickSettings.options, "station_corrections")
-    }
-    return TraveltimeSettings(
-        **given | {"max_depth": settings.max_event_depth, "misfit": settings.pick_misfit}
-    )
-
-
-def _rule(settings: JointSettings, targets: list[ChiSquareTarget], unknowns: int) -> Rule:
-    """The first target weighs 1, and each datum of another as much as one of its own."""
+def _rule(settings: JointSettings, targets: Sequence[ChiSquareTarget], unknowns: int) -> Rule:
     if len(targets) == 1:
         return Rule(unknowns=unknowns, fixed_level=settings.level)
-    weights = np.array([target.count / targets[0].count for target in targets])
+    weights = np.array(weights_by_count(targets))
     paired = isinstance(targets[0], DispersionTarget) and isinstance(targets[1], WaveformTarget)
     runs = [weights]
     if paired:

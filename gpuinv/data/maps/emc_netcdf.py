@@ -136,8 +136,8 @@ def _description(model: MapModel) -> dict[str, Any]:
         "grid_ref": "latitude_longitude",
         "grid_dim": "3D",
     }
-    if remarks := model.notes + model.map_warnings:
-        description["comment"] = "\n".join(remarks)
+    if model.remarks:
+        description["comment"] = "\n".join(model.remarks)
     return description
 
 

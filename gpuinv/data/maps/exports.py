@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.part import Export
 from gpuinv.data.maps.emc_netcdf import netcdf
 from gpuinv.data.maps.nodes import PROFILES, VALUES, MapModel
 from gpuinv.formats.spreadsheet import csv_text
+from gpuinv.output.exported import Export
 
 # A few megabytes of text at a time, however large the map.
 NODES_PER_BLOCK = 100
 
 
-def exports(model: MapModel) -> dict[str, Export]:
+def map_exports(model: MapModel) -> dict[str, Export]:
     return {
         "netcdf": Export("model.nc", lambda: netcdf(model)),
         "nodes": Export("nodes.csv", lambda: csv_text([_node_columns(model)])),

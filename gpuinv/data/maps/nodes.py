@@ -68,15 +68,14 @@ class MapModel:
     sigma: Array
     # Of each node.
     warnings: list[list[str]]
-    # Of the whole map.
-    notes: list[str]
-    map_warnings: list[str]
+    # The notes and warnings of the whole map.
+    remarks: list[str]
 
 
 # `resolved` is 0 where the bounds keep most of the prior's width, and else 1.
 PROFILES = ("vs", "vs_std", "vs_q05", "vs_q50", "vs_q95", "resolved")
-# A crust has a Moho and a site has Vs30; the other is NaN. `chi2` is the median over the samples
-# of the mean χ², and the last two are 0 or 1.
+# A crust has a Moho and near-surface ground has Vs30; the other is NaN. `chi2` is the median over
+# the samples of the mean χ², and the last two are 0 or 1.
 VALUES = (
     *("moho", "moho_std", "moho_q05", "moho_q95"),
     *("vs30", "vs30_std", "vs30_q05", "vs30_q95"),

@@ -3,18 +3,15 @@
 from html import escape
 from importlib.resources import files
 
-import numpy as np
-
-from gpuinv.common.part import Explorer
+from gpuinv.common.quantities import NEAR_SURFACE
 from gpuinv.data.maps.nodes import MapModel
+from gpuinv.data.maps.options import MAP
 from gpuinv.data.maps.report_data import report_data
 from gpuinv.errors import counted
+from gpuinv.output.many_sites import answer
 from gpuinv.output.report import markup
-from gpuinv.output.report.page import POLICY
-from gpuinv.output.wording import METRES_PER_KM
-from gpuinv.version import __version__
+from gpuinv.output.summary import Json
 
-TITLE = "A 3-D model from dispersion maps"
 SCRIPTS = ("report_values.js", "report_maps.js", "report_section.js", "report_node.js", "report.js")
 VIEWS = """
 <noscript><p>The maps need JavaScript.</p></noscript>
@@ -40,65 +37,21 @@ VIEWS = """
 """
 
 
-def page(model: MapModel) -> str:
-    is_site = bool(np.isfinite(model.values["vs30"]).any())
+def map_page(model: MapModel, summary: Json) -> str:
+    near_surface = any(result["scale"] == NEAR_SURFACE for result in summary["results"])
     script = "".join(_asset(name) for name in SCRIPTS)
-    explorer = Explorer(VIEWS, script, report_data(model, is_site))
+    size = f"{counted(len(model.nodes), 'node')}, {counted(len(model.nodes.points), 'data point')}"
     parts = [
-        _opening(model),
-        f'<p class="answer" id="answer">{escape(_answer(model, is_site))}</p>',
-        markup.warnings(model.map_warnings),
-        *markup.interactive(explorer),
-        f"<h2>Data</h2><ul>{markup.elements('li', model.notes)}</ul>",
-        "<p>Coastlines are from GSHHG, and are left off maps under about 20 km wide. "
-        f"Page made by gpuinv {__version__}.</p></main></body></html>\n",
+        markup.opening(model.name, MAP.title, size, _asset("report.css")),
+        f'<p class="answer" id="answer">{escape(answer(summary, MAP.site_noun))}</p>',
+        markup.warnings(summary["warnings"]),
+        *markup.interactive(markup.Explorer(VIEWS, script, report_data(model, near_surface))),
+        f"<h2>Data</h2><ul>{markup.elements('li', summary['notes'])}</ul>",
+        "<p>Coastlines are from GSHHG, and are left off maps under about 20 km wide.</p>",
+        markup.closing(),
     ]
     return "".join(parts)
 
 
 def _asset(name: str) -> str:
     return files("gpuinv.data.maps").joinpath(name).read_text("utf-8")
-
-
-def _opening(model: MapModel) -> str:
-    name = escape(model.name)
-    style = markup.asset("page.css") + _asset("report.css")
-    size = f"{counted(len(model.nodes), 'node')}, {counted(len(model.nodes.points), 'data point')}"
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-        '<link rel="icon" href="data:,">'
-        f"<title>{name}: {TITLE}</title><style>{style}</style></head>"
-        f'<body><main><h1>{name}</h1><p class="subtitle">{TITLE}: {size}</p>'
-    )
-
-
-def _answer(model: MapModel, is_site: bool) -> str:
-    values = model.values
-    finished = np.isfinite(model.profiles["vs"]).any(axis=1)
-    if not finished.any():
-        return "No node has a result."
-    converged = values["converged"] == 1
-    state = f"{converged.sum():,} of {counted(len(model.nodes), 'node')} converged"
-    if not finished.all():
-        state += f", {(~finished).sum():,} gave no result"
-    state += f", and the median χ² is {np.median(values['chi2'][finished]):.2f}"
-    if is_site:
-        name, unit, factor, digits = "vs30", "m/s", METRES_PER_KM, 0
-        trusted = converged
-    else:
-        name, unit, factor, digits = "moho", "km", 1, 1
-        trusted = converged & (values["moho_resolved"] == 1)
-    trusted = trusted & np.isfinite(values[name])
-    subject = "Vs30" if is_site else "The Moho's depth"
-    if not trusted.any():
-        return f"{subject} is not established at any node; {state}."
-    found = values[name][trusted] * factor
-    ends = dict.fromkeys(f"{value:.{digits}f}" for value in (found.min(), found.max()))
-    deviation = np.median(values[f"{name}_std"][trusted]) * factor
-    return (
-        f"{subject} is {' to '.join(ends)} {unit} from place to place, at the "
-        f"{counted(int(trusted.sum()), 'node')} where it is established. A node's own is "
-        f"typically uncertain by {deviation:.{digits}f} {unit} (one deviation); {state}."
-    )

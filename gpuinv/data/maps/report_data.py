@@ -29,7 +29,7 @@ COLOURS = 64
 COMPRESSION = 1
 
 
-def report_data(model: MapModel, is_site: bool) -> dict[str, Any]:
+def report_data(model: MapModel, near_surface: bool) -> dict[str, Any]:
     nodes = model.nodes
     frame = _frame(nodes)
     arrays = {
@@ -56,7 +56,7 @@ def report_data(model: MapModel, is_site: bool) -> dict[str, Any]:
         "warnings": model.warnings,
     }
     return {
-        "site": is_site,
+        "site": near_surface,
         "frame": frame,
         "colours": _colours(),
         "arrays": packed,

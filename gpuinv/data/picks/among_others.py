@@ -1,40 +1,37 @@
 """Picks as one data set among others: a mean χ², in any Earth, with every event relocated."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Export, Findings
+from gpuinv.common.diagnostic import typed
 from gpuinv.compute.device import Device
-from gpuinv.data.picks.corrections import describe_corrections
-from gpuinv.data.picks.description import describe_location
+from gpuinv.data.picks.assembly import read_picks
+from gpuinv.data.picks.crust import crust_within
 from gpuinv.data.picks.linearised import LEAST_DEVIATION, Linearised
-from gpuinv.data.picks.options import TraveltimeSettings
-from gpuinv.data.picks.problem import Traveltimes, pose
+from gpuinv.data.picks.observations import Picks
+from gpuinv.data.picks.options import PickSettings, TraveltimeSettings
+from gpuinv.data.picks.problem import Traveltimes, prepared_target
 from gpuinv.data.picks.synthetic import with_noise
 from gpuinv.earth.batch import Earths
+from gpuinv.earth.default_layers import Reach
+from gpuinv.earth.layer_stack import LayerStack
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.problems.problem import Problem
-from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
-
-# A mean χ² above this is not chance.
-POOR_FIT = 2
-
-
-@dataclass(frozen=True)
-class PickFit:
-    pick_rms: float
+from gpuinv.problems.site import Data
+from gpuinv.problems.target import (
+    ChiSquareTarget,
+    DeviceTrial,
+    Experiment,
+    Kernel,
+    Synthetic,
+    Trial,
+)
 
 
 @dataclass(frozen=True)
-class JointPicks(ChiSquareTarget, stored_as="joint_picks"):
+class JointPicks(ChiSquareTarget, Kernel, Synthetic, stored_as="joint_picks"):
     alone: Traveltimes
     # The rms in a crust that was fitted to the picks alone, which stands for their errors.
     rms: float
@@ -42,27 +39,30 @@ class JointPicks(ChiSquareTarget, stored_as="joint_picks"):
     elevation: float
 
     name = "picks"
-    has_kernel = True
+
+    @property
+    def picks(self) -> Picks:
+        return self.alone.picks
 
     @property
     def count(self) -> float:
-        return self.alone.picks.freedom
+        return self.picks.freedom
 
-    def _placed(self, earths: Earths) -> Earths:
+    def placed(self, earths: Earths) -> Earths:
         return replace(earths, surface=-self.elevation)
 
     def predict(self, earths: Earths, device: Device | None = None, site: int = 0) -> Array:
-        return self.alone.predict(self._placed(earths), device)
+        return self.alone.predict(self.placed(earths), device)
 
     def whitened(self, earths: Earths, device: Device | None) -> Array:
         """Their change from the last Earth, along its rays, that relocation cannot take away."""
-        about = Linearised(self.alone.located_in(self._placed(earths[[-1]]), device))
+        about = Linearised(self.alone.located_in(self.placed(earths[[-1]]), device))
         of_p, of_s = (1 / speeds - 1 / speeds[-1] for speeds in (earths.vp, earths.vs))
         changes = about.by_parameters(np.array([np.zeros_like(of_p.T), of_p.T, of_s.T]))
         return about.after_relocation(changes).T * np.sqrt(self.count / self._unit)
 
     def misfit(self, trial: Trial, site: int) -> Array:
-        return self.alone.refitting.squares(self._placed(trial.earths)) / self._unit
+        return self.alone.refitting.squares(self.placed(trial.earths)) / self._unit
 
     @property
     def _unit(self) -> float:
@@ -79,62 +79,41 @@ class JointPicks(ChiSquareTarget, stored_as="joint_picks"):
     def launch(self, trial: DeviceTrial) -> None:
         self.alone.refitting.launch(trial, -self.elevation, False, self._unit, root=False)
 
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
-        earths = self._placed(
-            problem.parameterisation.earths(np.array([experiment.best, experiment.truth]))
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
+        earths = self.placed(
+            experiment.parameterisation.earths(np.array([experiment.best, experiment.truth]))
         )
         location = self.alone.located_in(earths[[0]])
         times = replace(location, earth=earths[[1]]).predicted_times
         picks = with_noise(location.picks, times, self.rms * experiment.noise, self.count, random)
         return replace(self, alone=replace(self.alone, picks=picks))
 
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        earth = self._placed(problem.parameterisation.earths(findings.best[None]))
-        location = self.alone.located_in(earth)
-        description = describe_location(location, int(self.count))
-        description.arrays["pick_model"] = description.arrays.pop("model")
-        description.details.append(PickFit(location.rms))
-        description.facts["pick rms"] = f"{location.rms:.3g} s; alone they reach {self.rms:.3g} s"
-        description.facts["depths"] = (
-            f"count from the ground, {self.elevation:.3g} km above sea level"
-        )
-        if (location.rms / self.rms) ** 2 > POOR_FIT:
-            description.warnings.append(
-                f"the best model misses the picks by {location.rms / self.rms:.1f} times their rms."
-            )
-        if self.alone.solver:
-            description.add(
-                describe_corrections(location.picks, np.nan * location.picks.station_delay)
-            )
-        return description
 
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.picks.figures import figures
+@dataclass(frozen=True)
+class PickData(Data):
+    picks: Picks
+    own_settings: TraveltimeSettings
 
-        return figures(self.alone.picks, view, _own_arrays(view))
+    def widened(self, reach: Reach, settings: Any) -> Reach:
+        return replace(reach, sharp=True, sees_vp=True)
 
-    def exports(self, views: "list[View]") -> dict[str, Export]:
-        return self.alone.exports_of(_own_arrays(views[0]))
+    def target(self, stack: LayerStack, settings: Any, device: Device | None) -> JointPicks:
+        crust = crust_within(self.own_settings.layers, {})
+        alone = prepared_target(self.picks, crust, self.own_settings, device)
+        assert alone.pilot_rms is not None
+        picks, elevation = alone.picks, settings.elevation
+        if elevation is None:
+            stations = np.unique(picks.pick_station[picks.used])
+            elevation = float(np.median(picks.station_elevation[stations]))
+        return JointPicks(alone, max(alone.pilot_rms, LEAST_DEVIATION), elevation)
 
 
-def _own_arrays(view: "View") -> dict[str, Array]:
-    return view.arrays | {"model": view.arrays["pick_model"]}
-
-
-def read_joint_picks(
-    settings: TraveltimeSettings, elevation: float | None, device: Device | None
-) -> tuple[JointPicks, list[str], list[str]]:
-    """With its notes and warnings."""
-    problem = pose(settings, {}, device)
-    alone = problem.target(Traveltimes)
-    assert alone.pilot_rms is not None
-    if elevation is None:
-        elevation = float(
-            np.median(
-                alone.picks.station_elevation[np.unique(alone.picks.pick_station[alone.picks.used])]
-            )
-        )
-    target = JointPicks(alone, max(alone.pilot_rms, LEAST_DEVIATION), elevation)
-    return target, list(problem.notes), list(problem.warnings)
+def pick_data(settings: Any) -> list[Data]:
+    """A joint run's picks, if it has any. Two of their options have other names there."""
+    if settings.picks is None:
+        return []
+    names = (*PickSettings.options, "station_corrections")
+    renamed = {"max_depth": settings.max_event_depth, "misfit": settings.pick_misfit}
+    own = TraveltimeSettings(**{name: getattr(settings, name) for name in names} | renamed)
+    picks, remarks = read_picks(own)
+    return [PickData(picks, own, notes=tuple(remarks.notes), diagnostics=typed(remarks.warnings))]

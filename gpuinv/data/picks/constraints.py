@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.crust import Crust
 from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.observations import P
 from gpuinv.data.picks.reference.relocation import DEPTH
 from gpuinv.errors import counted
-from gpuinv.problems.problem import Problem
+from gpuinv.problems.estimate import Description, Estimate
 
 # A layer that fewer rays than this reach is not constrained.
 LEAST_RAYS = 3
@@ -16,22 +16,20 @@ LEAST_RAYS = 3
 NO_MANTLE = 2000.0
 
 
-def describe_constraints(
-    problem: Problem, crust: Crust, findings: Findings, location: Location
-) -> Description:
+def describe_constraints(crust: Crust, estimate: Estimate, location: Location) -> Description:
     """`location` is in the best model."""
     description = _describe_layers(crust, location)
     moho_in_doubt = _is_searched(crust, "moho") and "moho" not in description.unconstrained
-    if moho_in_doubt and _fits_with_no_mantle(problem, findings):
+    if moho_in_doubt and _fits_with_no_mantle(estimate):
         description.unconstrained += [crust.mantle_vp, "moho"]
-        description.warnings.append(
+        description.diagnostics += untyped(
             "the Moho is not constrained: the picks fit acceptably with no mantle at all. Do "
             f"not use {crust.mantle_vp} or moho."
         )
     picks = location.picks
     if _is_searched(crust, "vpvs") and (picks.pick_phase[picks.used] == P).all():
         description.unconstrained.append("vpvs")
-        description.warnings.append("Vp/Vs is not constrained: there are no S readings.")
+        description.diagnostics += untyped("Vp/Vs is not constrained: there are no S readings.")
     return description
 
 
@@ -55,12 +53,12 @@ def _describe_layers(crust: Crust, location: Location) -> Description:
             description.unconstrained += [
                 parameter for parameter in (vp, top) if _is_searched(crust, parameter)
             ]
-            description.warnings.append(
+            description.diagnostics += untyped(
                 f"{name} is not constrained: {counted(reached, 'ray')} reach it in the best "
                 f"model. Do not use {vp} or {top}."
             )
         elif not (deepest_layer == layer).any():
-            description.warnings.append(
+            description.diagnostics += untyped(
                 f"no first arrival travels along {name}, so {vp} trades off with its thickness."
             )
     return description
@@ -70,8 +68,11 @@ def _is_searched(crust: Crust, parameter: str) -> bool:
     return parameter in crust.lattice.names and crust.lattice[parameter].size > 1
 
 
-def _fits_with_no_mantle(problem: Problem, findings: Findings) -> bool:
+def _fits_with_no_mantle(estimate: Estimate) -> bool:
     """A few rays may reach the mantle only because the search put it within their reach."""
-    without = findings.best.copy()
+    problem = estimate.problem
+    if estimate.limits is None:
+        return False
+    without = estimate.best.copy()
     without[problem.names.index("moho")] = NO_MANTLE
-    return problem.evaluate(without)[0] <= findings.limits[0]
+    return problem.evaluate(without)[0] <= estimate.limits[0]

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description
+from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.linearised import Linearised
 from gpuinv.data.picks.observations import P, Picks, S
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME
 from gpuinv.errors import examples
+from gpuinv.problems.estimate import Description
 
 # The prior's deviation is this many times the spread of a phase's corrections.
 PRIOR_BREADTH = 2.0
@@ -151,14 +152,14 @@ def describe_corrections(picks: Picks, errors: Array) -> Description:
     )
     large = np.abs(picks.station_delay).max(axis=1) > LARGEST_OF_GROUND
     if large.any():
-        description.warnings.append(
+        description.diagnostics += untyped(
             f"some corrections pass {LARGEST_OF_GROUND:g} s, more than ground can cause "
             f"({examples(picks.station_name[large])}), so do not trust the model. Check those "
             "stations' clocks and places, and try --misfit robust."
         )
     thin = ((counts > 0) & (counts < LEAST_PICKS)).any(axis=1)
     if thin.any():
-        description.warnings.append(
+        description.diagnostics += untyped(
             "some corrections rest on one or two picks, and are drawn towards zero "
             f"({examples(picks.station_name[thin])})."
         )

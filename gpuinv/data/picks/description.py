@@ -1,116 +1,108 @@
-"""What a result says of its hypocentres, picks and rays."""
+"""What a result says of its picks, for each target that holds them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description
-from gpuinv.data.picks.bulletin import Bulletin
-from gpuinv.data.picks.hypocentres import Location
-from gpuinv.data.picks.layers import tops_and_velocities
-from gpuinv.data.picks.observations import PHASES, Accounts, Picks, S
-from gpuinv.data.picks.outliers import outlier_warnings
-from gpuinv.errors import counted
+from gpuinv.common.diagnostic import untyped
+from gpuinv.data.picks.among_others import JointPicks
+from gpuinv.data.picks.bulletin import Bulletin, Event
+from gpuinv.data.picks.constraints import describe_constraints
+from gpuinv.data.picks.corrections import describe_corrections
+from gpuinv.data.picks.crust import Crust
+from gpuinv.data.picks.given_model import Hypocentres
+from gpuinv.data.picks.joint_fit import JointFit
+from gpuinv.data.picks.linearised import AT_LIMIT
+from gpuinv.data.picks.location_details import describe_location
+from gpuinv.data.picks.observations import Picks
+from gpuinv.data.picks.problem import Traveltimes
+from gpuinv.data.picks.ray_layers import as_ray_layers
+from gpuinv.data.picks.resolution import describe_resolution
+from gpuinv.data.picks.suitability import bound_warnings, curvature_warnings, finer_layer_warnings
+from gpuinv.errors import counted, examples
+from gpuinv.problems.estimate import Description, Estimate, describe
 
-# In km/s. The mantle starts with the first layer that is faster, or else is the last.
-FASTEST_CRUST = 7.5
-# Of a solid whose Poisson's ratio is 0.
-LEAST_VPVS = 2**0.5
+# A mean χ² above this is not chance.
+POOR_FIT = 2
+# A depth with a larger error, in km, could be anywhere in the crust.
+UNRESOLVED_DEPTH = 30
+# In km: an error as large as a local network.
+UNRESOLVED_EPICENTRE = 50.0
 
 
 @dataclass(frozen=True)
-class Wadati:
-    vpvs: float
-    error: float
-    pairs: int
+class EventDetails:
+    events: list[Event]
 
 
 @dataclass(frozen=True)
-class PickDetails:
-    picks: Accounts
-    # The first P arrivals, by their path.
-    rays: dict[str, int]
-    wadati: Wadati | None
-    degrees_of_freedom: int
+class PickFit:
+    pick_rms: float
 
 
-def wadati(picks: Picks) -> Wadati | None:
-    """Vp/Vs from the slope of S−P against P, with a free origin time for each event."""
-    p_picks, s_picks = picks.pairs()
-    event = picks.pick_event[p_picks]
-    counts = np.bincount(event, minlength=1).clip(1)
-
-    def about_event_mean(values: Array) -> Array:
-        return values - (np.bincount(event, values, minlength=1) / counts)[event]
-
-    arrival = about_event_mean(picks.pick_time[p_picks])
-    lag = about_event_mean(picks.pick_time[s_picks] - picks.pick_time[p_picks])
-    spread = arrival @ arrival
-    freedom = len(event) - len(np.unique(event)) - 1
-    if freedom < 1 or not spread > 0:
-        return None
-    slope = arrival @ lag / spread
-    variance = ((lag - slope * arrival) ** 2).sum() / freedom
-    return Wadati(vpvs=1 + slope, error=np.sqrt(variance / spread), pairs=len(event))
-
-
-def _wadati_warnings(line: Wadati | None) -> list[str]:
-    if line is None or line.vpvs + 2 * line.error >= LEAST_VPVS:
-        return []
-    return [
-        f"the picks give a Vp/Vs of {line.vpvs:.2f} by Wadati's line, which is below that of any "
-        "rock. Check that P and S belong to the same events, or see --misfit robust."
-    ]
+@describe.register
+def describe_traveltimes(target: Traveltimes, estimate: Estimate) -> Description:
+    problem = estimate.problem
+    layers = as_ray_layers(problem.parameterisation)
+    location = target.located_in(estimate.earth)
+    prior = target.solver.prior if target.solver else None
+    fit = JointFit(layers, None, estimate.best, location, prior)
+    description = describe_location(location, target.picks.freedom - problem.rule.unknowns)
+    if isinstance(layers, Crust):
+        description.add(describe_constraints(layers, estimate, location))
+        description.diagnostics += untyped(*finer_layer_warnings(fit))
+    description.add(describe_resolution(fit, estimate))
+    description.diagnostics += untyped(*bound_warnings(fit))
+    if not target.spherical:
+        description.diagnostics += untyped(*curvature_warnings(location))
+    if target.station_corrections:
+        errors = fit.correction_errors() if target.solver else np.nan * target.picks.station_delay
+        description.add(describe_corrections(location.picks, errors))
+    return description
 
 
-def by_path(refractor: Array, vp: Array) -> dict[str, Array]:
-    """Masks of the direct rays, and of the head waves in the crust and in the mantle."""
-    mantle = max(np.append(vp[:-1] > FASTEST_CRUST, True).argmax(), 1)
-    return {
-        "Pg": refractor == 0,
-        "P*": (refractor > 0) & (refractor < mantle),
-        "Pn": refractor >= mantle,
-    }
-
-
-def describe_location(location: Location, freedom: int) -> Description:
-    picks = location.picks
-    bulletin = Bulletin.of(location, freedom)
-    predictions = location.predictions
-    p_refractors = predictions.refractor[picks.used & (picks.pick_phase != S)]
-    paths = by_path(p_refractors, location.earth.vp[0])
-    details = PickDetails(
-        picks=picks.accounts(),
-        rays={name: int(rays.sum()) for name, rays in paths.items()},
-        wadati=wadati(picks),
-        degrees_of_freedom=freedom,
+@describe.register
+def describe_joint_picks(target: JointPicks, estimate: Estimate) -> Description:
+    location = target.alone.located_in(target.placed(estimate.earth))
+    description = describe_location(location, int(target.count))
+    description.arrays["pick_model"] = description.arrays.pop("model")
+    description.details.append(PickFit(location.rms))
+    description.facts["pick rms"] = f"{location.rms:.3g} s; alone they reach {target.rms:.3g} s"
+    description.facts["depths"] = (
+        f"count from the ground, {estimate.shown(target.elevation, 'km'):.3g} above sea level"
     )
-    arrays = bulletin.arrays()
-    arrays |= {f"pick_{name}": column for name, column in vars(predictions).items()}
-    arrays["model"] = tops_and_velocities(location.earth)[0]
-    return Description(
-        details=[details],
-        arrays=arrays,
-        facts=_facts(picks, details, len(bulletin.event)),
-        warnings=picks.set_aside_warnings()
-        + outlier_warnings(location)
-        + _wadati_warnings(details.wadati),
-    )
-
-
-def _facts(picks: Picks, details: PickDetails, events: int) -> dict[str, str]:
-    p_count, s_count, lag_count = np.bincount(picks.pick_phase[picks.used], minlength=PHASES)
-    facts = {
-        "picks": (
-            f"{details.picks.used:,} of {details.picks.read:,} used ({p_count:,} P, "
-            f"{s_count:,} S, {lag_count:,} S−P), from {counted(events, 'event')}"
-        ),
-        "first arrivals": ", ".join(f"{count:,} {name}" for name, count in details.rays.items()),
-    }
-    line = details.wadati
-    if line:
-        facts["Wadati Vp/Vs"] = (
-            f"{line.vpvs:.3f} ± {line.error:.3f} (one standard error), from {line.pairs:,} pairs"
+    if (location.rms / target.rms) ** 2 > POOR_FIT:
+        description.diagnostics += untyped(
+            f"{estimate.model_name} misses the picks by {location.rms / target.rms:.1f} "
+            "times their rms."
         )
-    return facts
+    if target.alone.solver:
+        description.add(describe_corrections(location.picks, np.nan * location.picks.station_delay))
+    return description
+
+
+@describe.register
+def describe_hypocentres(target: Hypocentres, estimate: Estimate) -> Description:
+    description = describe_location(target.location, target.picks.freedom)
+    bulletin = Bulletin.from_arrays(description.arrays)
+    description.details.append(EventDetails(bulletin.entries(target.picks)))
+    description.diagnostics += untyped(*_depth_warnings(target.picks, bulletin))
+    return description
+
+
+def _depth_warnings(picks: Picks, bulletin: Bulletin) -> list[str]:
+    names = picks.event_name[bulletin.event]
+    free = ~picks.event_fixed[bulletin.event]
+    from_limits = np.abs(picks.depth_ranges[bulletin.event] - bulletin.depth_km[:, None])
+    at_limit = from_limits.min(axis=1) < AT_LIMIT
+    resolved = bulletin.depth_error_km < UNRESOLVED_DEPTH
+    doubts = {
+        "at the limit of depth, which --min-depth or --max-depth sets": free & at_limit,
+        "whose depth is not resolved": free & ~resolved,
+        "whose epicentre is not resolved": ~(bulletin.horizontal_error_km < UNRESOLVED_EPICENTRE),
+    }
+    return [
+        f"{counted(int(doubtful.sum()), 'event')} {doubt} ({examples(names[doubtful])})."
+        for doubt, doubtful in doubts.items()
+        if doubtful.any()
+    ]

@@ -1,35 +1,43 @@
-"""Stations, events and picks in the best model, for other programs."""
+"""Stations, events and picks in the exported model, for other programs."""
 
 import io
 import re
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Export, FolderExport
 from gpuinv.common.quantities import METRES_PER_KM
+from gpuinv.data.picks.among_others import JointPicks
 from gpuinv.data.picks.bulletin import Bulletin, Event
 from gpuinv.data.picks.observations import P, Picks, S
+from gpuinv.data.picks.target import PickTarget
 from gpuinv.data.picks.writers import hypodd, hypoinverse, nonlinloc, velest
 from gpuinv.data.picks.writers.handover import Handover, gather
 from gpuinv.formats.catalogues.fdsn import BLANK, OUR_EVENTS
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.formats.times import iso
+from gpuinv.output.exported import Export, FolderExport, exports
+from gpuinv.output.view import View
 
 Columns = dict[str, Any]
 
 
-def exports(picks: Picks, arrays: dict[str, Array]) -> dict[str, Export]:
-    """`arrays` are those of the result."""
+@exports.register
+def pick_exports(target: PickTarget | JointPicks, views: list[View]) -> dict[str, Export]:
+    arrays = views[0].arrays
+    model = arrays.get("pick_model", arrays["model"])
+    delays = arrays.get("station_delay", target.picks.station_delay)
+    picks = replace(target.picks, station_delay=delays)
     bulletin = Bulletin.from_arrays(arrays)
     residual = arrays["pick_residual"]
     distance = arrays["pick_distance"]
 
     @cache
     def handover() -> Handover:
-        return gather(picks, bulletin, arrays["model"])
+        return gather(picks, bulletin, model)
 
     return {
         "stations": Export("stations.csv", lambda: csv_text([_stations(picks, residual)])),

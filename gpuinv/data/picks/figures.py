@@ -9,11 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gpuinv.common.arrays import Array
+from gpuinv.data.picks.among_others import JointPicks
 from gpuinv.data.picks.bulletin import Bulletin
-from gpuinv.data.picks.description import PickDetails, Wadati, by_path
 from gpuinv.data.picks.launches import first_arrivals
 from gpuinv.data.picks.layers import earths_from_tops
+from gpuinv.data.picks.location_details import PickDetails, Wadati, by_path
+from gpuinv.data.picks.model_figures import model_figures
 from gpuinv.data.picks.observations import LAG, P, Picks, S
+from gpuinv.data.picks.target import PickTarget
+from gpuinv.output.report.extensions import figures
 from gpuinv.output.report.style import (
     BLUE,
     GREEN,
@@ -61,14 +65,20 @@ MARGIN = 1.03
 CURVE_POINTS = 400
 
 
-def figures(picks: Picks, view: View, arrays: dict[str, Array]) -> Iterator[Plot]:
-    details = view.result.details(PickDetails)
+@figures.register
+def pick_figures(target: PickTarget | JointPicks, view: View) -> Iterator[Plot]:
+    picks, arrays = target.picks, view.arrays
+    if isinstance(target, JointPicks):
+        arrays = arrays | {"model": arrays["pick_model"]}
+    else:
+        yield from model_figures(picks, view)
+    details = view.details(PickDetails)
     yield _map(picks, arrays, details.rays)
     if (picks.used & picks.timed).any():
         yield _reduced_times(picks, arrays)
     yield _residuals(picks, arrays)
     if details.wadati:
-        best_vpvs = view.result.best.parameters.get("vpvs")
+        best_vpvs = view.parameters.get("vpvs")
         yield _wadati(picks, arrays, details.wadati, best_vpvs)
 
 

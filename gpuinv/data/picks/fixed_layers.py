@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.lattice import Axis, Lattice, Range
+from gpuinv.common.quantities import Quantity
 from gpuinv.data.picks.crust import require_physical
 from gpuinv.data.picks.ray_layers import RayLayers
 from gpuinv.errors import InputError
@@ -56,6 +57,12 @@ class FixedLayers(RayLayers, stored_as="fixed_layers"):
             searched = [vp] if self.shares_vpvs else [vp, third]
             margins += [np.diff(speeds) + self.max_decrease + ROUNDING for speeds in searched]
         return np.hstack(margins)
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        layers = range(1, len(self.tops) + 1) if self.shares_vpvs else ()
+        derived = [Quantity(f"vs{layer}", "km/s", "derived") for layer in layers]
+        return super().quantities + derived
 
     def derived(self, values: Array) -> dict[str, Array]:
         _, vp, third = self.columns(values)

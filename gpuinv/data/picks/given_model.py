@@ -8,17 +8,14 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Axis, Lattice, Range
-from gpuinv.common.part import Description, Findings
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import Remarks, read_picks
-from gpuinv.data.picks.bulletin import Bulletin, Event
-from gpuinv.data.picks.description import describe_location
 from gpuinv.data.picks.first_location import find_epicentres
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.layers import earths_from_tops
-from gpuinv.data.picks.linearised import AT_LIMIT
 from gpuinv.data.picks.observations import P, Picks
 from gpuinv.data.picks.options import LocateSettings
 from gpuinv.data.picks.outliers import OutlierLimit
@@ -28,20 +25,17 @@ from gpuinv.data.picks.screening import require_some
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.errors import InputError, counted, examples
+from gpuinv.errors import InputError, counted
 from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule
+from gpuinv.problems.site import Survey
 from gpuinv.problems.target import Trial
 
 # That of a Poisson solid. It fills in a Vs that no pick depends on.
 NOMINAL_VPVS = 3**0.5
 # Events move once their picks are weighed or corrected anew, so it is done again.
 RENEWALS = 2
-# A depth with a larger error, in km, could be anywhere in the crust.
-UNRESOLVED_DEPTH = 30
-# In km: an error as large as a local network.
-UNRESOLVED_EPICENTRE = 50.0
 
 
 @dataclass(frozen=True)
@@ -83,11 +77,6 @@ class GivenModel(Parameterisation, stored_as="given_model"):
         return earth[np.zeros(len(values), int)]
 
 
-@dataclass(frozen=True)
-class EventDetails:
-    events: list[Event]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Hypocentres(PickTarget, stored_as="hypocentres"):
     # Whole, since rays to the stations cross the layers above sea level too.
@@ -123,33 +112,8 @@ class Hypocentres(PickTarget, stored_as="hypocentres"):
     def level(self, least: float, unknowns: int, site: int) -> float:
         return least
 
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        description = describe_location(self.location, self.picks.freedom)
-        bulletin = Bulletin.from_arrays(description.arrays)
-        description.details.append(EventDetails(bulletin.entries(self.picks)))
-        description.warnings += _depth_warnings(self.picks, bulletin)
-        return description
 
-
-def _depth_warnings(picks: Picks, bulletin: Bulletin) -> list[str]:
-    names = picks.event_name[bulletin.event]
-    free = ~picks.event_fixed[bulletin.event]
-    from_limits = np.abs(picks.depth_ranges[bulletin.event] - bulletin.depth_km[:, None])
-    at_limit = from_limits.min(axis=1) < AT_LIMIT
-    resolved = bulletin.depth_error_km < UNRESOLVED_DEPTH
-    doubts = {
-        "at the limit of depth, which --min-depth or --max-depth sets": free & at_limit,
-        "whose depth is not resolved": free & ~resolved,
-        "whose epicentre is not resolved": ~(bulletin.horizontal_error_km < UNRESOLVED_EPICENTRE),
-    }
-    return [
-        f"{counted(int(doubtful.sum()), 'event')} {doubt} ({examples(names[doubtful])})."
-        for doubt, doubtful in doubts.items()
-        if doubtful.any()
-    ]
-
-
-def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device | None) -> Problem:
+def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
     """It has no ranges. Those of a finished run's study only repeat its layers."""
     picks, remarks = read_picks(settings)
     layers = _read_layers(settings, picks, remarks)
@@ -167,13 +131,14 @@ def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device |
         picks = renewal.finished(location.recentred(), picks.pick_weight)
         require_some(picks, name_of(settings.picks))
     starts = Network.of(picks).locate(device, earth).as_starts
-    return Problem(
+    problem = Problem(
         parameterisation=GivenModel(lattice=Lattice(layers.fixed_axes()), layers=layers),
         targets=(Hypocentres(picks=picks, layers=layers, starts=starts),),
         rule=Rule(unknowns=0),
         notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        diagnostics=typed(remarks.warnings),
     )
+    return Survey(problem=problem)
 
 
 def _read_layers(settings: LocateSettings, picks: Picks, remarks: Remarks) -> Layers:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from gpuinv.data.picks.starts import Starts
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.problems.target import DeviceTrial, Trial, chi_square_quantile
+from gpuinv.problems.target import DeviceTrial, Kernel, Trial, chi_square_quantile
 
 # The partial sums and scores of a model in a large batch, with room to spare.
 BYTES_PER_MODEL = 80
@@ -36,14 +35,12 @@ FLOOR_MARGIN = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class RelocatedPicks(PickTarget):
+class RelocatedPicks(PickTarget, Kernel):
     """Only the events that have starts count."""
 
     starts: Starts
     # If set, each model has its own station corrections.
     solver: Solver | None = None
-
-    has_kernel: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_offsets(self.starts.offsets, self.network.geometry.events, len(self.starts.event))

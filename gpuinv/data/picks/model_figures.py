@@ -36,15 +36,15 @@ def model_figures(picks: Picks, view: View) -> Iterator[Plot]:
 def _layers(layers: FixedLayers, view: View) -> Plot:
     figure, (speeds, rays) = panels(1, 2, height=5.0, sharey=True, width_ratios=[3, 1])
     speeds.use_sticky_edges = False
-    tops, ensemble = layers.tops, view.result.ensemble
+    tops = layers.tops
     edges = np.append(tops, tops[-1] + max(HALF_SPACE_SHARE * np.ptp(tops), LEAST_HALF_SPACE))
-    best = view.result.details(LayerDetails).layers
+    best = view.details(LayerDetails).layers
     start = layers.earths(layers.start[None])
     across = {"edges": edges, "orientation": "horizontal"}
     for wave, colour in COLOURS.items():
         name = f"v{wave.lower()}"
         names = [f"{name}{layer}" for layer in range(1, len(tops) + 1)]
-        mean, deviation = np.transpose([(ensemble.mean[key], ensemble.std[key]) for key in names])
+        mean, deviation = np.transpose([view.spread(key) for key in names])
         low, high = mean - 2 * deviation, mean + 2 * deviation
         speeds.stairs(high, baseline=low, fill=True, color=colour, alpha=0.25, **across)
         label = "start" if wave == "S" else None
@@ -58,7 +58,10 @@ def _layers(layers: FixedLayers, view: View) -> Plot:
     speeds.set(xlabel="Velocity (km/s)", ylabel="Depth below sea level (km)", ylim=edges[[-1, 0]])
     rays.set(xlabel="Rays in the layer")
     legend_below(figure, speeds)
-    caption = "The best model, two deviations about the mean of the acceptable ones, and the rays."
+    caption = (
+        f"The {view.model_label} model, two deviations about the mean of the {view.others_label}, "
+        "and the rays."
+    )
     return Plot("layers", caption, figure)
 
 

@@ -11,7 +11,7 @@ from gpuinv.common.units import (
 )
 from gpuinv.errors import counted
 from gpuinv.kinds import Kind
-from gpuinv.output.summary import Json, Table, number
+from gpuinv.output.summary import Json, Table, number, subjects
 from gpuinv.posterior.options import PosteriorSettings
 
 EXPORTS = ("stations", "events", "picks", "quakeml", "velest", "hypoinverse", "nonlinloc", "hypodd")
@@ -119,14 +119,15 @@ def located(summary: Json, results: list[Json]) -> str:
 def fixed_layers(summary: Json, results: list[Json]) -> str:
     """Nothing for a crust whose depths are searched, which is about its Moho."""
     (result,) = results
-    if "moho" in result["best"]["parameters"] or "layers" not in result:
+    if subjects(summary) or "layers" not in result:
         return ""
     layers = range(1, len(result["layers"]) + 1)
-    doubtful = {*result.get("unconstrained", ()), *result.get("unresolved", ())}
+    model = "representative" if "posterior" in result and "model" in result else "best"
+    doubtful = result.get("posterior", result).get("unresolved", ())
     resolved = sum(f"vp{layer}" not in doubtful for layer in layers)
     return (
-        f"The best model fits the picks to {number(result['rms'], '.2g')} s rms, and they resolve "
-        f"Vp in {resolved} of its {counted(len(layers), 'layer')}."
+        f"The {model} model fits the picks to {number(result['rms'], '.2g')} s rms, and they "
+        f"resolve Vp in {resolved} of its {counted(len(layers), 'layer')}."
     )
 
 
@@ -149,7 +150,7 @@ LOCATE = Kind(
     module="gpuinv.data.picks.given_model",
     named_after="picks",
     example={"picks": "picks.csv", "stations": "stations.csv", "model": "model.csv"},
-    searches=False,
+    methods=(),
     exports=EXPORTS,
     listing=event_table,
     listing_title="Events",

@@ -1,23 +1,19 @@
 """Layers from local earthquakes: a crust (Lopes & Assumpção 2011), or a minimum 1-D model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
+from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Range
-from gpuinv.common.part import Description, Findings
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import Remarks, read_picks
-from gpuinv.data.picks.constraints import describe_constraints
-from gpuinv.data.picks.corrections import describe_corrections
-from gpuinv.data.picks.crust import Crust, crust_within
-from gpuinv.data.picks.description import describe_location
+from gpuinv.data.picks.crust import crust_within
 from gpuinv.data.picks.first_location import find_epicentres
 from gpuinv.data.picks.fixed_layers import fixed_layers, plain_gradient
 from gpuinv.data.picks.given_model import NOMINAL_VPVS
-from gpuinv.data.picks.joint_fit import JointFit
 from gpuinv.data.picks.misfit import RelocatedPicks
 from gpuinv.data.picks.observations import P, Picks
 from gpuinv.data.picks.options import TraveltimeSettings
@@ -25,8 +21,6 @@ from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.pilot import Pilot
 from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
 from gpuinv.data.picks.renewal import Renewal
-from gpuinv.data.picks.resolution import describe_resolution
-from gpuinv.data.picks.suitability import bound_warnings, curvature_warnings, finer_layer_warnings
 from gpuinv.data.picks.synthetic import synthetic_picks
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
@@ -34,11 +28,8 @@ from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
-from gpuinv.problems.target import Experiment
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
+from gpuinv.problems.site import Survey
+from gpuinv.problems.target import Experiment, Synthetic
 
 GA_2011 = {
     "population": 100,
@@ -64,7 +55,7 @@ COMPLETION_PICKS, REFITTING_COST = 3 * 10**8, 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Traveltimes(RelocatedPicks, stored_as="traveltimes"):
+class Traveltimes(RelocatedPicks, Synthetic, stored_as="traveltimes"):
     """Picks as the pilot left them, with what it needs to treat synthetic ones alike."""
 
     station_corrections: bool
@@ -80,35 +71,9 @@ class Traveltimes(RelocatedPicks, stored_as="traveltimes"):
     def linearised(self) -> LaplaceApproximation | None:
         return self.laplace
 
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        layers = as_ray_layers(problem.parameterisation)
-        location = self.located_in(layers.earths(findings.best[None]))
-        prior = self.solver.prior if self.solver else None
-        fit = JointFit(layers, None, findings.best, location, prior)
-        description = describe_location(location, self.picks.freedom - problem.rule.unknowns)
-        if isinstance(layers, Crust):
-            description.add(describe_constraints(problem, layers, findings, location))
-            description.warnings += finer_layer_warnings(fit)
-        description.add(describe_resolution(fit, findings))
-        description.warnings += bound_warnings(fit)
-        if not self.spherical:
-            description.warnings += curvature_warnings(location)
-        if self.station_corrections:
-            errors = fit.correction_errors() if self.solver else np.nan * self.picks.station_delay
-            description.add(describe_corrections(location.picks, errors))
-        return description
-
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.picks.model_figures import model_figures
-
-        yield from model_figures(self.picks, view)
-        yield from super().figures(view)
-
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
-        layers = as_ray_layers(problem.parameterisation)
-        if experiment.two_block and "moho" not in problem.names:
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
+        layers = as_ray_layers(experiment.parameterisation)
+        if experiment.two_block and "moho" not in layers.lattice.names:
             raise InputError("--two-block is for traveltime runs that have a Moho.")
         location = self.located_in(layers.earths(experiment.best[None]))
         picks = synthetic_picks(
@@ -116,33 +81,41 @@ class Traveltimes(RelocatedPicks, stored_as="traveltimes"):
         )
         # They have no outliers, and were made with the curvature that the picks hold.
         pilot = Pilot(
-            layers, problem.device, self.outlier_limit, self.station_corrections, Renewal()
+            layers, experiment.device, self.outlier_limit, self.station_corrections, Renewal()
         )
         return replace(self, **vars(pilot.prepare(picks)))
 
 
 def pose(
     settings: TraveltimeSettings, ranges: Mapping[str, Range], device: Device | None
-) -> Problem:
+) -> Survey:
     picks, remarks = read_picks(settings)
     layers = _layers(settings, ranges, picks, remarks)
-    picks = find_epicentres(picks, settings, device, layers.earths(layers.start[None]))
-    outlier_limit = OutlierLimit.of(settings)
-    pilot = Pilot(layers, device, outlier_limit, settings.station_corrections, Renewal.of(settings))
-    target = Traveltimes(
-        **vars(pilot.prepare(picks)),
-        station_corrections=settings.station_corrections,
-        outlier_limit=outlier_limit,
-        spherical=settings.spherical,
-    )
-    return Problem(
+    target = prepared_target(picks, layers, settings, device)
+    problem = Problem(
         parameterisation=layers,
         targets=(target,),
         rule=Rule(unknowns=len(layers.lattice.free)),
         advice=_advice(layers, target),
         plan=Plan(),
         notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        diagnostics=typed(remarks.warnings),
+    )
+    return Survey(problem=problem)
+
+
+def prepared_target(
+    picks: Picks, layers: RayLayers, settings: TraveltimeSettings, device: Device | None
+) -> Traveltimes:
+    """Locates the events, and settles their starts, weights and corrections in a pilot search."""
+    picks = find_epicentres(picks, settings, device, layers.earths(layers.start[None]))
+    outlier_limit = OutlierLimit.of(settings)
+    pilot = Pilot(layers, device, outlier_limit, settings.station_corrections, Renewal.of(settings))
+    return Traveltimes(
+        **vars(pilot.prepare(picks)),
+        station_corrections=settings.station_corrections,
+        outlier_limit=outlier_limit,
+        spherical=settings.spherical,
     )
 
 

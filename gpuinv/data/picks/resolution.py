@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.constraints import LEAST_RAYS
 from gpuinv.data.picks.fixed_layers import FixedLayers
 from gpuinv.data.picks.joint_fit import JointFit
 from gpuinv.data.picks.linearised import Linearised
 from gpuinv.data.picks.observations import P, S
 from gpuinv.earth.profiles import weighted_spread
+from gpuinv.problems.estimate import Description, Estimate
 
 # A ray counts in a layer from this many km.
 LEAST_LENGTH = 1e-3
@@ -48,14 +49,14 @@ def rays_in_layers(linearised: Linearised) -> Array:
     )
 
 
-def describe_resolution(fit: JointFit, findings: Findings) -> Description:
+def describe_resolution(fit: JointFit, estimate: Estimate) -> Description:
     earth = fit.location.earth
     rays = rays_in_layers(fit.linearised)
     layers = [Layer(*row) for row in zip(earth.tops[0], earth.vp[0], earth.vs[0], *rays)]
     description = Description(details=[LayerDetails(layers, fit.location.rms)])
     if isinstance(fit.layers, FixedLayers):
         description.facts["tops"] = ", ".join(f"{top:g}" for top in fit.layers.tops) + " km"
-        description.add(_doubts(fit.layers, rays, findings))
+        description.add(_doubts(fit.layers, rays, estimate))
     return description
 
 
@@ -66,22 +67,22 @@ def _following(layers: FixedLayers, missed: list[str]) -> list[str]:
     return [f"{derived}{n}" for n in numbers if {f"vp{n}", other.format(n)} & set(missed)]
 
 
-def _doubts(layers: FixedLayers, rays: Array, findings: Findings) -> Description:
+def _doubts(layers: FixedLayers, rays: Array, estimate: Estimate) -> Description:
     lattice = layers.lattice
     reached = np.append(rays.sum(axis=0), rays[S].sum()) if layers.shares_vpvs else rays.ravel()
-    mean, deviation = weighted_spread(findings.values, findings.weights)
+    mean, deviation = weighted_spread(estimate.values, estimate.weights)
     searched = lattice.sizes > 1
     names = np.array(lattice.names)
     missed = names[searched & (reached < LEAST_RAYS)].tolist()
     loose = names[(reached >= LEAST_RAYS) & (deviation > UNRESOLVED_SHARE * mean)].tolist()
     description = Description(unconstrained=missed + _following(layers, missed), unresolved=loose)
     if missed:
-        description.warnings.append(
+        description.diagnostics += untyped(
             f"not constrained, since fewer than {LEAST_RAYS} rays depend on them: "
             f"{', '.join(missed)}. Do not use them."
         )
     if loose:
-        description.warnings.append(
+        description.diagnostics += untyped(
             f"not resolved by the rays, to within {UNRESOLVED_SHARE:.0%}: {', '.join(loose)}. "
             "Thin layers do better merged with their neighbours."
         )

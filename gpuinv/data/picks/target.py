@@ -1,23 +1,17 @@
 """Picks as a target, whether the model is searched for or given."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Export
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.observations import Picks
 from gpuinv.earth.batch import Earths
 from gpuinv.problems.target import LEAST_MISFIT, Target
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +44,3 @@ class PickTarget(Target):
         Hypocentres and corrections are fitted in every model, so each takes away one datum.
         """
         return -self.picks.freedom * np.log(np.maximum(misfits, LEAST_MISFIT))
-
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.picks.figures import figures
-
-        return figures(self.picks, view, view.arrays)
-
-    def exports(self, views: "list[View]") -> dict[str, Export]:
-        return self.exports_of(views[0].arrays)
-
-    def exports_of(self, arrays: dict[str, Array]) -> dict[str, Export]:
-        from gpuinv.data.picks.exports import exports
-
-        delays = arrays.get("station_delay", self.picks.station_delay)
-        return exports(replace(self.picks, station_delay=delays), arrays)

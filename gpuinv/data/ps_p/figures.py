@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuinv.data.ps_p.target import DelayTarget
+from gpuinv.output.report.extensions import figures
 from gpuinv.output.report.style import (
     BLUE,
     GREY,
@@ -13,10 +14,14 @@ from gpuinv.output.report.style import (
     mark_best,
     panels,
 )
-from gpuinv.output.view import View
+from gpuinv.output.view import SearchView, View
 
 
-def delays(target: DelayTarget, view: View) -> Plot:
+@figures.register
+def delays(target: DelayTarget, view: View) -> list[Plot]:
+    # Near the surface there is no Moho to draw the delay against.
+    if view.near_surface or not isinstance(view, SearchView):
+        return []
     figure, (axes,) = panels(width=5.6, height=4.0)
     for sample, colour, label in (
         (view.others, GREY, "fit the dispersion alone"),
@@ -35,8 +40,8 @@ def delays(target: DelayTarget, view: View) -> Plot:
         label="observed ± error",
         zorder=3,
     )
-    best = view.result.best.parameters
+    best = view.search.best.parameters
     mark_best(axes, best.get("moho", np.nan), best.get("ps_p", np.nan))
     axes.set(xlabel=view.label("moho"), ylabel=view.label("ps_p"))
     legend_below(figure, axes, columns=4)
-    return Plot("ps-p", "The Ps−P delay of each model, against the observed one.", figure)
+    return [Plot("ps-p", "The Ps−P delay of each model, against the observed one.", figure)]

@@ -1,31 +1,30 @@
 """A Ps−P delay as a target, and the rule that joins it to dispersion (An & Assumpção 2006)."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.names import has_vs30
-from gpuinv.common.part import Description, Findings
 from gpuinv.compute.device import Device, padded
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.profiles import moho_delay
-from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule, Targets
-from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
-
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
+from gpuinv.problems.target import (
+    ChiSquareTarget,
+    DeviceTrial,
+    Experiment,
+    Kernel,
+    Synthetic,
+    Trial,
+)
 
 # In s. However much noise a synthetic test adds, a delay stays positive.
 LEAST_DELAY = 1e-3
 
 
 @dataclass(frozen=True)
-class DelayTarget(ChiSquareTarget, stored_as="ps_p"):
+class DelayTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="ps_p"):
     """The misfit is (r/σ)² or, if `paper`, Q_ΔT (eq. 2)."""
 
     delay: float
@@ -34,8 +33,6 @@ class DelayTarget(ChiSquareTarget, stored_as="ps_p"):
     paper: bool
 
     name = "ps_p"
-    has_kernel = True
-    noise_order = -1
 
     @property
     def count(self) -> float:
@@ -57,26 +54,10 @@ class DelayTarget(ChiSquareTarget, stored_as="ps_p"):
             return 2 * residual - np.minimum(residual, self.error)
         return (residual / self.error) ** 2
 
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
-        true = self.predict(problem.parameterisation.earths(experiment.truth[None])).item()
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
+        true = self.predict(experiment.parameterisation.earths(experiment.truth[None])).item()
         noise = experiment.noise * self.error * random.standard_normal()
         return replace(self, delay=max(true + noise, LEAST_DELAY))
-
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        if len(findings.values) > 1 or not isinstance(problem.rule, DelayRule):
-            return Description()
-        conflict = (
-            "no other model fits both the dispersion and the Ps−P delay. The two may conflict."
-        )
-        return Description(warnings=[conflict])
-
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.ps_p.figures import delays
-
-        # A site has no Moho to draw the delay against.
-        return [] if has_vs30(view.result.best.parameters) else [delays(self, view)]
 
     def launch(self, trial: DeviceTrial) -> None:
         assert trial.earths is not None

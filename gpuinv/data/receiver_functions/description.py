@@ -1,16 +1,21 @@
-"""How well the best model fits the receiver functions."""
+"""How well an estimate fits the receiver functions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuinv.common.part import Description, Findings
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.errors import counted
-from gpuinv.problems.problem import Problem
+from gpuinv.problems.estimate import Description, Estimate, describe
 
 # Flat layers explain more of a sound station's power than this.
 POOR_FIT = 0.8
+ALONE = Diagnostic(
+    "receiver-functions-alone",
+    "receiver functions alone trade depth against velocity. "
+    "Add --dispersion to fix the velocities.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,11 @@ class WaveformFit:
     rf_power_explained: float
 
 
-def describe(target: WaveformTarget, problem: Problem, findings: Findings) -> Description:
-    best = problem.parameterisation.earths(findings.best[None])
+@describe.register
+def describe_stacks(target: WaveformTarget, estimate: Estimate) -> Description:
     fits, predicted = [], []
     for stack in target.stacks:
-        (trace,), (scale,) = stack.synthetics(best, None)
+        (trace,), (scale,) = stack.synthetics(estimate.earth, None)
         explained = 1 - ((stack.amplitude - trace) ** 2).sum() / (stack.amplitude**2).sum()
         predicted.append(trace)
         fits.append(
@@ -65,13 +70,15 @@ def describe(target: WaveformTarget, problem: Problem, findings: Findings) -> De
         facts={f"RF stack {number}": fit.text for number, fit in enumerate(fits, 1)},
     )
     if overall < POOR_FIT:
-        description.warnings.append(
-            f"the best model explains only {overall:.0%} of the receiver functions' power. "
-            "Check their scaling, Gaussian and --rotation, or add layers."
+        description.diagnostics.append(
+            diagnostic(
+                "power-unexplained",
+                estimate.model_name + " explains only {share:.0%} of the receiver functions' "
+                "power. Check their scaling, Gaussian and --rotation, or add layers.",
+                (target.name,),
+                share=overall,
+            )
         )
-    if len(problem.targets) == 1:
-        description.warnings.append(
-            "receiver functions alone trade depth against velocity. Add "
-            "--dispersion to fix the velocities."
-        )
+    if len(estimate.problem.targets) == 1:
+        description.diagnostics.append(ALONE)
     return description

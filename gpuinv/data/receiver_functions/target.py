@@ -1,27 +1,30 @@
 """A station's stacked receiver functions as a target."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Findings
-from gpuinv.compute.device import Device
+from gpuinv.compute.device import Device, groups_of
 from gpuinv.data.receiver_functions.launches import launch_spectra, traces
 from gpuinv.data.receiver_functions.rotation import UNROTATED, Rotation
-from gpuinv.data.receiver_functions.transform import TIMES_PER_PART, Transform
+from gpuinv.data.receiver_functions.transform import TIMES_PER_PART, Transform, kernel_table
+from gpuinv.data.receiver_functions.whitened import whitening
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.problems.problem import Problem
-from gpuinv.problems.target import ChiSquareTarget, DeviceTrial, Experiment, Trial
+from gpuinv.problems.target import (
+    ChiSquareTarget,
+    DeviceTrial,
+    Experiment,
+    Kernel,
+    Synthetic,
+    Trial,
+)
 
-if TYPE_CHECKING:
-    from gpuinv.output.report.style import Plot
-    from gpuinv.output.view import View
-
+# What is left of the Gaussian at the highest frequency. Whitened components lie far below it.
+TRUNCATION = 1e-3
 # The Gaussian pulse has died away this many samples from its peak.
 PULSE_SAMPLES = 6
 
@@ -56,14 +59,13 @@ class Stack:
 
 
 @dataclass(frozen=True)
-class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
+class WaveformTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="receiver_function"):
     """The misfit is the mean χ² of the samples; a stack counts by its independent ones."""
 
     stacks: tuple[Stack, ...]
 
     name = "receiver_function"
     short_name = "RF"
-    has_kernel = True
 
     @cached_property
     def count(self) -> float:
@@ -97,14 +99,10 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
         return misfits
 
     def for_likelihood(self, max_layers: int | None) -> "WaveformTarget":
-        from gpuinv.data.receiver_functions.whitened import WhitenedWaveforms
-
         return WhitenedWaveforms(self.stacks)
 
-    def synthetic(
-        self, problem: Problem, experiment: Experiment, random: np.random.Generator
-    ) -> Self:
-        true = self.predict(problem.parameterisation.earths(experiment.truth[None]))[0]
+    def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
+        true = self.predict(experiment.parameterisation.earths(experiment.truth[None]))[0]
         stacks = []
         for stack, trace in zip(self.stacks, self.by_stack(true)):
             # The noise has passed through the same Gaussian.
@@ -114,21 +112,6 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
             noise = np.convolve(white, pulse / np.linalg.norm(pulse), "valid")
             stacks.append(replace(stack, amplitude=trace + experiment.noise * stack.sigma * noise))
         return replace(self, stacks=tuple(stacks))
-
-    def describe(self, problem: Problem, findings: Findings) -> Description:
-        from gpuinv.data.receiver_functions.description import describe
-
-        return describe(self, problem, findings)
-
-    def figures(self, view: "View") -> Iterable["Plot"]:
-        from gpuinv.data.receiver_functions.figures import fitted_stacks
-
-        return [fitted_stacks(self, view)]
-
-    def posterior_figures(self, view: "View", earths: Earths) -> Iterable["Plot"]:
-        from gpuinv.data.receiver_functions.figures import predicted_stacks
-
-        return [predicted_stacks(self, view, earths)]
 
     @property
     def bytes_per_model(self) -> int:
@@ -164,3 +147,48 @@ class WaveformTarget(ChiSquareTarget, stored_as="receiver_function"):
                 target=number,
             )
         batch.sum_parts(parts, range(len(self.stacks)), 1.0, trial.scores, trial.row)
+
+
+@dataclass(frozen=True)
+class WhitenedWaveforms(WaveformTarget):
+    """For a likelihood: the misfit is the mean χ² of the whitened components."""
+
+    @cached_property
+    def whitenings(self) -> list[Array]:
+        return [whitening(stack.times, stack.gauss, stack.sigma) for stack in self.stacks]
+
+    @cached_property
+    def transforms(self) -> list[Transform]:
+        return [replace(stack.transform, truncation=TRUNCATION) for stack in self.stacks]
+
+    @cached_property
+    def count(self) -> float:
+        return sum(matrix.shape[1] for matrix in self.whitenings)
+
+    def whitened(self, earths: Earths, device: Device | None) -> Array:
+        stacks = self.by_stack(self.predict(earths, device))
+        return np.hstack([stack @ matrix for stack, matrix in zip(stacks, self.whitenings)])
+
+    def misfit(self, trial: Trial, site: int) -> Array:
+        squares = np.zeros(len(trial.values))
+        for stack, matrix in zip(self.stacks, self.whitenings):
+            wave = (stack.times, stack.slowness, stack.gauss, stack.rotation)
+            predicted = traces(None, trial.earths, *wave) @ matrix
+            observed = stack.amplitude @ matrix
+            if stack.scaling == "fit":
+                scale = predicted @ observed / (predicted**2).sum(axis=1)
+                predicted *= np.maximum(scale, 0)[:, None]
+            squares += ((predicted - observed) ** 2).sum(axis=1)
+        return squares / self.count
+
+    def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
+        """The kernel's transform does the projection too."""
+        arrays: dict[str, Array] = {}
+        for number, (stack, matrix) in enumerate(zip(self.stacks, self.whitenings)):
+            components = matrix.shape[1]
+            data = np.zeros((TIMES_PER_PART * groups_of(TIMES_PER_PART, components), 2))
+            data[:components, 0] = stack.amplitude @ matrix
+            data[:components, 1] = 1 / self.count
+            arrays[f"data{number}"] = data
+            arrays[f"transform{number}"] = kernel_table(self.transforms[number].matrix @ matrix)
+        return arrays

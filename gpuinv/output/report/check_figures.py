@@ -15,26 +15,27 @@ from gpuinv.output.report.style import (
     TRUE,
     Plot,
     legend_below,
+    name_axis,
     tiled,
 )
-from gpuinv.output.view import View
+from gpuinv.output.view import SearchView
 from gpuinv.problems.result import Recovery, Validation
 
 
-def figures(view: View) -> Iterator[Plot]:
-    result = view.result
+def figures(view: SearchView) -> Iterator[Plot]:
+    result = view.search
     if result.validation and searched(view):
         yield _validation(view, result.validation)
     if result.recovery and result.recovery.truth:
         yield _recovery(view, result.recovery)
 
 
-def _validation(view: View, validation: Validation) -> Plot:
+def _validation(view: SearchView, validation: Validation) -> Plot:
     names = searched(view)[:MOST_PANELS]
     lattice = view.problem.lattice
     grid_values = view.file.arrays(f"results/{view.site}/validation")["values"]
     grid_label = f"grid ({validation.acceptable:,} models)"
-    search_label = f"search ({view.result.ensemble.count:,})"
+    search_label = f"search ({view.search.ensemble.count:,})"
     figure, all_axes = tiled(len(names))
     for axes, name in zip(all_axes, names):
         column = lattice.names.index(name)
@@ -45,7 +46,7 @@ def _validation(view: View, validation: Validation) -> Plot:
             _shares(of_grid, edges), edges, fill=True, color=ORANGE, alpha=0.7, label=grid_label
         )
         axes.stairs(_shares(of_search, edges), edges, color=BLUE, linewidth=1.4, label=search_label)
-        axes.set_xlabel(view.label(name))
+        name_axis(axes.xaxis, view.label(name), view.factor(name))
         axes.xaxis.set_major_locator(MaxNLocator(3))
     figure.supylabel("Share of the acceptable models", fontsize=9)
     legend_below(figure, *all_axes)
@@ -67,7 +68,7 @@ def _shares(values: Array, edges: Array) -> Array:
     return counts / len(values)
 
 
-def _recovery(view: View, recovery: Recovery) -> Plot:
+def _recovery(view: SearchView, recovery: Recovery) -> Plot:
     draws = view.file.arrays(f"results/{view.site}/recovery")
     names = draws["names"][:MOST_PANELS]
     figure, all_axes = tiled(len(names), 1.9 if len(names) <= FEW_PANELS else 1.5, sharex=True)
@@ -84,7 +85,8 @@ def _recovery(view: View, recovery: Recovery) -> Plot:
         )
         axes.axhline(recovery.truth[name], color=TRUE, label="true")
         title = f"held in {recovery.held[name]} of {recovery.draws}"
-        axes.set(ylabel=view.label(name), title=title)
+        axes.set_title(title)
+        name_axis(axes.yaxis, view.label(name), view.factor(name))
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     all_axes[-1].set_xlabel("Noise draw")
     legend_below(figure, *all_axes)

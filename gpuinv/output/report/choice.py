@@ -1,18 +1,18 @@
 """Which parameters a figure shows, where there is no room for all."""
 
-from gpuinv.output.view import View
+from gpuinv.output.view import SearchView
 
 # More panels than this are too small to read on a page.
 MOST_PANELS = 24
 
 
-def searched(view: View) -> list[str]:
+def searched(view: SearchView) -> list[str]:
     return [view.problem.names[axis] for axis in view.problem.lattice.free]
 
 
-def best_resolved(view: View, most: int) -> list[str]:
+def best_resolved(view: SearchView, most: int) -> list[str]:
     """The Moho and the parameters that the data narrow most, in the lattice's order."""
-    result = view.result
+    result = view.search
 
     def rank(name: str) -> tuple[bool, bool, float]:
         axis = view.problem.lattice[name]

@@ -4,22 +4,53 @@ import base64
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
+from typing import Any
 
-from gpuinv.common.part import Explorer
 from gpuinv.common.trees import plain
 from gpuinv.output.report.style import Plot
 from gpuinv.output.summary import Table
+from gpuinv.version import __version__
 
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+# Words that every report ends with.
+SIGNATURE = "Page made by gpuinv"
 # Sharp on a screen, and small enough for a page with dozens of figures.
 SCREEN_DPI = 130
 # More would push the main picture off the screen.
 WARNINGS_SHOWN = 6
 
 
+@dataclass(frozen=True)
+class Explorer:
+    """An interactive view in the report. Its script finds `data` in the element of id "data"."""
+
+    html: str
+    script: str
+    data: dict[str, Any]
+
+
 def asset(name: str) -> str:
     return files("gpuinv.output.report").joinpath(name).read_text("utf-8")
+
+
+def opening(name: str, title: str, subtitle: str, style: str = "") -> str:
+    """A page's start, up to its subtitle. `style` is the program's own CSS."""
+    name, title = escape(name), escape(title)
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        '<link rel="icon" href="data:,">'
+        f"<title>{name}: {title}</title><style>{asset('page.css')}{style}</style></head>"
+        f'<body><main><h1>{name}</h1><p class="subtitle">{title}: {escape(subtitle)}</p>'
+    )
+
+
+def closing() -> str:
+    return f"<p>{SIGNATURE} {__version__}.</p></main></body></html>\n"
 
 
 def element(tag: str, text: str) -> str:

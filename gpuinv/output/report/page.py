@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from importlib import import_module
 from pathlib import Path
 
 from gpuinv.common.files import Content, Folder, check_outputs, write_files
@@ -14,28 +15,27 @@ from gpuinv.output.posterior_summary import (
     posterior_table,
     posterior_title,
 )
-from gpuinv.output.report import figures, markup, overview
+from gpuinv.output.report import extensions, markup
+from gpuinv.output.report.selection import figures, overview
 from gpuinv.output.report.style import Plot
 from gpuinv.output.summary import (
-    ENSEMBLE_ONLY,
     RESULTS_IN_FULL,
-    all_warnings,
     check_tables,
+    ensemble_warnings,
     fact_lines,
+    how_run,
     parameter_table,
+    shows_ensemble,
 )
-from gpuinv.output.view import View, views
+from gpuinv.output.view import SearchView, View, search_view, views
 from gpuinv.runs.run_file import RunFile
-from gpuinv.version import __version__
 
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # So that the page of a large network or catalogue stays quick to make and to open.
 SITES_DRAWN = 8
 ROWS_LISTED = 2000
 # Characters of a site's number and name in the name of a figure's file.
 LONGEST_PREFIX = 60
-# Words that every report ends with.
-SIGNATURE = b"Page made by gpuinv"
+SIGNATURE = markup.SIGNATURE.encode()
 
 
 def write_report(
@@ -46,30 +46,37 @@ def write_report(
     form: str = "png",
     landscape: tuple[str, ...] | None = None,
     inputs: Sequence[Path] = (),
+    ensemble: bool = False,
 ) -> None:
-    """With a `folder`, every figure is also saved there. No file replaces any of `inputs`."""
+    """With a `folder`, every figure is also saved there. No file replaces any of `inputs`.
+
+    `ensemble` adds the search's tables and figures under a posterior's.
+    """
+    ensemble = ensemble or file.is_reselected
+    if ensemble:
+        file.require_search()
     if form not in ("png", "pdf", "svg"):
         raise InputError(f"there is no figure format '{form}'. Choose png, pdf or svg.")
     inputs = [*file.inputs(), *inputs]
     # Without figures, every name is known before anything is drawn.
     check_outputs([path], force or bool(folder), inputs, signature=SIGNATURE)
     contents: dict[Path, Content] = {}
-    if runner := file.kind.runner:
+    if file.has_many_problems:
         if folder or landscape:
-            raise InputError("a map's figures are drawn in its page. Give --node for a node's own.")
-        contents[path] = runner.page(file)
+            raise file.kind.many_sites_error()
+        contents[path] = import_module(file.kind.site_outputs).page(file)
     else:
         sites = views(file)
         brief = len(sites) > RESULTS_IN_FULL
-        of_all_sites = overview(sites)
-        of_each_site = [figures(view, landscape, brief) for view in sites[:SITES_DRAWN]]
+        of_all_sites = overview([view for view in sites if isinstance(view, SearchView)])
+        of_each_site = [figures(view, landscape, ensemble, brief) for view in sites[:SITES_DRAWN]]
         if folder:
             contents |= _saved(of_all_sites, folder, "", form)
             for view in sites:
                 in_full = figures(view, landscape) if brief else of_each_site[view.site]
                 prefix = _file_prefix(view) if len(sites) > 1 else ""
                 contents |= _saved(in_full, folder, prefix, form)
-        contents[path] = _page(sites, of_all_sites, of_each_site)
+        contents[path] = _page(sites, of_all_sites, of_each_site, ensemble)
     # The figures of one run in several formats can share a folder.
     result = str(zlib.crc32(repr(file.summary).encode()))
     of_figures = Folder(folder, "report", result) if folder else None
@@ -86,31 +93,33 @@ def _saved(drawn: Iterable[Plot], folder: Path, prefix: str, form: str) -> dict[
 
 
 def _page(
-    sites: list[View], of_all_sites: list[Plot], of_each_site: list[list[Plot]]
+    sites: list[View], of_all_sites: list[Plot], of_each_site: list[list[Plot]], ensemble: bool
 ) -> Iterator[str]:
     first = sites[0]
     summary = first.file.summary
-    yield _opening(first)
+    ensemble = shows_ensemble(summary, first.json, ensemble)
+    yield markup.opening(
+        summary["name"],
+        first.kind.title,
+        how_run(first.kind, summary, summary["results"], ensemble),
+    )
     for sentence in _sentences(sites):
         yield markup.answer(sentence)
-    warnings = all_warnings(summary)
-    # Those do not touch the answer, and stand beside their table.
-    minor = [warning for warning in warnings if warning.startswith(ENSEMBLE_ONLY)]
-    yield markup.warnings([warning for warning in warnings if warning not in minor])
+    yield markup.warnings(summary["warnings"])
     main = _main_figure(first, of_each_site[0])
     yield from markup.gallery([*main, *of_all_sites], "main")
     if len(sites) == 1:
         of_each_site = [[each for each in of_each_site[0] if each not in main]]
     sections = {
-        "Numbers": "".join(_numbers(sites)) + markup.warnings(minor),
-        "Explore": "".join(_explorer(sites)),
+        "Numbers": "".join(_numbers(sites, ensemble)),
+        "Explore": "".join(_explorer(sites)) if ensemble else "",
         "Figures": "".join(_site_figures(sites, of_each_site)),
         first.kind.listing_title: "".join(_listing(first)),
         "Data": f"<ul>{markup.elements('li', summary['notes'])}</ul>" if summary["notes"] else "",
         "Study": _study(first),
     }
     yield from markup.sections({title: html for title, html in sections.items() if html})
-    yield f"<p>Page made by gpuinv {__version__}.</p></main></body></html>\n"
+    yield markup.closing()
 
 
 def _sentences(sites: list[View]) -> list[str]:
@@ -134,29 +143,11 @@ def _study(view: View) -> str:
     )
 
 
-def _opening(view: View) -> str:
-    summary = view.file.summary
-    name = escape(summary["name"])
-    title = escape(view.kind.title)
-    how = f"on {summary['backend']}"
-    if view.kind.searches:
-        models = sum(result["evaluations"] for result in summary["results"])
-        how = f"search {summary['search']}, seed {summary['seed']}, {models:,} models, {how}"
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-        '<link rel="icon" href="data:,">'
-        f"<title>{name}: {title}</title><style>{markup.asset('page.css')}</style></head>"
-        f'<body><main><h1>{name}</h1><p class="subtitle">{title}: {escape(how)}</p>'
-    )
-
-
 def _in_one_table(sites: list[View]) -> bool:
     return len(sites) > RESULTS_IN_FULL and sites[0].kind.site_table is not None
 
 
-def _numbers(sites: list[View]) -> Iterator[str]:
+def _numbers(sites: list[View], ensemble: bool) -> Iterator[str]:
     site_table = sites[0].kind.site_table
     if site_table and _in_one_table(sites):
         yield markup.table(site_table(sites[0].file.summary))
@@ -164,20 +155,22 @@ def _numbers(sites: list[View]) -> Iterator[str]:
     for view in sites:
         if len(sites) > 1:
             yield markup.element("h3", view.result.name)
-        yield from _numbers_of(view)
+        yield from _numbers_of(view, ensemble)
 
 
-def _numbers_of(view: View) -> Iterator[str]:
-    summary = view.file.summary
-    result = summary["results"][view.site]
+def _numbers_of(view: View, ensemble: bool) -> Iterator[str]:
+    summary, result = view.file.summary, view.json
     if posterior := result.get("posterior"):
         yield markup.element("h3", f"The {posterior_title(posterior)}")
         yield markup.table(posterior_table(summary, result))
         yield markup.facts(posterior_lines(result))
-        yield markup.element("h3", "The χ² ensemble")
-    if view.kind.listing is None:
-        yield markup.table(parameter_table(summary, result))
-    yield markup.facts(fact_lines(summary, result))
+    if ensemble:
+        if posterior:
+            yield markup.element("h3", "The χ² ensemble")
+        if view.kind.listing is None:
+            yield markup.table(parameter_table(summary, result))
+        yield markup.facts(fact_lines(summary, result))
+        yield markup.warnings(ensemble_warnings(result))
     for title, lines, table in check_tables(summary, result):
         yield markup.element("h3", title)
         yield markup.facts(lines)
@@ -185,9 +178,10 @@ def _numbers_of(view: View) -> Iterator[str]:
 
 
 def _explorer(sites: list[View]) -> Iterator[str]:
-    """The first that a part offers, since a page has room for one script's data."""
-    for part in sites[0].problem.parts:
-        explorer = part.explorer(sites)
+    """The first that is offered, since a page can hold one script's data."""
+    problem = sites[0].problem
+    for owner in (*problem.targets, problem.rule):
+        explorer = extensions.explorer(owner, [search_view(view) for view in sites])
         if explorer:
             yield from markup.interactive(explorer)
             return
@@ -198,7 +192,7 @@ def _site_figures(sites: list[View], of_each_site: list[list[Plot]]) -> Iterator
         if len(sites) > 1:
             yield markup.element("h3", view.result.name)
         if _in_one_table(sites):
-            yield f"<details><summary>Numbers</summary>{''.join(_numbers_of(view))}</details>"
+            yield f"<details><summary>Numbers</summary>{''.join(_numbers_of(view, True))}</details>"
         yield from markup.gallery(drawn)
     if len(sites) > len(of_each_site):
         yield (

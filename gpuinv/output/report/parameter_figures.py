@@ -20,10 +20,11 @@ from gpuinv.output.report.style import (
     legend_below,
     mark_best,
     mark_threshold,
+    name_axis,
     panels,
     tiled,
 )
-from gpuinv.output.view import View
+from gpuinv.output.view import SearchView
 
 # More dots than the first only cover each other, and more than the second are drawn small.
 MOST_DOTS = 5000
@@ -43,7 +44,7 @@ LEAST_STEPS_SHOWN = 12
 RISES_COLOURED = 8
 
 
-def figures(view: View, landscape: tuple[str, ...] | None) -> Iterator[Plot]:
+def figures(view: SearchView, landscape: tuple[str, ...] | None) -> Iterator[Plot]:
     """`landscape` is the pair of parameters that the user asks for."""
     names = searched(view)
     if landscape and not _is_pair_of(landscape, set(names)):
@@ -62,14 +63,14 @@ def _is_pair_of(pair: tuple[str, ...], names: set[str]) -> bool:
     return len(pair) == len(set(pair)) == 2 and set(pair) <= names
 
 
-def _default_pair(view: View) -> tuple[str, ...]:
+def _default_pair(view: SearchView) -> tuple[str, ...]:
     preferred = view.problem.parameterisation.landscape
-    if _is_pair_of(preferred, set(searched(view)) - set(view.result.unconstrained)):
+    if _is_pair_of(preferred, set(searched(view)) - set(view.search.unconstrained)):
         return preferred
     return tuple(best_resolved(view, 2))
 
 
-def _misfit_against_parameters(view: View) -> Plot:
+def _misfit_against_parameters(view: SearchView) -> Plot:
     names = best_resolved(view, MOST_PANELS)
     sample = view.acceptable.fewer(MOST_DOTS)
     misfits = sample.scores[:, 0]
@@ -88,12 +89,13 @@ def _misfit_against_parameters(view: View) -> Plot:
             rasterized=True,
             markeredgewidth=0,
         )
-        mark_threshold(axes, view.result.ensemble.threshold)
+        mark_threshold(axes, view.search.ensemble.threshold)
         if name in truth:
             axes.axvline(truth[name], color=TRUE, label="true")
         mark_best(axes, view.best[column], misfits[-1])
         axis = lattice[name]
-        axes.set(xlabel=view.label(name), xlim=(axis.low - axis.step, axis.high + axis.step))
+        axes.set_xlim(axis.low - axis.step, axis.high + axis.step)
+        name_axis(axes.xaxis, view.label(name), view.factor(name))
         axes.xaxis.set_major_locator(MaxNLocator(3))
     figure.supylabel(view.misfit_label, fontsize=9)
     legend_below(figure, *all_axes)
@@ -104,13 +106,13 @@ def _misfit_against_parameters(view: View) -> Plot:
     return Plot("misfit", caption, figure)
 
 
-def _trade_offs(view: View) -> Plot:
+def _trade_offs(view: SearchView) -> Plot:
     names = best_resolved(view, MOST_PAIRED)
     count = len(names)
     lattice = view.problem.lattice
     values = [view.acceptable.values[:, lattice.names.index(name)] for name in names]
     edges = [_bin_edges(column, lattice[name].step) for column, name in zip(values, names)]
-    best = [view.result.best.parameters[name] for name in names]
+    best = [view.search.best.parameters[name] for name in names]
     side = min(7.0, 2.6 + 1.1 * count)
     figure, all_axes = panels(count, count, side, side, sharex="col")
     for (row, column), axes in np.ndenumerate(all_axes.reshape(count, count)):
@@ -123,9 +125,11 @@ def _trade_offs(view: View) -> Plot:
             _density(axes, values[column], values[row], edges[column], edges[row])
             mark_best(axes, best[column], best[row])
             axes.tick_params(labelleft=column == 0)
-            axes.set_ylabel(view.label(names[row]) if column == 0 else "", fontsize=8)
+            label = view.label(names[row]) if column == 0 else ""
+            name_axis(axes.yaxis, label, view.factor(names[row]), fontsize=8)
         axes.xaxis.set_major_locator(MaxNLocator(3 if count <= FEW_PAIRED else 2))
-        axes.set_xlabel(view.label(names[column]) if row == count - 1 else "", fontsize=8)
+        label = view.label(names[column]) if row == count - 1 else ""
+        name_axis(axes.xaxis, label, view.factor(names[column]), fontsize=8)
     which = "" if count == len(searched(view)) else f" of the {count} best-resolved parameters"
     caption = (
         f"Trade-offs{which}: darker cells hold more acceptable models, and the star is the best."
@@ -156,7 +160,7 @@ def _density(axes: Any, across: Array, up: Array, across_edges: Array, up_edges:
     axes.yaxis.set_major_locator(MaxNLocator(3))
 
 
-def _landscape(view: View, pair: tuple[str, ...]) -> Plot:
+def _landscape(view: SearchView, pair: tuple[str, ...]) -> Plot:
     across, up = (_values_near_best(view, name) for name in pair)
     across_column, up_column = (view.problem.names.index(name) for name in pair)
     models = np.tile(view.best, (len(up), len(across), 1))
@@ -165,8 +169,8 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Plot:
     scored = view.problem.evaluate(models.reshape(-1, len(view.best)), view.site)
     misfits = np.ma.masked_invalid(scored.reshape(len(up), len(across)))
 
-    least = view.result.best.misfit
-    threshold = view.result.ensemble.threshold
+    least = view.search.best.misfit
+    threshold = view.search.ensemble.threshold
     top = min(least + RISES_COLOURED * (threshold - least), misfits.filled(least).max())
     top = max(top, least + LEAST_MISFIT_RANGE)
     figure, (axes,) = panels(width=5.6, height=4.2)
@@ -178,7 +182,8 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Plot:
             across, up, misfits, [threshold], colors="white", linewidths=1, linestyles="solid"
         )
     mark_best(axes, view.best[across_column], view.best[up_column])
-    axes.set(xlabel=view.label(pair[0]), ylabel=view.label(pair[1]))
+    for axis, name in zip((axes.xaxis, axes.yaxis), pair):
+        name_axis(axis, view.label(name), view.factor(name))
     figure.colorbar(mesh, label=view.misfit_label, extend="max")
     caption = (
         "The misfit over two parameters, with the others held at the best model. The "
@@ -187,11 +192,11 @@ def _landscape(view: View, pair: tuple[str, ...]) -> Plot:
     return Plot("landscape", caption, figure)
 
 
-def _values_near_best(view: View, name: str) -> Array:
+def _values_near_best(view: SearchView, name: str) -> Array:
     problem = view.problem
     axis = problem.lattice[name]
-    reach = max(DEVIATIONS_SHOWN * view.result.ensemble.std[name], LEAST_STEPS_SHOWN * axis.step)
-    near = axis.values[np.abs(axis.values - view.result.best.parameters[name]) <= reach]
+    reach = max(DEVIATIONS_SHOWN * view.search.ensemble.std[name], LEAST_STEPS_SHOWN * axis.step)
+    near = axis.values[np.abs(axis.values - view.search.best.parameters[name]) <= reach]
     fast = problem.device is not None and problem.advice.effort >= 1
     most = FINE_LANDSCAPE if fast else COARSE_LANDSCAPE
     stride = -(-len(near) // most)

@@ -1,6 +1,5 @@
-"""The posterior beside its prior, its predictions, and how its ladders agree."""
+"""The posterior beside its prior, and how its ladders agree."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,18 +7,18 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from gpuinv.common.arrays import Array
-from gpuinv.output.posterior_summary import LEADING
+from gpuinv.common.quantities import display_unit
 from gpuinv.output.report.style import BLUE, GREY, RED, Plot, legend_below, panels
-from gpuinv.output.samples import Samples
+from gpuinv.output.summary import subjects
+from gpuinv.output.view import PosteriorView
 
 DEPTH_CELLS, VELOCITY_CELLS, INTERFACE_CELLS = 240, 120, 80
+# Enough to draw a model's interfaces level.
+MODEL_DEPTHS = 2000
 # The prior has fewer draws, spread more widely.
 PRIOR_COARSER = 8
-# A figure shallower than this, in km, is in metres.
-DEEPEST_IN_METRES = 1
 # The velocity axis ends this many times past the posterior's bounds.
 VELOCITY_MARGIN = 1.15
-PREDICTIONS = 200
 HISTOGRAM_BINS = 40
 # A few far samples would squeeze all the others into one bar.
 HISTOGRAM_QUANTILES = (0.005, 0.995)
@@ -27,20 +26,16 @@ HISTOGRAM_QUANTILES = (0.005, 0.995)
 LEAST_STEP = 0.05
 
 
-def figures(samples: Samples) -> Iterator[Plot]:
-    yield _profile(samples)
-    yield _marginals(samples)
-    stride = max(len(samples.earths) // PREDICTIONS, 1)
-    for target in samples.view.problem.targets:
-        yield from target.posterior_figures(samples.view, samples.earths[:: stride | 1])
+def figures(view: PosteriorView) -> list[Plot]:
+    return [_profile(view), _marginals(view)]
 
 
-def _profile(samples: Samples) -> Plot:
-    profile = samples.posterior.profile
+def _profile(view: PosteriorView) -> Plot:
+    samples, profile = view.samples, view.samples.profile
     figure, (prior, posterior, interfaces) = panels(
         1, 3, height=5, sharey=True, width_ratios=(3, 3, 1.4)
     )
-    scale, unit = (1000, "m") if profile.depth[-1] < DEEPEST_IN_METRES else (1, "km")
+    scale, unit = display_unit("km", view.near_surface)
     depth = scale * np.array(profile.depth)
     name = samples.velocity if samples.earths.anisotropy is None else "Vsv"
     edges = np.linspace(profile.depth[0], profile.depth[-1], DEPTH_CELLS + 1)
@@ -59,9 +54,14 @@ def _profile(samples: Samples) -> Plot:
     bounds = scale * np.transpose([profile.q05, profile.q95])
     posterior.plot(bounds, depth, color=RED, linewidth=0.8, linestyle="--", label="90 % bounds")
     posterior.plot(scale * np.array(profile.q50), depth, color=RED, label="median")
-    blind_below = scale * samples.view.result.added.get("blind_below_km", np.inf)
+    fine = np.linspace(profile.depth[0], profile.depth[-1], MODEL_DEPTHS)
+    (model,) = samples.at(fine, view.earth)
+    posterior.plot(
+        scale * model, scale * fine, color="black", linewidth=0.7, label="representative"
+    )
+    blind_below = scale * view.findings.details.get("blind_below_km", np.inf)
     if blind_below < depth[-1]:
-        posterior.axhline(blind_below, color="black", linewidth=0.6, label="the data's reach")
+        posterior.axhline(blind_below, color=GREY, linestyle="-.", label="the data's reach")
     prior.set(ylabel=f"Depth ({unit})", ylim=(depth[-1], depth[0]))
 
     edges = np.linspace(profile.depth[0], profile.depth[-1], INTERFACE_CELLS + 1)
@@ -89,11 +89,12 @@ def _draw_density(panel: Any, speeds: Array, depths: Array, velocities: Array) -
     )
 
 
-def _marginals(samples: Samples) -> Plot:
+def _marginals(view: PosteriorView) -> Plot:
+    samples = view.samples
     parameters = samples.parameters
-    name = next(name for name in (*LEADING, *parameters) if name in parameters)
-    values = parameters[name]
-    label = samples.view.label(name)
+    name = next(name for name in (*subjects(view.file.summary), *parameters) if name in parameters)
+    values = view.factor(name) * parameters[name]
+    label = view.label(name)
     figure, (spread, layers, ladders) = panels(1, 3, height=2.8)
     known = values[np.isfinite(values)]
     shown = tuple(np.quantile(known, HISTOGRAM_QUANTILES))

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import display_unit
 from gpuinv.earth.profiles import at_depths, weighted_spread
 from gpuinv.output.report.style import (
     GREY,
@@ -19,7 +20,7 @@ from gpuinv.output.report.style import (
     legend_below,
     panels,
 )
-from gpuinv.output.view import Sample, View
+from gpuinv.output.view import ScoredModels, SearchView
 
 # More lines than this only cover each other.
 MOST_LINES = 1200
@@ -35,8 +36,6 @@ DEPTH_WITHOUT_LAYERS = 50.0
 BELOW_MOHO = 1.6
 SHALLOW_SHARE = 0.1
 LARGEST_CLOSE_UP = 0.5
-# A figure shallower than this, in km, is in metres.
-DEEPEST_IN_METRES = 1
 # Beside the profiles: a share of their range, and a least one in km/s.
 MARGIN_SHARE = 0.1
 LEAST_MARGIN = 1e-3
@@ -49,7 +48,7 @@ class _Profiles:
     velocities: Array
 
     @classmethod
-    def of(cls, view: View, values: Array) -> "_Profiles":
+    def of(cls, view: SearchView, values: Array) -> "_Profiles":
         """In the parameterisation's main velocity, from the datum down."""
         earths = view.earths(values)
         shows_vs = view.problem.parameterisation.main_velocity == "Vs"
@@ -69,19 +68,19 @@ class _Profiles:
 class _Drawing:
     """What the panels share."""
 
-    view: View
+    view: SearchView
     acceptable: _Profiles
     # Those of the acceptable models that get a line.
-    shown: Sample
+    shown: ScoredModels
     deepest: float
 
     @property
     def unit(self) -> str:
-        return "m" if self.deepest < DEEPEST_IN_METRES else "km"
+        return display_unit("km", self.view.near_surface)[1]
 
     @property
     def per_km(self) -> int:
-        return 1000 if self.unit == "m" else 1
+        return display_unit("km", self.view.near_surface)[0]
 
     def panel(self, axes: Any, bottom: float) -> LineCollection:
         """Returns the models' lines, for the colour bar."""
@@ -136,7 +135,7 @@ class _Drawing:
             axes.plot(*true.T, color=TRUE, linestyle="--", linewidth=1.6, label="true")
 
     def _beyond_the_data(self, axes: Any, bottom: float) -> None:
-        blind_below = self.view.result.added.get("blind_below_km")
+        blind_below = self.view.findings.details.get("blind_below_km")
         if blind_below and blind_below < bottom:
             axes.axhspan(
                 self.per_km * blind_below,
@@ -150,7 +149,7 @@ class _Drawing:
             )
 
 
-def profiles(view: View) -> Plot:
+def profiles(view: SearchView) -> Plot:
     acceptable = _Profiles.of(view, view.acceptable.values)
     deepest = DEPTH_WITHOUT_LAYERS
     if acceptable.interfaces.size:
@@ -164,15 +163,15 @@ def profiles(view: View) -> Plot:
     legend_below(figure, *all_axes)
     caption = (
         f"Acceptable profiles, shaded by misfit ({len(drawing.shown.values):,} of "
-        f"{view.result.ensemble.count:,}), with their weighted mean. "
+        f"{view.search.ensemble.count:,}), with their weighted mean. "
         f"{view.problem.parameterisation.nominal}"
     )
     return Plot("profiles", caption.rstrip(), figure)
 
 
-def _panel_bottoms(view: View, deepest: float) -> list[float]:
+def _panel_bottoms(view: SearchView, deepest: float) -> list[float]:
     """Models of Vs have thin layers near the surface, which get a close-up."""
-    close_up = BELOW_MOHO * view.result.ensemble.mean.get("moho", SHALLOW_SHARE * deepest)
+    close_up = BELOW_MOHO * view.search.ensemble.mean.get("moho", SHALLOW_SHARE * deepest)
     shows_vs = view.problem.parameterisation.main_velocity == "Vs"
     if shows_vs and close_up < LARGEST_CLOSE_UP * deepest:
         return [close_up, deepest]

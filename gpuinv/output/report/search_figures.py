@@ -17,7 +17,7 @@ from gpuinv.output.report.style import (
     panels,
     plain_log,
 )
-from gpuinv.output.view import View
+from gpuinv.output.view import SearchView
 from gpuinv.search.ensemble import pareto
 
 # Misfits that span more than this factor get a logarithmic axis.
@@ -31,10 +31,10 @@ SHOWN_ABOVE = 1.2
 LEAST_RANGE_SHARE = 0.05
 
 
-def convergence(view: View) -> Plot:
+def convergence(view: SearchView) -> Plot:
     # A row for each improvement. A negative run stands for all of them together.
     evaluations, runs, misfits = view.arrays["history"].T
-    end = max(evaluations.max(), view.result.evaluations)
+    end = max(evaluations.max(), view.search.evaluations)
     figure, (axes,) = panels(height=3.4)
     for run in np.unique(runs)[::-1]:
         style: dict[str, Any] = {"color": RED, "label": "best of all"}
@@ -43,7 +43,7 @@ def convergence(view: View) -> Plot:
         reached = misfits[runs == run]
         scored = evaluations[runs == run]
         axes.step(np.append(scored, end), np.append(reached, reached[-1]), where="post", **style)
-    mark_threshold(axes, view.result.ensemble.threshold)
+    mark_threshold(axes, view.search.ensemble.threshold)
     axes.set(xlabel="Models scored", ylabel=view.misfit_label)
     plain_log(axes.xaxis)
     if misfits.max() > WIDEST_LINEAR_RANGE * misfits.min() > 0:
@@ -52,7 +52,7 @@ def convergence(view: View) -> Plot:
     return Plot("convergence", "The best misfit of each run as the search went on.", figure)
 
 
-def objectives(view: View) -> Plot:
+def objectives(view: SearchView) -> Plot:
     """Of the first two targets."""
     acceptable = view.acceptable.scores[:, PAIR]
     on_front = view.arrays["front_scores"][:, PAIR]

@@ -1,8 +1,9 @@
-"""At which depths each data set feels the best model."""
+"""At which depths each data set is sensitive to the representative model."""
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import display_unit
 from gpuinv.earth import profiles
 from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.output.report.style import Plot, legend_below, panels
@@ -12,16 +13,14 @@ from gpuinv.posterior.likelihood import Likelihood
 CELLS = 24
 # Vp and Vs of each cell are raised and lowered by this share.
 CHANGE = 0.02
-# A figure shallower than this, in km, is in metres.
-DEEPEST_IN_METRES = 1
 
 
 def sensitivity(view: View) -> Plot:
-    best = view.earths(view.best[None])
-    top = best.thickness[0, 0] * best.under_water[0]
-    bottom = profiles.depth_shown(best.interfaces) if best.max_layers > 1 else 1.0
+    earth = view.earth
+    top = earth.thickness[0, 0] * earth.under_water[0]
+    bottom = profiles.depth_shown(earth.interfaces) if earth.max_layers > 1 else 1.0
     edges = top + (max(bottom, 2 * top) - top) * np.linspace(0, 1, CELLS + 1) ** 1.7
-    layers, cell = _cut(best.layers[0], edges)
+    layers, cell = _cut(earth.layers[0], edges)
     models = np.tile(layers, (2 * CELLS + 1, 1, 1))
     for number in range(CELLS):
         models[number, cell == number, 1:3] *= 1 + CHANGE
@@ -30,11 +29,11 @@ def sensitivity(view: View) -> Plot:
     misfits = Likelihood(view.problem, whole, scaled=False).misfits(models.reshape(len(models), -1))
     with np.errstate(invalid="ignore"):
         curvature = misfits[:CELLS] + misfits[CELLS:-1] - 2 * misfits[-1]
-    felt = np.sqrt(np.nan_to_num(curvature, posinf=0).clip(0)) / np.diff(edges)[:, None]
+    strength = np.sqrt(np.nan_to_num(curvature, posinf=0).clip(0)) / np.diff(edges)[:, None]
 
     figure, (axes,) = panels(width=4.8, height=4.6)
-    scale, unit = (1000, "m") if edges[-1] < DEEPEST_IN_METRES else (1, "km")
-    for target, column in zip(view.problem.targets, felt.T):
+    scale, unit = display_unit("km", view.near_surface)
+    for target, column in zip(view.problem.targets, strength.T):
         share = column / max(column.max(), np.finfo(float).tiny)
         label = target.name.replace("_", " ")
         axes.stairs(

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpuinv.common.arrays import Array
-from gpuinv.output import wording
 
 # Two colours are kept for one meaning each: red for the answer (the best model, or the median),
 # and pink for the truth of a synthetic test. Blues are the other models, and black the data.
@@ -69,16 +68,11 @@ class Plot:
         return stream.getvalue()
 
 
-def in_metres(drawn: Plot) -> Plot:
-    """Axes that are labelled in km or km/s show metres."""
-    ticks = ticker.FuncFormatter(lambda value, _: f"{wording.METRES_PER_KM * value:.6g}")
-    for axes in drawn.figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            name, _, unit = axis.get_label_text().removesuffix(")").rpartition("(")
-            if unit in wording.IN_METRES:
-                axis.set_label_text(f"{name}({wording.IN_METRES[unit]})")
-                axis.set_major_formatter(ticks)
-    return Plot(drawn.name, wording.in_metres(drawn.caption), drawn.figure)
+def name_axis(axis: Any, label: str, factor: int, **style: Any) -> None:
+    """Labels an axis, whose ticks then show its values times the factor."""
+    axis.set_label_text(label, **style)
+    if factor != 1:
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{factor * value:.6g}"))
 
 
 def panels(

@@ -1,4 +1,4 @@
-"""From a search's ledger to its result: statistics, basins, warnings and details."""
+"""From a search's ledger to its result: statistics, basins, diagnostics and details."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Findings
-from gpuinv.common.trees import to_tree
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
+from gpuinv.common.quantities import Amount
 from gpuinv.compute.engine import Engine
 from gpuinv.errors import InputError
+from gpuinv.problems.describing import describe_estimate
+from gpuinv.problems.estimate import Estimate
 from gpuinv.problems.problem import Problem
-from gpuinv.problems.result import Basin, Ensemble, KeptModels, Result, ScoredModel
+from gpuinv.problems.result import Basin, Ensemble, Findings, KeptModels, ScoredModel, SearchResult
 from gpuinv.search.ensemble import basins
 from gpuinv.search.ensemble.ledger import Ledger
 from gpuinv.search.ensemble.statistics import Moments
 
-# A problem's parts are shown at most this many of the acceptable models.
+# A problem's targets are shown at most this many of the acceptable models.
 MOST_DESCRIBED = 2**14
 COVERAGE = {
     "grid": "complete: every model was scored",
@@ -39,7 +41,7 @@ SAME_SCORE = (0.1, 0.01)
 class Conclusion:
     """A result, and what the run file keeps with it."""
 
-    result: Result
+    result: SearchResult
     arrays: dict[str, Array]
     kept_models: Callable[[], Iterable[KeptModels]] = tuple
 
@@ -54,20 +56,15 @@ def _by_target(problem: Problem, scores: Array) -> dict[str, float] | None:
     return dict(zip(problem.objectives[1:], scores[1:])) or None
 
 
-def interim(ledger: Ledger, name: str) -> Conclusion:
+def interim(ledger: Ledger) -> Conclusion:
     """What is known while the search goes on."""
     held = ledger.models.in_memory()
     moments = Moments(ledger.problem).over([held[ledger.selected(held["scores"])]])
-    result = replace(
-        _outline(ledger, name, moments, "met"),
-        warnings=["the run is not finished. `gpuinv resume` continues it."],
-    )
+    result = _outline(ledger, moments, "met")
     return Conclusion(result, {"history": np.reshape(ledger.history, (-1, 3))})
 
 
-def conclude(
-    ledger: Ledger, name: str, notes: dict[str, Any], random: np.random.Generator
-) -> Conclusion:
+def conclude(ledger: Ledger, notes: dict[str, Any], random: np.random.Generator) -> Conclusion:
     """`notes` are the search's."""
     problem, best_point = ledger.problem, ledger.best_point
     if best_point is None:
@@ -78,7 +75,7 @@ def conclude(
     notes = dict(notes)
     moments = Moments(problem, basins.MOST_CONNECTED).over(ledger.selected_blocks())
     records = moments.sample()
-    result = _outline(ledger, name, moments, notes.pop("coverage", "met"))
+    result = _outline(ledger, moments, notes.pop("coverage", "met"))
     if "evaluations" in notes:
         result = replace(result, evaluations=notes.pop("evaluations"))
         notes["pilot_evaluations"] = ledger.evaluations - result.evaluations
@@ -88,10 +85,7 @@ def conclude(
     if np.isfinite(exact[0]):
         result = replace(result, best=scored_model(problem, best_point, exact))
 
-    description = problem.describe(_findings(ledger, best, records, random))
-    added: dict[str, Any] = {}
-    for details in description.details:
-        added |= to_tree(details)
+    description = describe_estimate(_estimate(ledger, best, records, random))
     unconstrained = description.unconstrained
     exempt = {*problem.parameterisation.bounded, *unconstrained}
     whole = result.ensemble.complete and len(records) == moments.count
@@ -104,13 +98,12 @@ def conclude(
         unconstrained=unconstrained,
         unresolved=_unresolved(problem, result.ensemble, exempt) + unconstrained,
         at_edge=_at_edge(problem, best_point, exempt),
-        added=added,
         search=notes,
-        facts=description.facts,
     )
+    description.diagnostics += _diagnostics(problem, result, ledger.best_scores[0])
     result = replace(
         result,
-        warnings=description.warnings + _warnings(result, ledger.best_scores[0]),
+        findings=Findings.of(description),
         unresolved=list(dict.fromkeys(result.unresolved + description.unresolved)),
     )
 
@@ -135,15 +128,24 @@ def label_basins(problem: Problem, records: Array, whole: bool) -> Array:
     return label(problem.lattice, records)
 
 
-def _findings(ledger: Ledger, best: Array, records: Array, random: np.random.Generator) -> Findings:
+def _estimate(ledger: Ledger, best: Array, records: Array, random: np.random.Generator) -> Estimate:
     if len(records) > MOST_DESCRIBED:
         records = records[random.choice(len(records), MOST_DESCRIBED, replace=False)]
     values = ledger.lattice.values(records["point"])
     weights = ledger.problem.model_weights(records["scores"])
-    return Findings(ledger.site, best, ledger.limits, values, weights, random, ledger.champions)
+    return Estimate(
+        problem=ledger.problem,
+        site=ledger.site,
+        best=best,
+        values=values,
+        weights=weights,
+        random=random,
+        limits=ledger.limits,
+        champions=ledger.champions,
+    )
 
 
-def _outline(ledger: Ledger, name: str, moments: Moments, coverage: str) -> Result:
+def _outline(ledger: Ledger, moments: Moments, coverage: str) -> SearchResult:
     problem = ledger.problem
     ensemble = Ensemble(
         **vars(moments.statistics()),
@@ -156,8 +158,7 @@ def _outline(ledger: Ledger, name: str, moments: Moments, coverage: str) -> Resu
     best = ScoredModel(np.nan, {})
     if ledger.best_point is not None:
         best = scored_model(problem, ledger.best_point, ledger.best_scores)
-    return Result(
-        name=problem.sites[ledger.site] or name,
+    return SearchResult(
         evaluations=ledger.evaluations,
         unscored=ledger.failures,
         best=best,
@@ -192,27 +193,42 @@ def _at_edge(problem: Problem, point: Array, exempt: set[str]) -> list[str]:
     return names
 
 
-def _warnings(result: Result, searched_misfit: float) -> list[str]:
-    warnings = []
-    if not np.isclose(result.best.misfit, searched_misfit, *SAME_SCORE):
-        warnings.append(
-            f"the best model's misfit was {searched_misfit:.3g} in the search, but is "
-            f"{result.best.misfit:.3g} in float64, so the ensemble is in doubt. Narrow the ranges "
-            "to gentler contrasts, or use --backend numpy."
+def _diagnostics(problem: Problem, result: SearchResult, searched: float) -> Iterator[Diagnostic]:
+    """`searched` is the best misfit as the search scored it."""
+    if not np.isclose(result.best.misfit, searched, *SAME_SCORE):
+        yield diagnostic(
+            "rounding",
+            "the best model's misfit was {searched:.3g} in the search, but is {exact:.3g} in "
+            "float64, so the ensemble is in doubt. Narrow the ranges to gentler contrasts, or use "
+            "--backend numpy.",
+            searched=searched,
+            exact=result.best.misfit,
         )
     if result.at_edge:
-        listed = ", ".join(f"{name} = {result.best.parameters[name]:g}" for name in result.at_edge)
-        warnings.append(
-            f"the best model is at the edge of its range: {listed}. Widen it with --range, "
-            "or do not trust that value."
+        values: dict[str, Any] = {
+            f"value{number}": Amount(result.best.parameters[name], problem.lattice[name].unit)
+            for number, name in enumerate(result.at_edge)
+        }
+        listed = ", ".join(
+            f"{{names[{number}]}} = {{{key}:g}}" for number, key in enumerate(values)
         )
-    if loose := [name for name in result.unresolved if name not in result.unconstrained]:
-        warnings.append(
-            f"not resolved, since acceptable models fill the range: {', '.join(loose)}."
+        # A layer's own range would fix the layers of a posterior that chooses them.
+        free = problem.plan is not None and problem.plan.prior is not None
+        advice = "Do not" if free else "Widen it with --range, or do not"
+        yield diagnostic(
+            "at-bound",
+            f"the best model is at the edge of its range: {listed}. {advice} trust that value.",
+            tuple(result.at_edge),
+            names=result.at_edge,
+            **values,
         )
+    if loose := tuple(name for name in result.unresolved if name not in result.unconstrained):
+        text = f"not resolved, since acceptable models fill the range: {', '.join(loose)}."
+        yield Diagnostic("unresolved", text, loose)
     if len(result.basins) > 1:
-        warnings.append(
-            f"the acceptable models lie in {len(result.basins)} separate basins, so their overall "
-            "mean may fit badly. Read each basin's own."
+        yield diagnostic(
+            "several-basins",
+            "the acceptable models lie in {basins} separate basins, so their overall mean may fit "
+            "badly. Read each basin's own.",
+            basins=len(result.basins),
         )
-    return warnings

@@ -6,7 +6,8 @@ from helpers import QUICK, random_models, warned
 
 import gpuinv
 from gpuinv import forward
-from gpuinv.data.dispersion.target import Curves, DispersionTarget
+from gpuinv.data.dispersion.curves import Curves
+from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.demos.basin import BASIN, layers_of
 from gpuinv.problems.target import chi_square_quantile
 

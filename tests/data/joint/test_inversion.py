@@ -94,12 +94,12 @@ def test_a_trace_that_rules_its_stack_is_named(demo, tmp_path):
     from obspy.io.sac import SACTrace
 
     folder = shutil.copytree(demo("joint").parent / "receiver-functions", tmp_path / "traces")
-    assert not gpuinv.problem("joint", rf=folder).warnings
+    assert not gpuinv.problem("joint", rf=folder).diagnostics
     file = sorted(folder.iterdir())[3]
     trace = SACTrace.read(file)
     trace.data *= 35
     trace.write(file)
-    (warning,) = gpuinv.problem("joint", rf=folder).warnings
+    (warning,) = gpuinv.problem("joint", rf=folder).diagnostics
     assert "is ruled by 1 trace" in warning and file.name in warning
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from gpuinv.data.maps.coastlines import coastlines
-from gpuinv.data.maps.exports import exports
+from gpuinv.data.maps.exports import map_exports
 from gpuinv.data.maps.nodes import VALUES, MapModel, Nodes
 from gpuinv.data.maps.regular_grid import grid_of
-from gpuinv.data.maps.report import page
+from gpuinv.data.maps.report import map_page
 from gpuinv.errors import InputError
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -41,7 +41,24 @@ def model_at(longitude, latitude, site=False):
         array[1:2] = np.nan
     warnings = [["one, two", MARKUP] if node == 0 else [] for node in number]
     fit = points[:, 4] + 0.01, points[:, 5]
-    return MapModel("Tōhoku", nodes, depth, profiles, values, *fit, warnings, ["a note"], [])
+    return MapModel("Tōhoku", nodes, depth, profiles, values, *fit, warnings, ["a note"])
+
+
+def page(model):
+    """With the summary that a run of this model would have."""
+    name = "vs30" if np.isfinite(model.values["vs30"]).any() else "moho"
+    results = []
+    for node in range(len(model.nodes)):
+        own = {key: float(values[node]) for key, values in model.values.items()}
+        results.append({"scale": "near-surface" if name == "vs30" else "crustal"})
+        if np.isfinite(own["chi2"]):
+            marginals = {name: {"q50": own[name], "std": own[f"{name}_std"]}}
+            unresolved = ["moho"] if own["moho_resolved"] == 0 else []
+            posterior = {"converged": own["converged"] == 1, "unresolved": unresolved}
+            results[-1] |= {"chi2": own["chi2"], "posterior": posterior | {"parameters": marginals}}
+    quantities = {name: {"unit": "km/s" if name == "vs30" else "km", "role": "subject"}}
+    summary = {"results": results, "site_count": len(results), "quantities": quantities}
+    return map_page(model, summary | {"notes": model.remarks, "warnings": model.remarks[1:]})
 
 
 def gridded(west=178.0, step=1.0, site=False):
@@ -55,11 +72,11 @@ def scattered():
 
 
 def opened(model):
-    return h5netcdf.File(io.BytesIO(exports(model)["netcdf"].content()))
+    return h5netcdf.File(io.BytesIO(map_exports(model)["netcdf"].content()))
 
 
 def rows(model, name):
-    return list(csv.DictReader(io.StringIO("".join(exports(model)[name].content()))))
+    return list(csv.DictReader(io.StringIO("".join(map_exports(model)[name].content()))))
 
 
 def test_netcdf_has_each_node_in_its_place_on_even_rising_axes():
@@ -75,7 +92,7 @@ def test_netcdf_has_each_node_in_its_place_on_even_rising_axes():
 
 
 def test_netcdf_is_classic_and_described():
-    with h5py.File(io.BytesIO(exports(gridded())["netcdf"].content())) as file:
+    with h5py.File(io.BytesIO(map_exports(gridded())["netcdf"].content())) as file:
         assert "_nc3_strict" in file.attrs
         assert file.attrs["title"].decode().startswith("Tōhoku")
         assert file.attrs["geospatial_lon_max"] == 182
@@ -126,7 +143,7 @@ def test_coastlines_cross_the_date_line_with_no_cut():
 
 
 def test_the_page_answers_and_keeps_names_as_text():
-    text = page(replace(gridded(), name=MARKUP, notes=[MARKUP], map_warnings=[MARKUP]))
+    text = page(replace(gridded(), name=MARKUP, notes=[MARKUP], remarks=[MARKUP]))
     assert "30.0 to 41.0 km" in text
     assert "10 of 12 nodes converged, 1 gave no result" in text
     assert "<img" not in text

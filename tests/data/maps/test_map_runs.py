@@ -12,9 +12,9 @@ import pytest
 
 import gpuinv
 from gpuinv import forward
-from gpuinv.data.maps.node_posterior import NodeJob
 from gpuinv.posterior import converging
 from gpuinv.posterior.sampling import Sampling
+from gpuinv.runs.site_job import SiteJob
 
 PERIODS = np.geomspace(6, 60, 6)
 MOHOS = {(100, 30): 25, (101, 30): 55, (100, 31): 40}
@@ -96,7 +96,7 @@ def test_nodes_share_a_gpus_launches_and_give_what_they_give_alone(
     command = ("map", table, "--seed", 5, "--layers", "2:5", "--backend", "cuda")
     together = run(*command)
     launches, threads = cupy.launches.pop(0), dict(cupy.threads)["accept_proposals_together"]
-    monkeypatch.setattr("gpuinv.data.maps.sharing.NODES_ON_A_GPU", 1)
+    monkeypatch.setattr("gpuinv.runs.site_sampler.SITES_ON_A_GPU", 1)
     assert run(*command) == together
     assert dict(cupy.threads)["accept_proposals_together"] == threads / 3
     assert cupy.launches[0] > 2 * launches
@@ -120,15 +120,15 @@ def test_a_stopped_map_resumes_without_its_files_and_repeats_no_node(
     run, table, brief, monkeypatch
 ):
     whole = run("map", table, "--seed", 1, "-o", "whole.h5")
-    sizes, sample = [], NodeJob.__call__
+    sizes, sample = [], SiteJob.__call__
 
     def stopping(self, device, nodes, tick):
-        sizes.append(len(nodes[0]))
+        sizes.append(len(nodes[0].data[0].points))
         if len(sizes) == 3:
             raise KeyboardInterrupt
         return sample(self, device, nodes, tick)
 
-    monkeypatch.setattr(NodeJob, "__call__", stopping)
+    monkeypatch.setattr(SiteJob, "__call__", stopping)
     assert run.raw("map", table, "--seed", 1, "--threads", 1, "-o", "stopped.h5").exit_code == 1
     assert np.isfinite(model_of(run, "stopped.h5")["moho"]).sum() == 2
     Path(table).unlink()

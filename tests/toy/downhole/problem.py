@@ -3,12 +3,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.part import Description, Export
 from gpuinv.earth.default_layers import Reach
-from gpuinv.earth.stacking import stack_layers
 from gpuinv.formats.spreadsheet import csv_text
-from gpuinv.problems.problem import Problem
-from gpuinv.problems.rules import Rule
+from gpuinv.output.exported import Export, exports
+from gpuinv.output.report.extensions import figures
+from gpuinv.output.report.style import Plot, panels
+from gpuinv.problems.estimate import Description, describe
+from gpuinv.problems.site import Data, Site, Survey
 from gpuinv.problems.target import ChiSquareTarget
 
 
@@ -37,30 +38,40 @@ class Downhole(ChiSquareTarget, stored_as="downhole"):
     def misfit(self, trial, site):
         return (((self.predict(trial.earths) - self.time) / self.error) ** 2).mean(axis=1)
 
-    def describe(self, problem, findings):
-        (predicted,) = self.predict(problem.parameterisation.earths(findings.best[None]))
-        fit = DownholeFit(np.abs(predicted - self.time).max())
-        facts = {"largest residual": f"{fit.largest_residual:.2g} s"}
-        return Description([fit], {"predicted_times": predicted}, facts)
 
-    def figures(self, view):
-        from gpuinv.output.report.style import Plot, panels
+@dataclass(frozen=True)
+class Times(Data, stored_as="downhole_times"):
+    depth: Array
+    time: Array
 
-        figure, (axes,) = panels()
-        axes.plot(self.time, self.depth, "o", view.arrays["predicted_times"], self.depth)
-        return [Plot("times", "Observed and predicted times down the hole.", figure)]
+    def widened(self, reach, settings):
+        # The default layers suit the depths that waves 2.5 times as long would see.
+        return Reach(2.5 * self.depth, self.depth / self.time)
 
-    def exports(self, views):
-        columns = {"depth_km": self.depth, "predicted": views[0].arrays["predicted_times"]}
-        return {"times": Export("times.csv", lambda: csv_text([columns]))}
+    def target(self, stack, settings, device):
+        return Downhole(self.depth, self.time, settings.error)
+
+
+@describe.register
+def describe_times(target: Downhole, estimate):
+    (predicted,) = target.predict(estimate.earth)
+    fit = DownholeFit(np.abs(predicted - target.time).max())
+    facts = {"largest residual": f"{fit.largest_residual:.2g} s"}
+    return Description([fit], {"predicted_times": predicted}, facts)
+
+
+@figures.register
+def draw_times(target: Downhole, view):
+    figure, (axes,) = panels()
+    axes.plot(target.time, target.depth, "o", view.arrays["predicted_times"], target.depth)
+    return [Plot("times", "Observed and predicted times down the hole.", figure)]
+
+
+@exports.register
+def export_times(target: Downhole, views):
+    columns = {"depth_km": target.depth, "predicted": views[0].arrays["predicted_times"]}
+    return {"times": Export("times.csv", lambda: csv_text([columns]))}
 
 
 def pose(settings, ranges, device):
-    depth, time = np.loadtxt(settings.times).T
-    # The default layers suit the depths that waves 2.5 times as long would see.
-    stack = stack_layers(settings, ranges, Reach(2.5 * depth, depth / time))
-    return Problem(
-        parameterisation=stack,
-        targets=(Downhole(depth, time, settings.error),),
-        rule=Rule(unknowns=len(stack.lattice.free)),
-    )
+    return Survey(tuple(Site(path.stem, (Times(*np.loadtxt(path).T),)) for path in settings.times))

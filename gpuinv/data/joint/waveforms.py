@@ -1,0 +1,56 @@
+"""One station's receiver functions, as a joint inversion reads and stacks them."""
+
+from dataclasses import dataclass, replace
+
+from gpuinv.common.diagnostic import Diagnostic, typed
+from gpuinv.compute.device import Device
+from gpuinv.data.joint.options import JointSettings
+from gpuinv.data.joint.window import default_window
+from gpuinv.data.receiver_functions.components import check_direct_p
+from gpuinv.data.receiver_functions.readers.folders import Reading
+from gpuinv.data.receiver_functions.rotation import UNROTATED
+from gpuinv.data.receiver_functions.selection import select_traces
+from gpuinv.data.receiver_functions.stacks import stack_waveforms
+from gpuinv.data.receiver_functions.target import WaveformTarget
+from gpuinv.earth.default_layers import Reach
+from gpuinv.earth.layer_stack import LayerStack
+from gpuinv.errors import InputError
+from gpuinv.problems.site import Data
+
+MOVED_OUT = Diagnostic(
+    "moveout-corrected", "the traces are corrected for Ps moveout, which misplaces their multiples."
+)
+
+
+@dataclass(frozen=True)
+class WaveformData(Data):
+    reading: Reading
+
+    def widened(self, reach: Reach, settings: JointSettings) -> Reach:
+        return replace(reach, sharp=True)
+
+    def target(
+        self, stack: LayerStack, settings: JointSettings, device: Device | None
+    ) -> WaveformTarget:
+        window = settings.window or default_window(stack)
+        stacks = stack_waveforms(
+            self.reading, window, settings.amplitude, settings.rotation, settings.rotation_vs
+        )
+        if settings.water and any(each.rotation != UNROTATED for each in stacks):
+            raise InputError(
+                "Q and SV are rotated for a free surface, which the sea floor is not. With "
+                "--water, give radial receiver functions."
+            )
+        # Under water, the direct P is weak and the echoes are strong.
+        if settings.rotation is None and not settings.water:
+            check_direct_p(stacks)
+        return WaveformTarget(tuple(stacks))
+
+    def remarks(self) -> tuple[list[str], list[Diagnostic]]:
+        """Stacking sets traces aside too, so the reading is asked last."""
+        moved_out = [MOVED_OUT] * any(trace.moved_out for trace in self.reading.traces)
+        return self.reading.notes(), [*typed(self.reading.warnings()), *moved_out]
+
+
+def waveform_data(settings: JointSettings) -> list[Data]:
+    return [WaveformData(select_traces(settings.rf, settings))] if settings.rf else []

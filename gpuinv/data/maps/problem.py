@@ -1,0 +1,32 @@
+"""The nodes of a set of dispersion maps, as the sites of a run."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpuinv.common.diagnostic import typed
+from gpuinv.common.lattice import Range
+from gpuinv.compute.device import Device
+from gpuinv.data.dispersion.data import DispersionData
+from gpuinv.data.maps.nodes import PERIOD, VELOCITY
+from gpuinv.data.maps.options import MapSettings
+from gpuinv.earth.layer_ranges import step_for
+from gpuinv.posterior.default_priors import DEEPEST_SHARE
+from gpuinv.problems.site import Site, Survey
+
+
+def pose(settings: MapSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
+    from gpuinv.data.maps.readers import read_map
+
+    reading = read_map(settings)
+    nodes = reading.nodes
+    sites = tuple(
+        Site(nodes.name_of(node), (DispersionData(nodes.points[nodes.rows_of(node)]),), *place)
+        for node, place in enumerate(zip(nodes.latitude.tolist(), nodes.longitude.tolist()))
+    )
+    wavelength = (nodes.points[:, PERIOD] * nodes.points[:, VELOCITY]).max()
+    deepest = settings.water + min(DEEPEST_SHARE * wavelength, settings.max_depth or np.inf)
+    step = step_for((0, deepest))
+    depths = (step * np.arange(math.ceil(deepest / step) + 1)).round(9)
+    return Survey(sites, None, tuple(reading.notes), typed(reading.warnings), depths)

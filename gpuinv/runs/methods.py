@@ -1,0 +1,112 @@
+"""The two methods on one problem: a search, and the sampler. Neither needs the other."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from gpuinv.common.arrays import Array
+from gpuinv.compute.cluster import Workers
+from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import KeptModels, Result
+from gpuinv.runs.dispatch import Dispatcher
+from gpuinv.runs.forecast import expected_evaluations
+from gpuinv.runs.journal import Journal
+from gpuinv.runs.loop import Loop
+from gpuinv.runs.study import Study
+
+# Called with the work done, its total if that is known, and the best misfit.
+Progress = Callable[[int, int | None, float], None]
+# A generous size for a site's summary and arrays, beside its ensemble or its samples.
+BYTES_PER_RESULT = 2**16
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One method's part of one site's result, and what the run file keeps with it."""
+
+    result: Result
+    # By their paths in the site's group.
+    arrays: dict[str, Array]
+    kept_models: Callable[[], Iterable[KeptModels]] | None = None
+
+
+class Method(Protocol):
+    """It finds a result for each site, and takes from the journal what a stopped run had done."""
+
+    def run(self, journal: Journal | None, progress: Progress) -> int:
+        """Returns the work done, in the unit of `progress`."""
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """Those of the first sites, as they stand."""
+
+    def most_bytes(self) -> int:
+        """A bound on the size of those outcomes in a run file."""
+
+
+class Search:
+    """`key` ties the journal to the run, and `folder` takes ensembles that outgrow memory."""
+
+    def __init__(
+        self, study: Study, problem: Problem, workers: Workers, folder: Path, key: int = 0
+    ) -> None:
+        self.loop = Loop(problem, study.search, study.seed, folder)
+        self.total = expected_evaluations(problem, study.search)
+        self.workers, self.key = workers, key
+
+    def run(self, journal: Journal | None, progress: Progress) -> int:
+        loop = self.loop
+        dispatcher = Dispatcher(self.workers, journal, self.key)
+        loop.run(dispatcher, lambda: progress(loop.evaluations, self.total, loop.best_misfit))
+        return loop.evaluations
+
+    def outcomes(self) -> Iterator[Outcome]:
+        for each in self.loop.conclusions():
+            result = Result(search=each.result, findings=each.result.findings)
+            yield Outcome(result, each.arrays, each.kept_models)
+
+    def most_bytes(self) -> int:
+        ledgers = (self.loop.ledgers[site] for site in self.loop.finished)
+        return sum(ledger.models.most_bytes() + BYTES_PER_RESULT for ledger in ledgers)
+
+
+class Sampler:
+    """Samples the posterior of one site. The workers share its ladders of chains."""
+
+    def __init__(self, study: Study, problem: Problem, workers: Workers, key: int = 0) -> None:
+        self.study, self.problem, self.workers, self.key = study, problem, workers, key
+        self.finished: list[Outcome] = []
+
+    def run(self, journal: Journal | None, progress: Progress) -> int:
+        from gpuinv.posterior.description import describe
+        from gpuinv.posterior.sampling import Sampling
+        from gpuinv.runs.representative import Samples, describe_samples
+
+        samples, sampling = self.study.data.samples, Sampling(self.problem)
+        dispatcher = Dispatcher(self.workers, journal, self.key)
+        stepper = partial(dispatcher.advance, sampling.stepper_on(self.workers))
+        draws = sampling.run(
+            samples, self.study.seed, lambda done: progress(done, None, math.inf), stepper
+        )
+        described = describe(sampling, draws, samples)
+        findings, arrays = describe_samples(
+            Samples(self.problem, described.posterior, described.arrays), described.blind_below_km
+        )
+        # The posterior has judged each data set's fit from all its samples.
+        own = [each for each in findings.diagnostics if each.code != "poor-fit"]
+        findings = replace(findings, diagnostics=[*described.diagnostics, *own])
+        paths = {f"posterior/{name}": each for name, each in (described.arrays | arrays).items()}
+        self.finished = [Outcome(Result(posterior=described.posterior, findings=findings), paths)]
+        return draws.evaluations
+
+    def outcomes(self) -> Iterator[Outcome]:
+        return iter(self.finished)
+
+    def most_bytes(self) -> int:
+        return sum(array.nbytes for each in self.finished for array in each.arrays.values())
+
+
+def unwatched(done: int, total: int | None, best: float) -> None:
+    """The progress of a run that nobody watches."""

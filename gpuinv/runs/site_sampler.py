@@ -1,0 +1,146 @@
+"""The sampler on many sites, each with its own problem. Whole sites go to the workers."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from gpuinv.compute import host_backend, open_device
+from gpuinv.compute.cluster import open_pool
+from gpuinv.compute.cpu import core_count
+from gpuinv.compute.device import groups_of
+from gpuinv.compute.engine import Engine
+from gpuinv.compute.worker_pool import LocalPool, Pending, WorkerPool
+from gpuinv.errors import InputError, counted
+from gpuinv.kinds import find_kind
+from gpuinv.problems.problem import Problem
+from gpuinv.problems.site import Site, Survey
+from gpuinv.runs.forecast import duration
+from gpuinv.runs.journal import Journal, read_journal
+from gpuinv.runs.methods import Outcome, Progress
+from gpuinv.runs.site_job import SiteJob, unpacked
+from gpuinv.runs.study import Study
+
+log = logging.getLogger("gpuinv")
+
+# Batches that are started ahead for each worker, so that a slow one does not idle the rest.
+AHEAD = 8
+# A site has about 128 chains, so this many give a GPU 100,000 threads. Each takes about 6 MB on
+# the host.
+SITES_ON_A_GPU = 800
+# The time is estimated once each worker has done so many batches.
+BATCHES_TIMED = 2
+# A site's groups in the run file and its place in the summary, beside its arrays.
+BYTES_PER_SITE = 2**13
+
+
+@dataclass(frozen=True)
+class SiteSampler:
+    """Each finished site goes to the journal, and nowhere else until the run file is written."""
+
+    sites: Sequence[Site]
+    noun: str
+    # The problem of the site that has most data.
+    typical: Problem
+    pool: WorkerPool
+    work: Callable[..., list[bytes]]
+    most_together: int
+    journal_path: Path
+    key: int
+
+    def run(self, journal: Journal | None, progress: Progress) -> int:
+        assert journal is not None
+        total, first = len(self.sites), 0
+        while first < total and journal.recall(self.key ^ first) is not None:
+            first += 1
+        waiting, workers = max(total - first, 1), self.pool.size()
+        log.info(
+            "%s to sample, on %s.", counted(total - first, self.noun), counted(workers, "worker")
+        )
+        # The batches are even, and give every worker the same number.
+        size = groups_of(workers * groups_of(workers * self.most_together, waiting), waiting)
+        began = time.monotonic()
+        for site, record in enumerate(self._in_order(self.sites[first:], size), first):
+            journal.append(self.key ^ site, record)
+            journal.sync()
+            done = site + 1 - first
+            if done == BATCHES_TIMED * workers * size and done < waiting:
+                seconds = (time.monotonic() - began) / done * (waiting - done)
+                log.info("The rest will take about %s.", duration(seconds))
+            progress(site + 1, total, math.inf)
+        return total
+
+    def _in_order(self, sites: Sequence[Site], size: int) -> Iterator[bytes]:
+        started: deque[Pending] = deque()
+        try:
+            for first in range(0, len(sites), size):
+                started.append(self.pool.submit("apply", self.work, sites[first : first + size]))
+                while len(started) >= AHEAD * self.pool.size():
+                    yield from started.popleft().result()
+            while started:
+                yield from started.popleft().result()
+        finally:
+            for pending in started:
+                pending.cancel()
+
+    def outcomes(self) -> Iterator[Outcome]:
+        return journalled_sites(self.journal_path, self.key)
+
+    def most_bytes(self) -> int:
+        recorded = self.journal_path.stat().st_size if self.journal_path.exists() else 0
+        return recorded + BYTES_PER_SITE * len(self.sites)
+
+
+def journalled_sites(journal_path: Path, key: int) -> Iterator[Outcome]:
+    """The outcomes of the sites that are finished, one at a time. The run may be going on."""
+    for site, (question, record) in enumerate(read_journal(journal_path)):
+        if question != key ^ site:
+            return
+        yield unpacked(record)
+
+
+@contextmanager
+def open_site_sampler(
+    study: Study, survey: Survey, cluster: str, journal_path: Path, key: int
+) -> Iterator[SiteSampler]:
+    """Starts threads, GPUs or a cluster's workers. The last two must pass a self-check first."""
+    kind, backend = find_kind(study.kind), study.backend
+    # The workers need the sites' data, and not the names of their files.
+    settings = study.data.changed(**dict.fromkeys(filter(None, [kind.named_after])))
+    job = SiteJob(settings, study.ranges, study.seed, backend, survey.depths)
+    host = open_device("numpy" if backend == "numpy" else host_backend(), 1)
+    try:
+        typical = job.sampling(max(survey.sites, key=_size), host).problem
+    except InputError as error:
+        raise InputError(f"even at the {kind.site_noun} with the most data, {error}") from None
+    ended = threading.Event()
+
+    def tick() -> None:
+        if ended.is_set():
+            raise CancelledError
+
+    with ExitStack() as stack:
+        pool: WorkerPool
+        if cluster or backend == "cuda":
+            pool = stack.enter_context(open_pool(typical.engine, backend, cluster, study.threads))
+        else:
+            engines = [Engine(typical.scorer, host)] * (study.threads or core_count())
+            pool = LocalPool(engines, stack.enter_context(ThreadPoolExecutor(len(engines))))
+        # Without this, Ctrl-C would wait for the batches that have begun.
+        stack.callback(ended.set)
+        work = job if cluster else partial(job, tick=tick)
+        together = SITES_ON_A_GPU if backend == "cuda" else 1
+        yield SiteSampler(
+            survey.sites, kind.site_noun, typical, pool, work, together, journal_path, key
+        )
+
+
+def _size(site: Site) -> int:
+    return sum(getattr(field, "size", 0) for each in site.data for field in vars(each).values())
