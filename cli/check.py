@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from typer import Exit
@@ -19,12 +20,13 @@ def check(**options: Any) -> None:
     """Say what is recognised in files, and what would be set aside."""
     from gpuinv.checks.inputs import check_inputs
     from gpuinv.common.files import file_path, write_file
-    from gpuinv.common.trees import plain
     from gpuinv.common.validation import validated
 
     settings = validated(CheckSettings, READING.given(options))
     inspections = check_inputs(settings)
-    document = json.dumps({"files": plain(inspections)}, indent=1)
+    files = [inspection.as_json() for inspection in inspections]
+    diagnostics = [entry for file in files for entry in file["diagnostics"]]
+    document = json.dumps({"files": files, "diagnostics": diagnostics}, indent=1)
     if options["output"]:
         write_file(
             file_path(options["output"]), document + "\n", options["force"], settings.inputs()
@@ -37,7 +39,7 @@ def check(**options: Any) -> None:
         elif not options["as_json"]:
             print(printable(f"{inspection.path}: {inspection.holds}"))
             for note in inspection.notes:
-                print(printable("  " + note.removeprefix(f"{inspection.path}: ")))
+                print(printable("  " + note.removeprefix(f"{Path(inspection.path).name}: ")))
             for warning in inspection.warnings:
                 print(printable(f"  warning: {warning}"))
     if any(inspection.error for inspection in inspections):

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from gpuinv.cli.app import command, printable
 from gpuinv.cli.flags import Flags
 from gpuinv.cli.progress import progress_bar
 from gpuinv.cli.shared import COMPUTING, printing
-from gpuinv.errors import command_line, counted, examples
+from gpuinv.errors import command_line, counted
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.runs.study import Study
 
@@ -27,7 +26,6 @@ def measure(
     **options: Any,
 ) -> None:
     """Measure dispersion curves from earthquakes' records or noise correlations."""
-    from gpuinv.common.trees import plain
     from gpuinv.common.validation import validated
     from gpuinv.measure.surface_waves.measuring import measure
 
@@ -35,15 +33,10 @@ def measure(
     threads = validated(Study, {"kind": "", **COMPUTING.given(options)}).threads
     with progress_bar("records and pictures") as progress:
         outcome = measure(method, settings, output, force, threads, progress)
-    by_warning = defaultdict(list)
-    for path in outcome.paths:
-        for warning in path.warnings:
-            by_warning[warning].append(path.name)
-    of_paths = [f"{examples(names)}: {warning}." for warning, names in by_warning.items()]
-    for warning in outcome.warnings + of_paths:
+    for warning in outcome.warnings + outcome.by_reason().warnings():
         print(printable(f"warning: {warning}"), file=sys.stderr)
     if options["as_json"]:
-        print(json.dumps(plain(outcome), indent=1))
+        print(json.dumps(outcome.as_json(), indent=1))
         return
     written = [path.file for path in outcome.paths if path.file]
     for note in outcome.notes:

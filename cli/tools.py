@@ -85,12 +85,11 @@ def deconvolve(
     **options: Any,
 ) -> None:
     """Make receiver functions from three-component records."""
-    from gpuinv.common.trees import plain
     from gpuinv.common.validation import validated
     from gpuinv.measure.receiver_functions import deconvolve
 
     settings = validated(DeconvolveSettings, DECONVOLVING.given(options))
-    outcome = plain(deconvolve(settings, output, force))
+    outcome = deconvolve(settings, output, force).as_json()
     for warning in outcome["warnings"]:
         print(printable(f"warning: {warning}"), file=sys.stderr)
     for note in outcome["skipped"]:

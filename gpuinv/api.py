@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from gpuinv.common.arrays import Array
 from gpuinv.common.files import file_path, temporary_folder, write_file
 from gpuinv.common.lattice import Range
-from gpuinv.common.trees import plain
 from gpuinv.common.validation import validated
 from gpuinv.errors import InputError
 from gpuinv.output.view import View, search_view, views
@@ -216,7 +215,8 @@ def check(*paths: PathLike, **options: Any) -> list[dict[str, Any]]:
 
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError("check takes the names of one or more files or folders.")
-    return plain(check_inputs(validated(CheckSettings, {**options, "paths": list(paths)})))
+    settings = validated(CheckSettings, {**options, "paths": list(paths)})
+    return [inspection.as_json() for inspection in check_inputs(settings)]
 
 
 def measure_dispersion(
@@ -242,7 +242,7 @@ def measure_dispersion(
             records = scratch
         settings = validated(MeasureSettings, {**options, "records": records})
         folder = None if output is None else Path(output)
-        return plain(measure(method, settings, folder, force, threads))
+        return measure(method, settings, folder, force, threads).as_json()
 
 
 def minimise(

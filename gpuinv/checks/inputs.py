@@ -1,7 +1,6 @@
 """Says what the readers make of files and folders, and inverts nothing."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,6 +10,7 @@ from gpuinv.checks.options import CheckSettings
 from gpuinv.common.files import HIDDEN
 from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.folders import files_below
 from gpuinv.measure.records import describe_records
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
@@ -54,11 +54,11 @@ def _files_in(path: Path) -> list[Path]:
         return [path]
     if not path.is_dir():
         raise InputError(f"{path}: no such file or folder. Check its name.")
-    files = [Path(parent, name) for parent, _, names in os.walk(path) for name in names]
+    files = files_below(path)
     files = [file for file in files if not file.name.startswith(HIDDEN)]
     if not files:
         raise InputError(f"{path} holds no file. Check its name.")
-    return sorted(filter(Path.is_file, files))
+    return files
 
 
 def _leftovers(named: Path, files: list[Path], others_found: bool) -> Inspection:
@@ -68,7 +68,9 @@ def _leftovers(named: Path, files: list[Path], others_found: bool) -> Inspection
         return records
     if named.is_dir() and others_found:
         listed = examples(file.name for file in files)
-        return Inspection(str(named), "other files", [f"{counted(len(files), 'file')}: {listed}"])
+        return Inspection(
+            str(named), "other files", notes=[f"{counted(len(files), 'file')}: {listed}"]
+        )
     error = (
         f"{named}: not recognised as {KNOWN}. A table needs a header that names its columns; "
         "to see what it lacks, give it to the command that should read it."

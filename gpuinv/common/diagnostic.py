@@ -64,7 +64,3 @@ def diagnostic(code: str, template: str, about: tuple[str, ...] = (), **values: 
 
 def untyped(*texts: str) -> list[Diagnostic]:
     return [Diagnostic("warning", text) for text in texts]
-
-
-def typed(warnings: Any) -> tuple[Diagnostic, ...]:
-    return tuple(Diagnostic("input", each) if isinstance(each, str) else each for each in warnings)

@@ -1,31 +1,27 @@
 """What a reader makes of some files, as `gpuinv check` reports it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
+from gpuinv.common.remarks import Remarks
 from gpuinv.errors import InputError
 
-Remarks = tuple[Iterable[str], Iterable[str]]
 
-
-@dataclass(frozen=True)
-class Inspection:
+@dataclass
+class Inspection(Remarks):
     path: str
     holds: str
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     # What an inversion would stop with.
     error: str | None = None
 
     @classmethod
     def of(cls, path: Path | str, holds: str, read: Callable[[], Remarks]) -> "Inspection":
-        """`read` gives the notes and the warnings."""
         try:
-            notes, warnings = read()
+            remarks = read()
         except InputError as error:
-            return cls(str(path), holds, error=str(error))
-        return cls(str(path), holds, list(notes), list(warnings))
+            return cls(str(path), holds, str(error))
+        return cls(str(path), holds, notes=remarks.notes, warnings=remarks.warnings)
 
 
 @dataclass

@@ -14,7 +14,7 @@ from gpuinv.errors import InputError
 from gpuinv.formats.headings import Column, Synonyms, find_columns, units_in
 from gpuinv.formats.numbers import MISSING, NUMBER, split_unit, to_float
 from gpuinv.formats.table import Table
-from gpuinv.formats.text import read_text
+from gpuinv.formats.text import LineError, read_text
 
 # In order of preference. Headings may hold blanks, and numbers may hold commas.
 HEADER_SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -89,7 +89,7 @@ def read_numbers(path: Path, text: str | None = None) -> Table:
     header, units = _header_and_units(preamble, separator)
     headings = _headings(header, separator, width)
     if not _is_comment(header) and _is_spoilt_row(headings, first_cells):
-        raise InputError(
+        raise LineError(
             f"{path}, line {lines.index(header) + 1}: it is neither a header nor a row of numbers. "
             "Correct it, or start it with #."
         )
@@ -266,7 +266,7 @@ def _add_rows(
             if row[-1].endswith("\n") and lines_read == len(kept):
                 table.fail(-1, "a quotation mark is never closed. Close or remove it.")
     except csv.Error as error:
-        raise InputError(
+        raise LineError(
             f"{table.path}, line {kept[lines_read] + 1}: {error}. Check its quotation marks."
         ) from None
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.formats.times import DAY, HOUR, MINUTE
 
 # SAC's headers by name, without those that are not set.
@@ -31,7 +31,7 @@ FOOTER += ("evlo", "evla", "stlo", "stla", "sb", "sdelta")
 FOOTER_BYTES = 8 * len(FOOTER)
 # The values of iftype for a spectrum or a surface, which are not samples in time.
 NOT_TIME_SERIES = (2, 3, 51)
-DAMAGED = "a SAC file that is cut short or damaged"
+DAMAGED = Reason("damaged-file", "a SAC file that is cut short or damaged")
 
 
 def recognises(start: bytes) -> bool:
@@ -67,12 +67,12 @@ def _header(file: BinaryIO) -> Header:
     raw = file.read(HEADER_BYTES)
     order = _byte_order(raw) if len(raw) == HEADER_BYTES else None
     if order is None:
-        raise Unusable(DAMAGED)
+        raise Unusable(*DAMAGED)
     (count,) = INTEGERS[order].unpack_from(raw, COUNT_OFFSET)
     end_of_samples = HEADER_BYTES + WORD_BYTES * count
     size = file.seek(0, io.SEEK_END)
     if count <= 0 or size < end_of_samples:
-        raise Unusable(DAMAGED)
+        raise Unusable(*DAMAGED)
     floats, integers, words, _ = arrayio.read_sac(io.BytesIO(raw), headonly=True, byteorder=order)
     numbers = zip(FLOATHDRS + INTHDRS, floats.tolist() + integers.tolist())
     header: Header = {name: value for name, value in numbers if value != UNSET}
@@ -94,7 +94,7 @@ def interval_of(header: Header, longest: float = math.inf) -> float:
     interval = float(f"{header.get('delta', 0):.6g}")
     is_even = header.get("leven", True) and header.get("iftype") not in NOT_TIME_SERIES
     if not is_even or not 0 < interval < longest:
-        raise Unusable("not evenly sampled in time")
+        raise Unusable("bad-sampling", "not evenly sampled in time")
     return interval
 
 

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.errors import InputError
 from gpuinv.formats.headings import Column
 from gpuinv.formats.numbers import (
     AMBIGUOUS,
@@ -21,7 +19,7 @@ from gpuinv.formats.numbers import (
     to_float,
     without_grouping,
 )
-from gpuinv.formats.text import LONGEST_QUOTE
+from gpuinv.formats.text import LONGEST_QUOTE, Rows
 from gpuinv.formats.times import DateOrder, parse_times
 
 # Enough to show which decimal mark a table uses, without a second pass over a long one.
@@ -31,7 +29,7 @@ SAME_UNIT = {"sec": "s", "masl": "m", "degrees": "deg"}
 
 
 @dataclass
-class Table:
+class Table(Rows):
     path: Path
     columns: dict[str, Column]
     headings: list[str]
@@ -80,14 +78,6 @@ class Table:
         kept = np.flatnonzero(wanted)
         rows = [self.rows[row] for row in kept]
         return replace(self, rows=rows, lines=[self.lines[row] for row in kept])
-
-    def fail(self, row: int, message: str) -> NoReturn:
-        raise InputError(f"{self.path}, line {self.lines[row]}: {message}")
-
-    def require(self, good: Array, message: str) -> None:
-        """Fails at the first row that is not good."""
-        if not good.all():
-            self.fail(int(good.argmin()), message)
 
     def text(self, name: str, required: bool = True) -> list[str]:
         if name not in self:

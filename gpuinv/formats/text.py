@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from gpuinv.common.arrays import Array
 from gpuinv.common.limits import LIMITS, check_limit
 from gpuinv.errors import InputError
 from gpuinv.formats.numbers import to_float
@@ -127,6 +128,29 @@ def _as_western_european(surrogate: re.Match[str]) -> str:
     return surrogate[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
+class LineError(InputError):
+    """A fault in one line, which shows that the file is at least of the kind that was expected."""
+
+
+class Rows:
+    """Rows that know their lines in a file, so that an error can name one."""
+
+    path: Path
+    # Counted from 1. None for a file that has no lines.
+    lines: Any
+
+    def where(self, row: int) -> str:
+        return f"{self.path}" if self.lines is None else f"{self.path}, line {self.lines[row]}"
+
+    def fail(self, row: int, message: str) -> NoReturn:
+        raise LineError(f"{self.where(row)}: {message}")
+
+    def require(self, good: Array, message: str) -> None:
+        """Fails at the first row that is not good."""
+        if not good.all():
+            self.fail(int(good.argmin()), message)
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     path: Path
@@ -134,7 +158,7 @@ class Line:
     text: str
 
     def fail(self, message: str) -> NoReturn:
-        raise InputError(f"{self.path}, line {self.number}: {message}")
+        raise LineError(f"{self.path}, line {self.number}: {message}")
 
     def columns(self, first: int, last: int | None = None) -> str:
         """Counted from 1, both ends included, without blanks at the ends."""
@@ -172,3 +196,8 @@ class Line:
 
 def numbered(path: Path, text: str) -> Iterator[Line]:
     return (Line(path, number, line) for number, line in enumerate(text.split("\n"), 1))
+
+
+def filled_lines(path: Path, text: str) -> list[Line]:
+    """The lines that are not blank."""
+    return [line for line in numbered(path, text) if line.text.strip()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.measure.deconvolution import TINY
 from gpuinv.measure.records import Sensor
 from gpuinv.measure.stations import Orientation, Stations
@@ -14,7 +14,7 @@ from gpuinv.measure.stations import Orientation, Stations
 # A coarser interval in s, or fewer samples, cannot show the crust's conversions.
 LONGEST_INTERVAL = 1
 LEAST_SAMPLES = 50
-TOO_SLOW = "sampled too slowly for a receiver function"
+TOO_SLOW = Reason("bad-sampling", "sampled too slowly for a receiver function")
 # Three perpendicular components span a volume of 1. Much less, and rotation magnifies noise.
 LEAST_VOLUME = 0.5
 # The two tapers together take this share of the window, or these seconds if that is less.
@@ -62,7 +62,7 @@ class GroundMotion:
 
         rate = 1 / self.interval
         if band[0] >= rate / 2:
-            raise Unusable(TOO_SLOW)
+            raise Unusable(*TOO_SLOW)
         count = len(self.vertical)
         seconds = (count - 1) * self.interval
         motion = signal.detrend([self.vertical, self.radial, self.transverse])
@@ -111,10 +111,10 @@ def ground_motion(
     interval = stream[0].stats.delta
     count = round((last - first) / interval) + 1
     if interval > LONGEST_INTERVAL or count < LEAST_SAMPLES:
-        raise Unusable(TOO_SLOW)
+        raise Unusable(*TOO_SLOW)
     recorded = _at_common_times(stream, first, count)
     if not np.isfinite(recorded).all() or not np.ptp(recorded, axis=1).all():
-        raise Unusable("a component is dead or has NaN")
+        raise Unusable("bad-samples", "a component is dead or has NaN")
     orientations = stations.orientations([trace.stats for trace in stream], onset, back_azimuth)
     vertical, radial, transverse = _rotated(recorded, orientations, back_azimuth)
     return GroundMotion(vertical, radial, transverse, interval, lead=round(-window[0] / interval))
@@ -143,7 +143,9 @@ def _rotated(recorded: Array, orientations: list[Orientation], back_azimuth: flo
         [-np.sin(dips), np.cos(dips) * np.cos(from_radial), np.cos(dips) * np.sin(from_radial)]
     )
     if abs(np.linalg.det(directions)) < LEAST_VOLUME:
-        raise Unusable("the three components' orientations are not independent")
+        raise Unusable(
+            "unknown-orientation", "the three components' orientations are not independent"
+        )
     if np.isfinite(gains).all():
         recorded = recorded / gains[:, None]
     return np.linalg.solve(directions, recorded)

@@ -7,7 +7,6 @@ from gpuinv.errors import counted
 from gpuinv.formats.times import iso
 from gpuinv.measure.orientation import AGREE_WITHIN, LEAST_TURN, Span, wrapped
 
-HEADING = "orientation of"
 # The faults of wiring that make a mirror image, by the true azimuth of the north component.
 MIRRORS = {
     0: "the east component is reversed",
@@ -56,7 +55,7 @@ def sentence(report: SpanReport) -> str:
     dates = ""
     if report.start and report.end:
         dates = f", {report.start.partition('T')[0]} to {report.end.partition('T')[0]}"
-    return f"{HEADING} {report.sensor}{dates}: {report.verdict}"
+    return f"orientation of {report.sensor}{dates}: {report.verdict}"
 
 
 def _verdict(span: Span, correcting: bool) -> str:

@@ -1,7 +1,6 @@
 """From three-component records to receiver functions in SAC."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,19 +9,19 @@ import numpy as np
 
 from gpuinv.common.files import Folder, write_files
 from gpuinv.common.geodesy import geodesic
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import NamesByReason, Remarks, Unusable
+from gpuinv.common.trees import TRANSIENT
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.data.receiver_functions.readers.trace import KM_PER_DEGREE, first_p
 from gpuinv.errors import InputError
 from gpuinv.formats.catalogues.catalogue import Origin
-from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.deconvolution import Deconvolved, Deconvolver
 from gpuinv.measure.ground_motion import GroundMotion, ground_motion
 from gpuinv.measure.options import DeconvolveSettings
 from gpuinv.measure.orientation import Span, span_at, steady_spans
-from gpuinv.measure.orientation_report import HEADING, SpanReport, sentence, span_report
+from gpuinv.measure.orientation_report import SpanReport, sentence, span_report
 from gpuinv.measure.polarisation import Polarisation, polarisation
 from gpuinv.measure.record_files import split_channel
 from gpuinv.measure.stations import TURNS, Stations, read_stations
@@ -38,6 +37,7 @@ LATEST_P = 1500
 LONGEST_STATION = 8
 # The commonest reasons that are given when nothing could be made.
 REASONS_GIVEN = 4
+MISORIENTED = "sensor-misoriented"
 
 
 @dataclass(frozen=True)
@@ -71,47 +71,46 @@ class _Arrival:
 
 
 @dataclass
-class Outcome:
+class Deconvolution(Remarks):
     """What was written, what was skipped and why, and how each sensor pointed."""
 
     written: list[dict[str, Any]] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     orientations: list[SpanReport] = field(default_factory=list)
+    reasons: NamesByReason = field(default_factory=NamesByReason, metadata=TRANSIENT)
 
-    def skip(self, name: str, reason: object) -> None:
-        self.skipped.append({"name": name, "reason": str(reason)})
+    def skip(self, name: str, error: Unusable) -> None:
+        self.skipped.append({"name": name, "code": error.reason.code, "reason": str(error)})
+        self.reasons[error.reason].append(name)
 
 
-def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) -> Outcome:
+def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) -> Deconvolution:
     _check_spans(settings)
     found = records.index_records(settings.waveforms)
     stations = read_stations(settings.stations, settings.vertical)
-    outcome = Outcome(
-        notes=found.notes() + stations.notes, warnings=found.warnings() + stations.warnings
-    )
+    outcome = Deconvolution(notes=found.notes(), warnings=found.warnings())
+    outcome.include(stations)
     given_events = None
     if settings.events is None:
         outcome.notes += found.event_notes()
     else:
-        catalogue = read_catalogue(settings.events, "events")
-        given_events = [records.Event(origin) for origin in catalogue.events.values()]
-        outcome.notes += catalogue.notes
-        outcome.warnings += catalogue.warnings
+        given_events = list(map(records.Event, records.listed_origins(settings.events, outcome)))
+    for reason, names in found.unread.items():
+        for name in names:
+            outcome.skip(name, Unusable(*reason))
 
-    for name, reason in found.unread.items():
-        outcome.skip(name, reason)
     files: dict[str, bytes] = {}
     for sensor in found.sensors:
         events = sensor.events() if given_events is None else given_events
         if not events:
-            outcome.skip(sensor.code, "no event in its headers (give --events)")
+            outcome.skip(
+                sensor.code, Unusable("no-event", "no event in its headers (give --events)")
+            )
         files |= _one_sensor(sensor, events, stations, settings, outcome)
     if not outcome.written:
-        reasons = _commonest_reasons(outcome.skipped)
+        reasons = outcome.reasons.summary(REASONS_GIVEN)
         # A turned sensor that was not corrected can fail --min-fit on every event.
-        suspects = [warning for warning in outcome.warnings if warning.startswith(HEADING)]
+        suspects = [warning for warning in outcome.warnings if warning.code == MISORIENTED]
         hint = f" The {suspects[0]}" if suspects else ""
         raise InputError(f"no receiver function could be made: {reasons}.{hint}")
     contents = {folder / name: content for name, content in files.items()}
@@ -144,18 +143,12 @@ def _file_stem(sensor: records.Sensor, time: float) -> str:
     return re.sub(r"[^\w.-]", "_", f"{sensor.code}.{stamp}").lstrip(".")
 
 
-def _commonest_reasons(skipped: list[dict[str, str]]) -> str:
-    # Without the value in brackets, which differs from one event to the next.
-    reasons = Counter(re.sub(r" \([\d.-]+.?\)", "", entry["reason"]) for entry in skipped)
-    return "; ".join(f"{count} {reason}" for reason, count in reasons.most_common(REASONS_GIVEN))
-
-
 def _one_sensor(
     sensor: records.Sensor,
     events: list[records.Event],
     stations: Stations,
     settings: DeconvolveSettings,
-    outcome: Outcome,
+    outcome: Deconvolution,
 ) -> dict[str, bytes]:
     """Its SAC files by name. What there is to say of them is added to `outcome`."""
     arrivals = []
@@ -173,7 +166,7 @@ def _one_sensor(
         report = span_report(sensor.code, span, correcting=not settings.keep_orientation)
         outcome.orientations.append(report)
         if span.looks_wrong:
-            outcome.warnings.append(f"{sentence(report)}.")
+            outcome.warn(MISORIENTED, "{verdict}.", (sensor.code,), verdict=sentence(report))
         else:
             outcome.notes.append(sentence(report))
 
@@ -199,7 +192,7 @@ def _arrival(
     motion = unfiltered.filtered(settings.band)
     snr = motion.signal_to_noise()
     if snr < settings.min_snr:
-        raise Unusable(f"its signal-to-noise ratio, {snr:.1f}, is under --min-snr")
+        raise Unusable("low-snr", "its signal-to-noise ratio is under --min-snr", f"{snr:.1f}")
     direction = polarisation(unfiltered, ray.onset, ray.back_azimuth)
     return _Arrival(_file_stem(sensor, event.time), ray, motion, snr, direction)
 
@@ -207,7 +200,10 @@ def _arrival(
 def _corrected(arrival: _Arrival, spans: list[Span]) -> GroundMotion:
     span = span_at(spans, arrival.ray.onset)
     if span is None:
-        raise Unusable("the sensor's orientation changed about then, and this P does not show it")
+        raise Unusable(
+            "unknown-orientation",
+            "the sensor's orientation changed about then, and this P does not show it",
+        )
     if not span.is_wrong:
         return arrival.motion
     return arrival.motion.realigned(span.deviation(arrival.ray.back_azimuth), bool(span.mirrored))
@@ -221,7 +217,7 @@ def _one_event(
     results = _deconvolved(motion, settings)
     fit = results["R"].fit
     if fit < settings.min_fit:
-        raise Unusable(f"fit under --min-fit ({fit:.0f}%)")
+        raise Unusable("poor-deconvolution", "fit under --min-fit", f"{fit:.0f}%")
     contents = {
         component: _sac_file(component, result, ray, motion, settings.gauss)
         for component, result in results.items()
@@ -243,17 +239,19 @@ def _ray(
 ) -> _Ray:
     origin = event.origin
     if not np.isfinite([event.time, origin.latitude, origin.longitude, origin.depth_km]).all():
-        raise Unusable("the event lacks an origin time, a place or a depth (give --events)")
+        raise Unusable(
+            "no-event", "the event lacks an origin time, a place or a depth (give --events)"
+        )
     pieces = sensor.within(event.time, event.time + LATEST_P)
     if not pieces:
-        raise Unusable("no record of this event")
+        raise Unusable("no-event", "no record of this event")
     stats = pieces[0].stats
     place = stations.place(stats, event.time)
     latitude, longitude, _ = place
     back_azimuth, _, metres = geodesic().inv(longitude, latitude, origin.longitude, origin.latitude)
     distance = metres / 1000 / KM_PER_DEGREE
     if not settings.distance[0] <= distance <= settings.distance[1]:
-        raise Unusable(f"outside --distance ({distance:.1f}°)")
+        raise Unusable("bad-distance", "outside --distance", f"{distance:.1f}°")
     traveltime, slowness = first_p(distance, origin.depth_km)
     if np.isnan(origin.time):
         origin = origin._replace(time=event.pick - traveltime)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.data.receiver_functions.readers import sac
 from gpuinv.data.receiver_functions.readers.sac_dialects import why_left_over
 from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT
@@ -25,8 +25,8 @@ from gpuinv.formats.text import read_bytes
 MINISEED_START = re.compile(rb"[0-9 \0]{6}[DRQMV]")
 MINISEED3_START = b"MS\x03"
 KNET_START = b"Origin Time"
-NOT_RECORDS = "not miniSEED, SAC or K-NET"
-DECONVOLVED = "already deconvolved"
+NOT_RECORDS = Reason("not-data", "not miniSEED, SAC or K-NET")
+DECONVOLVED = Reason("deconvolved", "already deconvolved")
 # K-NET's names. KiK-net adds 1 for the sensor in the borehole and 2 for that at the surface.
 KNET_CHANNEL = re.compile(r"(U-?D|N-?S|E-?W)([12]?)")
 KNET_COMPONENTS = {"U": "Z", "N": "N", "E": "E"}
@@ -81,8 +81,8 @@ def _format_of(path: Path) -> str:
     if sac_file.recognises(start):
         return "SAC"
     if start.startswith(MINISEED3_START):
-        raise Unusable("miniSEED 3 (convert it to miniSEED 2 or SAC)")
-    raise Unusable(NOT_RECORDS)
+        raise Unusable("unknown-format", "miniSEED 3 (convert it to miniSEED 2 or SAC)")
+    raise Unusable(*NOT_RECORDS)
 
 
 def _through_obspy(path: Path, file_format: str, **options: Any) -> list[Any]:
@@ -97,7 +97,7 @@ def _through_obspy(path: Path, file_format: str, **options: Any) -> list[Any]:
                 for trace in traces:
                     _translate_knet(trace)
         except Exception:  # ObsPy raises bare exceptions.
-            raise Unusable("a record that is cut short or damaged") from None
+            raise Unusable("damaged-file", "a record that is cut short or damaged") from None
     return traces
 
 
@@ -113,14 +113,14 @@ def _sac_stats(header: Header, path: Path) -> Any:
     from obspy.core import Stats
 
     if sac.is_deconvolved(header, path) or why_left_over(path) == BY_PRODUCT:
-        raise Unusable(DECONVOLVED)
+        raise Unusable(*DECONVOLVED)
     reference = sac_file.reference_time(header)
     if math.isnan(reference):
         reference = 0.0
     interval = sac_file.interval_of(header)
     start = reference + header.get("b", 0)
     if not (abs(start) < TIME_REACH and abs(start + interval * header["npts"]) < TIME_REACH):
-        raise Unusable(sac_file.DAMAGED)
+        raise Unusable(*sac_file.DAMAGED)
     known = {
         name: value
         for name, value in header.items()
@@ -144,5 +144,8 @@ def _sac_stats(header: Header, path: Path) -> Any:
 def _channel_in_name(path: Path) -> str:
     found = CHANNEL_IN_NAME.search(path.name.upper())
     if not found:
-        raise Unusable("no channel in kcmpnm (set it, or end the file's name with .Z, .N or .E)")
+        raise Unusable(
+            "missing-header",
+            "no channel in kcmpnm (set it, or end the file's name with .Z, .N or .E)",
+        )
     return found[1]

@@ -5,16 +5,18 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuinv.common.remarks import Unusable
-from gpuinv.data.receiver_functions.readers.folders import files_in
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.remarks import NamesByReason, Reason, Remarks, Unusable
 from gpuinv.data.receiver_functions.readers.trace import DEEPEST_EVENT_KM, depth_in_km
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.catalogues.catalogue import Origin
+from gpuinv.formats.catalogues.recognition import read_catalogue
+from gpuinv.formats.folders import files_in
 from gpuinv.measure import record_files
 from gpuinv.measure.record_files import TIME_REACH, split_channel
 from gpuinv.measure.stations import (
@@ -30,6 +32,7 @@ MARGIN = 1
 SAME_EVENT_WITHIN = 30
 # The value of SAC's iztype that makes the reference time the origin time.
 REFERENCE_IS_ORIGIN = 11
+SET_ASIDE = "{names} is set aside: {reason}."
 FORMAT_NAMES = {"SAC": "SAC", "MSEED": "miniSEED", "KNET": "K-NET"}
 # Any folder may hold such files, so they are only counted.
 ORDINARY_REASONS = (record_files.NOT_RECORDS, record_files.DECONVOLVED)
@@ -112,10 +115,10 @@ class Sensor:
 @dataclass
 class Records:
     sensors: list[Sensor]
-    # Why each file that was named, or is damaged, was not read.
-    unread: dict[str, str]
-    # For each reason, how many other files of the folders were passed over.
-    passed_over: Counter[str]
+    # The files that were named or are damaged, and were not read.
+    unread: NamesByReason
+    # The other files of the folders.
+    passed_over: NamesByReason
 
     def notes(self) -> list[str]:
         pieces = [piece for sensor in self.sensors for piece in sensor.pieces]
@@ -128,24 +131,26 @@ class Records:
             f"channels {channels}"
         ]
         if self.passed_over:
-            aside = ", ".join(f"{count:,} {why}" for why, count in self.passed_over.items())
-            notes.append(f"files set aside: {aside}")
-        return notes + self._by_finding(_header_notes)
+            notes.append(f"files set aside: {self.passed_over.summary()}")
+        return notes + self._notes(_header_notes)
 
-    def warnings(self) -> list[str]:
-        return [f"{warning}." for warning in self._by_finding(_header_warnings)]
+    def warnings(self, *checks: Callable[[Sensor], Iterable[Reason]]) -> list[Diagnostic]:
+        """Of the headers, and from any further checks of each sensor."""
+        return NamesByReason(
+            (reason, sensor.code)
+            for check in (_header_warnings, *checks)
+            for sensor in self.sensors
+            for reason in check(sensor)
+        ).warnings()
 
     def event_notes(self) -> list[str]:
         """For when the events are taken from the headers."""
         events = {event for sensor in self.sensors for event in sensor.events()}
         distinct = {(event.origin.latitude, event.origin.longitude) for event in events}
         notes = [f"{counted(len(distinct), 'epicentre')} in the headers"] if events else []
-        return notes + self._by_finding(_event_notes)
+        return notes + self._notes(_event_notes)
 
-    def needs(self) -> list[str]:
-        return [f"{need}." for need in self._by_finding(_needs)]
-
-    def _by_finding(self, findings: Callable[[Sensor], list[str]]) -> list[str]:
+    def _notes(self, findings: Callable[[Sensor], Iterable[str]]) -> list[str]:
         codes = defaultdict(list)
         for sensor in self.sensors:
             for finding in findings(sensor):
@@ -156,41 +161,35 @@ class Records:
 def index_records(sources: Sequence[Path]) -> Records:
     records = _index(sources)
     if not records.sensors:
-        reasons = examples([*records.unread.values(), *records.passed_over]) or "no files"
+        reasons = examples([*records.unread, *records.passed_over]) or "no files"
         raise InputError(
             f"{sources[0]}: no miniSEED or SAC records ({reasons}). Give files of waveforms."
         )
     return records
 
 
-def describe_records(paths: Sequence[Path]) -> tuple[list[str], list[str]]:
-    """Notes and warnings from the headers alone. Both are empty if there are no records."""
+def describe_records(paths: Sequence[Path]) -> Remarks:
+    """From the headers alone. There are no remarks if there are no records."""
     records = _index(paths)
     # The caller has its own account of files of other kinds.
     records.passed_over.clear()
     if not records.sensors:
-        return [], []
-    warnings = [
-        f"{name} is set aside: {reason}."
-        for name, reason in records.unread.items()
-        if reason not in ORDINARY_REASONS
-    ]
-    return records.notes() + records.event_notes(), warnings + records.warnings() + records.needs()
+        return Remarks()
+    unread = records.unread.only(lambda reason: reason not in ORDINARY_REASONS)
+    warnings = unread.warnings(SET_ASIDE) + records.warnings(_needs)
+    return Remarks(notes=records.notes() + records.event_notes(), warnings=warnings)
 
 
 def _index(sources: Sequence[Path]) -> Records:
     pieces = defaultdict(list)
-    unread = {}
-    passed_over: Counter[str] = Counter()
+    unread, passed_over = NamesByReason(), NamesByReason()
     for path, named in files_in(sources):
         try:
             for stats in record_files.read_headers(path):
                 pieces[_code(stats)].append(Piece(path, stats))
-        except Unusable as reason:
-            if named or str(reason) not in ORDINARY_REASONS:
-                unread[str(path)] = str(reason)
-            else:
-                passed_over[str(reason)] += 1
+        except Unusable as error:
+            is_ordinary = error.reason in ORDINARY_REASONS and not named
+            (passed_over if is_ordinary else unread)[error.reason].append(path.name)
     return Records([Sensor(code, pieces[code]) for code in sorted(pieces)], unread, passed_over)
 
 
@@ -240,73 +239,70 @@ def _channels_used(channels: Iterable[str]) -> list[str]:
     return distinct
 
 
-def _header_notes(sensor: Sensor) -> list[str]:
-    notes = []
+def _header_notes(sensor: Sensor) -> Iterator[str]:
     channels = {piece.stats.channel for piece in sensor.pieces}
     used = _channels_used(channels)
     if len(used) < len(channels):
-        notes.append(f"of {len(channels)} channels, {', '.join(used)} are used where they exist")
+        yield f"of {len(channels)} channels, {', '.join(used)} are used where they exist"
     if sensor.any_header(lambda header: "npts" in header and "kcmpnm" not in header):
-        notes.append("no kcmpnm, so the component is taken from the file's name")
+        yield "no kcmpnm, so the component is taken from the file's name"
     if sensor.any_header(lambda header: "npts" in header and "kstnm" not in header):
-        notes.append("no kstnm, so the station is taken from the file's name")
+        yield "no kstnm, so the station is taken from the file's name"
     all_stats = [piece.stats for piece in sensor.pieces if piece.stats.channel in used]
     if any(map(has_dip_for_cmpinc, all_stats)):
-        notes.append("cmpinc is 0 on the horizontals, so it is read as a dip")
+        yield "cmpinc is 0 on the horizontals, so it is read as a dip"
     if sensor.any_header(lambda header: header.get("stdp", 0) > 0):
-        notes.append("the sensor's depth in stdp is not used")
-    return notes
+        yield "the sensor's depth in stdp is not used"
 
 
-def _header_warnings(sensor: Sensor) -> list[str]:
-    warnings = []
+def _header_warnings(sensor: Sensor) -> Iterator[Reason]:
     scales = defaultdict(set)
     for piece in sensor.pieces:
         scales[piece.stats.channel].add(piece.stats.get("sac", {}).get("scale", 1))
     if len({frozenset(values) for values in scales.values()}) > 1:
-        warnings.append(
+        yield Reason(
+            "gains-differ",
             "the components differ in SAC's scale, which is not applied. If their gains differ, "
-            "give --stations with StationXML"
+            "give --stations with StationXML",
         )
     if sensor.any_header(lambda header: "npts" in header and "nzyear" not in header):
-        warnings.append("SAC files with no reference time are dated from 1970")
-    return warnings
+        yield Reason("no-reference-time", "SAC files with no reference time are dated from 1970")
 
 
-def _event_notes(sensor: Sensor) -> list[str]:
-    notes = []
+def _event_notes(sensor: Sensor) -> Iterator[str]:
     if any(math.isnan(e.origin.time) and math.isfinite(e.pick) for e in sensor.events()):
-        notes.append("no origin time in o, so the direct P is the pick in a or t0")
+        yield "no origin time in o, so the direct P is the pick in a or t0"
     if sensor.any_header(lambda header: header.get("evdp", 0) > DEEPEST_EVENT_KM):
-        notes.append(f"evdp over {DEEPEST_EVENT_KM} is read as metres")
-    return notes
+        yield f"evdp over {DEEPEST_EVENT_KM} is read as metres"
 
 
-def _needs(sensor: Sensor) -> list[str]:
+def _needs(sensor: Sensor) -> Iterator[Reason]:
     """What `deconvolve` will lack unless it is given."""
-    needs = []
     channels = _channels_used(piece.stats.channel for piece in sensor.pieces)
     all_stats = [piece.stats for piece in sensor.pieces if piece.stats.channel in channels]
     if len(channels) != 3:
-        needs.append(f"three components are needed, and there are {', '.join(channels)}")
+        yield Reason(
+            "missing-component", f"three components are needed, and there are {', '.join(channels)}"
+        )
     if not any(math.isfinite(event.time) for event in sensor.events()):
-        needs.append("no event with a time in the headers. Give --events")
+        yield Reason("missing-header", "no event with a time in the headers. Give --events")
     if not sensor.any_header(lambda header: "stla" in header and "stlo" in header):
-        needs.append("no coordinates in the headers. Give --stations")
+        yield Reason("missing-header", "no coordinates in the headers. Give --stations")
     for stats in all_stats:
         header = stats.get("sac", {})
         if split_channel(stats.channel).component not in "ZNERT" and "cmpaz" not in header:
-            needs.append("no orientation in the headers. Give --stations with StationXML")
+            yield Reason(
+                "missing-header", "no orientation in the headers. Give --stations with StationXML"
+            )
             break
     verticals = [stats.get("sac", {}).get("cmpinc") for stats in all_stats if is_vertical(stats)]
     if DOWN in verticals and any(map(has_dip_for_cmpinc, all_stats)):
-        needs.append(AMBIGUOUS_VERTICAL)
-    return needs
+        yield AMBIGUOUS_VERTICAL
 
 
 def _join_pieces(stream: Any) -> None:
     if len({round(trace.stats.sampling_rate, 3) for trace in stream}) > 1:
-        raise Unusable("mixed sampling rates")
+        raise Unusable("bad-sampling", "mixed sampling rates")
     # ObsPy joins only traces that agree exactly in these.
     for trace in stream:
         trace.data = trace.data.astype(float)
@@ -319,15 +315,25 @@ def _join_pieces(stream: Any) -> None:
 def _check_whole(stream: Any, first: float, last: float) -> None:
     channels = sorted({trace.stats.channel for trace in stream})
     if len(channels) > 3:
-        raise Unusable(f"too many components: keep three of {', '.join(channels)}")
+        raise Unusable(
+            "wrong-component", f"too many components: keep three of {', '.join(channels)}"
+        )
     if len(channels) < 3:
         raise Unusable(
-            f"a component is missing: it needs three, and has {', '.join(channels) or 'none'}"
+            "missing-component",
+            f"a component is missing: it needs three, and has {', '.join(channels) or 'none'}",
         )
     if len(stream) > len(channels):
-        raise Unusable("a gap or an overlap in the window")
+        raise Unusable("gap", "a gap or an overlap in the window")
     for trace in stream:
         starts_late = trace.stats.starttime.timestamp > first + trace.stats.delta
         ends_early = trace.stats.endtime.timestamp < last - trace.stats.delta
         if starts_late or ends_early:
-            raise Unusable("the record does not cover the window (see --window)")
+            raise Unusable("short-record", "the record does not cover the window (see --window)")
+
+
+def listed_origins(source: Path, remarks: Remarks) -> list[Origin]:
+    """The events of a file. What its reader has to say is added to `remarks`."""
+    catalogue = read_catalogue(source, "events")
+    remarks.include(catalogue.remarks(counted(len(catalogue.events), "event")))
+    return list(catalogue.events.values())

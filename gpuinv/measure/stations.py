@@ -10,12 +10,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from gpuinv.common.remarks import Unusable
-from gpuinv.data.receiver_functions.readers.trace import station_name
+from gpuinv.common.remarks import Reason, Remarks, Unusable
 from gpuinv.errors import InputError
 from gpuinv.formats.catalogues import fdsn
-from gpuinv.formats.catalogues.catalogue import Station
-from gpuinv.formats.catalogues.recognition import read_catalogue
+from gpuinv.formats.catalogues.catalogue import (
+    Station,
+    listings_named,
+    station_name,
+)
+from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
 from gpuinv.formats.text import read_bytes
 from gpuinv.measure.record_files import split_channel
 
@@ -28,9 +31,10 @@ NOMINAL_ORIENTATIONS = {"Z": (0.0, UP), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 TURNS = {"R": 180, "T": 270}
 # Bytes from the start within which a file shows its format.
 FORMAT_WITHIN = 4000
-AMBIGUOUS_VERTICAL = (
+AMBIGUOUS_VERTICAL = Reason(
+    "unknown-orientation",
     "cmpinc is 90 on the vertical and 0 on the horizontals (give --vertical up if it is the "
-    "angle above the horizontal, or --vertical down if it is SEED's dip)"
+    "angle above the horizontal, or --vertical down if it is SEED's dip)",
 )
 Vertical = Literal["up", "down"] | None
 
@@ -43,16 +47,14 @@ class Orientation(NamedTuple):
     gain: float
 
 
-@dataclass(frozen=True)
-class Stations:
+@dataclass
+class Stations(Remarks):
     """An ObsPy Inventory, or a table of coordinates, or neither if the records hold them."""
 
     inventory: Any = None
     table: list[Station] = field(default_factory=list)
     # Which way a vertical points if its header leaves that open.
     vertical: Vertical = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
     def place(self, stats: Any, time: float) -> tuple[float, float, float]:
         """Latitude, longitude and elevation in m."""
@@ -63,7 +65,7 @@ class Stations:
             return _place_in_table(self.table, stats)
         header = stats.get("sac", {})
         if "stla" not in header or "stlo" not in header or abs(header.stla) > 90:
-            raise Unusable("no station coordinates (give --stations)")
+            raise Unusable("missing-header", "no station coordinates (give --stations)")
         return header.stla, header.stlo, header.get("stel", 0.0)
 
     def response(self, stats: Any, time: float) -> Any:
@@ -104,7 +106,7 @@ class Stations:
             return UP
         if cmpinc == DOWN and are_dips:
             if self.vertical is None:
-                raise Unusable(AMBIGUOUS_VERTICAL)
+                raise Unusable(*AMBIGUOUS_VERTICAL)
             return UP if self.vertical == "up" else DOWN
         return cmpinc - 90
 
@@ -126,8 +128,9 @@ def _nominal_direction(stats: Any, back_azimuth: float) -> tuple[float, float]:
         return back_azimuth + TURNS[component], 0.0
     if component not in NOMINAL_ORIENTATIONS:
         raise Unusable(
+            "unknown-orientation",
             f"the orientation of {stats.channel} is not known (set cmpaz, or give --stations "
-            "with StationXML or FDSN text of its channels)"
+            "with StationXML or FDSN text of its channels)",
         )
     return NOMINAL_ORIENTATIONS[component]
 
@@ -137,16 +140,13 @@ def read_stations(source: Path | None, vertical: Vertical) -> Stations:
         return Stations(vertical=vertical)
     inventory = _inventory(source)
     if inventory is not None:
-        note = f"stations: coordinates, and any orientations and gains, from {source}"
+        note = f"stations: coordinates, and any orientations and gains, from {name_of(source)}"
         return Stations(inventory, vertical=vertical, notes=[note])
     catalogue = read_catalogue(source, "stations")
-    note = f"stations: coordinates from {source}; orientations from the records; gains taken equal"
-    return Stations(
-        table=catalogue.stations,
-        vertical=vertical,
-        notes=[note, *catalogue.notes],
-        warnings=catalogue.warnings,
-    )
+    note = "stations: coordinates from the file; orientations from the records; gains taken equal"
+    stations = Stations(table=catalogue.stations, vertical=vertical, notes=[note])
+    stations.include(catalogue.remarks())
+    return stations
 
 
 def _inventory(source: Path) -> Any:
@@ -180,17 +180,13 @@ def _channel_text(path: Path) -> Any:
 def _place_in_table(table: list[Station], stats: Any) -> tuple[float, float, float]:
     """The network counts only where both the table and the record give one."""
     name = station_name(stats.network, stats.station)
-    matches = [station for station in table if station.name == name]
+    matches = listings_named(name, table)
     if not matches:
-        matches = [
-            station
-            for station in table
-            if station.name == stats.station or station.name.endswith(f".{name}")
-        ]
-    if not matches:
-        raise Unusable(f"{name} is not in the file of stations")
+        raise Unusable("unknown-station", f"{name} is not in the file of stations")
     if len({(station.latitude, station.longitude) for station in matches}) > 1:
-        raise Unusable(f"{name} has several places in the file of stations (keep one)")
+        raise Unusable(
+            "unknown-station", f"{name} has several places in the file of stations (keep one)"
+        )
     station = matches[0]
     elevation = station.elevation_m if math.isfinite(station.elevation_m) else 0.0
     return station.latitude, station.longitude, elevation
@@ -217,12 +213,14 @@ def _epoch(inventory: Any, stats: Any, time: float) -> tuple[Any, Any]:
         if station.code == stats.station and station.is_active(moment)
     ]
     if not stations:
-        raise Unusable("the station is not in the StationXML on that date")
+        raise Unusable("unknown-station", "the station is not in the StationXML on that date")
     channels = [channel for station in stations for channel in station]
     for channel in channels:
         same_codes = channel.code == stats.channel and channel.location_code == stats.location
         if same_codes and channel.is_active(moment):
             return stations[0], channel
     if channels:
-        raise Unusable(f"channel {stats.channel} is not in the StationXML on that date")
+        raise Unusable(
+            "unknown-station", f"channel {stats.channel} is not in the StationXML on that date"
+        )
     return stations[0], None

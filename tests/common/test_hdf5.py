@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from gpuinv.common.hdf5 import largest_unpacked_bytes, open_for_reading, why_not_plain
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.folders import read_receiver_functions
-from gpuinv.data.receiver_functions.readers.trace import Overrides
 
 SAMPLES = np.arange(512, dtype=np.float32)
 # HDF5 keeps the numbers from 256 to 511 for tests.
@@ -174,7 +174,7 @@ def read_as_rf_file(path):
         file["trace"].attrs.update(
             starttime="2020-01-01T00:00:00", onset="2020-01-01T00:00:05", delta=0.1, slowness=6.4
         )
-    return read_receiver_functions([path], Overrides())
+    return read_receiver_functions([path], TraceSettings())
 
 
 @pytest.mark.parametrize("storage", FILTERS, ids=str)
@@ -187,13 +187,17 @@ def test_an_rf_file_is_read_through_any_built_in_filter(path, storage):
 def test_an_rf_file_with_an_unknown_filter_is_set_aside(path):
     write_with_unknown_filter(path)
     reading = read_as_rf_file(path)
-    assert reading.set_aside == {"an HDF5 file with an unknown filter (300)": [path.name]}
+    assert reading.set_aside == {
+        ("damaged-file", "an HDF5 file with an unknown filter (300)"): [path.name]
+    }
     assert not reading.traces
 
 
 def test_an_rf_file_too_small_for_its_trace_is_set_aside(path):
     write(path, None, shape=(2**19,), dtype="f4", fillvalue=1)
-    assert list(read_as_rf_file(path).set_aside) == ["an HDF5 file that is cut short or damaged"]
+    assert list(map(str, read_as_rf_file(path).set_aside)) == [
+        "an HDF5 file that is cut short or damaged"
+    ]
 
 
 def test_an_rf_file_with_an_impossible_address_is_set_aside(path):
@@ -203,5 +207,5 @@ def test_an_rf_file_with_an_impossible_address_is_set_aside(path):
     assert raw[48:56] == b"\xff" * 8
     raw[48] = 0
     path.write_bytes(raw)
-    reading = read_receiver_functions([path], Overrides())
-    assert list(reading.set_aside) == ["an HDF5 file that is cut short or damaged"]
+    reading = read_receiver_functions([path], TraceSettings())
+    assert list(map(str, reading.set_aside)) == ["an HDF5 file that is cut short or damaged"]

@@ -9,9 +9,9 @@ from helpers import CURVES, DECK, NORDIC, written
 
 from gpuinv import InputError
 from gpuinv.data.dispersion.readers import Label, read_curves
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.folders import read_receiver_functions
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
-from gpuinv.data.receiver_functions.readers.trace import Overrides
 from gpuinv.formats.catalogues.recognition import read_catalogue
 
 STATIONS = (
@@ -202,7 +202,9 @@ PIECES = [
 def test_fuzzed_files_are_read_or_refused(tmp_path, role, rounds):
     readers = {
         "curves": lambda path: read_curves(path, Label("love", "group")),
-        "traces": lambda path: read_receiver_functions([path], Overrides(0.06)).stacks(),
+        "traces": lambda path: read_receiver_functions(
+            [path], TraceSettings(slowness=0.06)
+        ).stacks(),
     }
     read, random, refused = (
         readers.get(role, lambda path: read_catalogue(path, role)),

@@ -218,7 +218,7 @@ def test_a_second_train_and_a_stray_end_are_warned_of(run, waves):
     ]
     paths[0].curves[0].value[-2] = 3.5
     warn_of_outlying(paths)
-    assert "paths' at 17.6 s" in paths[0].warnings[0] and not paths[1].warnings
+    assert "paths' at 17.6 s" in str(paths[0].warnings[0]) and not paths[1].warnings
 
 
 @pytest.mark.parametrize(("last", "warnings"), [(4.02, 0), (3.85, 1)])
@@ -226,7 +226,7 @@ def test_a_phase_velocity_that_falls_at_long_periods_is_warned_of(last, warnings
     periods, velocities = np.array([8.0, 12, 30, 60, 100]), np.array([3.4, 3.2, 3.8, 4.1, last])
     path = MeasuredPath("A-B", curves=[Curve("rayleigh", "phase", periods, velocities, periods)])
     warn_of_outlying([path])
-    assert len(path.warnings) == warnings and all("to 100 s" in text for text in path.warnings)
+    assert len(path.warnings) == warnings and all("to 100 s" in str(text) for text in path.warnings)
 
 
 def test_two_stations_from_either_side_down_to_one_wavelength(run, waves):

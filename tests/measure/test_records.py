@@ -6,6 +6,7 @@ from helpers import ORIGIN, as_miniseed, records
 from measure.test_deconvolve import check_spikes
 from obspy.io.sac import SACTrace
 
+from gpuinv.common.remarks import Remarks
 from gpuinv.measure.records import describe_records
 
 
@@ -55,7 +56,7 @@ def test_the_origin_keeps_its_second(run, tmp_path):
 
 def test_a_vertical_at_90_degrees_needs_its_direction(run, tmp_path):
     folder = write_records(tmp_path / "raw", cmpinc=(90, 0, 0))
-    assert "cmpinc" in describe_records([folder])[1][0]
+    assert "cmpinc" in str(describe_records([folder]).warnings[0])
     assert "--vertical up" in run.refuses("deconvolve", folder, "-o", "rf")
     run("deconvolve", folder, "-o", "rf", "--vertical", "up")
     check_spikes(tmp_path / "rf")
@@ -88,7 +89,7 @@ def test_fdsn_text_gives_the_orientations(run, tmp_path):
 
 
 def test_records_are_described_and_receiver_functions_are_not(run, tmp_path):
-    notes, warnings = describe_records([write_records(tmp_path / "raw")])
-    assert "3 SAC traces of 1 sensor" in notes[0] and not warnings
+    remarks = describe_records([write_records(tmp_path / "raw")])
+    assert "3 SAC traces of 1 sensor" in remarks.notes[0] and not remarks.warnings
     run("deconvolve", "raw", "-o", "rf")
-    assert describe_records([tmp_path / "rf"]) == ([], [])
+    assert describe_records([tmp_path / "rf"]) == Remarks()

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import typed
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.observations import observed_from, reach_of, read_dispersion, target_of
@@ -43,4 +42,4 @@ def dispersion_data(settings: DispersionSettings) -> list[Data]:
         return []
     observed = read_dispersion(settings)
     points = np.column_stack(list(vars(observed.curves).values()))
-    return [DispersionData(points, notes=observed.notes, diagnostics=typed(observed.warnings))]
+    return [DispersionData(points, notes=observed.notes, diagnostics=tuple(observed.warnings))]

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
+from gpuinv.common.inspection import Inspection, UnreadFiles
+from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
 from gpuinv.data.dispersion.observations import read_dispersion
 from gpuinv.data.dispersion.options import DispersionSettings
@@ -25,4 +26,4 @@ def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
 
 def _read(settings: DispersionSettings) -> Remarks:
     observed = read_dispersion(settings)
-    return observed.notes, observed.warnings
+    return Remarks(notes=list(observed.notes), warnings=list(observed.warnings))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
 from gpuinv.data.dispersion.launches import QP_OVER_QS, Physics
@@ -25,7 +26,7 @@ VSH_OVER_VSV = 1.2
 class Observed:
     curves: Curves
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 def read_dispersion(settings: DispersionSettings) -> Observed:
@@ -40,7 +41,7 @@ def read_dispersion(settings: DispersionSettings) -> Observed:
     rows = np.vstack([np.empty((0, 6)), *(file.rows for file in files)])
     observed = observed_from(rows, settings)
     notes = (*(file.note for file in files), *observed.notes)
-    return Observed(observed.curves, notes, tuple(text for file in files for text in file.warnings))
+    return Observed(observed.curves, notes, tuple(each for file in files for each in file.warnings))
 
 
 def observed_from(rows: Array, settings: DispersionSettings) -> Observed:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.diagnostic import Diagnostic, typed
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.compute.device import Device
 from gpuinv.data.ellipticity.options import EllipticitySettings
 from gpuinv.data.ellipticity.reader import read_ratios
@@ -59,7 +59,7 @@ def ellipticity_data(settings: EllipticitySettings) -> list[Data]:
     target = EllipticityTarget(period, np.bincount(place, weight * angle) / total, total**-0.5)
     raised = (stated < np.radians(settings.angle_floor)).sum()
     floor = f"{raised} of {len(angle)} angles' errors are raised to {settings.angle_floor:g}°"
-    warnings = list(typed(warning for file in files for warning in file.warnings))
+    warnings = [warning for file in files for warning in file.warnings]
     if len(period) > DENSE * max(np.log2(period[-1] / period[0]), 1):
         warnings.append(
             Diagnostic(
@@ -69,4 +69,4 @@ def ellipticity_data(settings: EllipticitySettings) -> list[Data]:
             )
         )
     notes = (*(file.note for file in files), floor)
-    return [EllipticityData(target, notes=notes, diagnostics=typed(warnings))]
+    return [EllipticityData(target, notes=notes, diagnostics=tuple(warnings))]

@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
+from gpuinv.common.inspection import Inspection, UnreadFiles
+from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
 from gpuinv.data.ellipticity.reader import read_ratios, recognises
 
@@ -15,4 +16,4 @@ def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
 
 def _read(file: Path) -> Remarks:
     found = read_ratios(file)
-    return [found.note], found.warnings
+    return Remarks(notes=[found.note], warnings=found.warnings)

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.headings import normalised
 from gpuinv.formats.layout import read_numbers
@@ -33,8 +35,8 @@ GPELL_MODE = re.compile(r"^# Mode (\d+)", re.M)
 OF_NOISE = re.compile(r"GEOPSY output|hvsr|Number of windows", re.I)
 NAMES_RATIO = re.compile(r"\b(h/?v|z/h|v/h|hvsr|ellipticity)\b", re.I)
 NOT_PURE = (
-    "an H/V of noise is not pure ellipticity: Love and body waves raise it. Keep only the rows "
-    "on the flanks of its peak, or extract the Rayleigh waves first"
+    "{file}: an H/V of noise is not pure ellipticity: Love and body waves raise it. Keep only the "
+    "rows on the flanks of its peak, or extract the Rayleigh waves first."
 )
 LAYOUT = "Head the columns period (s) or frequency (Hz), H/V, and optionally error, or min and max."
 
@@ -46,7 +48,7 @@ class Ratios:
     ratio: Array
     share_of_error: Array
     note: str
-    warnings: list[str]
+    warnings: list[Diagnostic]
 
 
 def recognises(path: Path) -> bool:
@@ -91,17 +93,17 @@ def read_ratios(path: Path) -> Ratios:
     if not known.any():
         raise InputError(f"{path} holds no H/V. {LAYOUT}")
     error = _share_of_error(table, values, np.where(known, given, 1))
-    note = (
-        f"{path}: read as ellipticity ({', '.join(columns)}), {counted(int(known.sum()), 'point')}"
-    )
-    note += f"; set aside: {counted(int((~known).sum()), 'row')} with no value" * (not known.all())
-    note += f"; not used: {', '.join(unused)}" * bool(unused)
+    remarks = FileRemarks(unused=unused)
+    remarks.count((~known).sum(), "row", "with no value")
+    if OF_NOISE.search(text) or path.suffix == ".hv":
+        remarks.warn("hv-of-noise", NOT_PURE, file=path.name)
+    points = counted(int(known.sum()), "point")
     return Ratios(
         period=(abscissa if "period" in values else 1 / abscissa)[known],
         ratio=given[known] if "ratio" in values else 1 / given[known],
         share_of_error=error[known],
-        note=note,
-        warnings=[f"{path}: {NOT_PURE}."] * bool(OF_NOISE.search(text) or path.suffix == ".hv"),
+        note=remarks.note(f"{path.name}: read as ellipticity ({', '.join(columns)}), {points}"),
+        warnings=remarks.warnings,
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuinv.common.arrays import offsets_of
-from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Range
+from gpuinv.common.remarks import Reason
 from gpuinv.compute.device import Device
 from gpuinv.data.hk.crust import Crust, build_crust
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
@@ -46,7 +46,7 @@ def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | Non
     reading = select_traces(settings.files, settings)
     reading.keep(
         lambda trace: trace.slowness * settings.vp < NEARLY_GRAZING,
-        "a ray parameter too large for this Vp",
+        Reason("bad-slowness", "a ray parameter too large for this Vp"),
     )
     by_site = reading.stacks()
     crust = build_crust(settings.vp, settings.weights, ranges)
@@ -73,7 +73,7 @@ def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | Non
         site_count=len(by_site),
         advice=_advice(crust),
         notes=tuple(reading.notes()),
-        diagnostics=typed(reading.warnings()),
+        diagnostics=tuple(reading.warnings()),
     )
     places = zip(site_headers.latitude.tolist(), site_headers.longitude.tolist())
     return Survey(tuple(Site(name, (), *place) for name, place in zip(by_site, places)), problem)

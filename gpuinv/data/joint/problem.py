@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.data import DispersionData, dispersion_data

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from gpuinv.common.diagnostic import Diagnostic, typed
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.compute.device import Device
 from gpuinv.data.joint.options import JointSettings
 from gpuinv.data.joint.window import default_window
@@ -49,7 +49,7 @@ class WaveformData(Data):
     def remarks(self) -> tuple[list[str], list[Diagnostic]]:
         """Stacking sets traces aside too, so the reading is asked last."""
         moved_out = [MOVED_OUT] * any(trace.moved_out for trace in self.reading.traces)
-        return self.reading.notes(), [*typed(self.reading.warnings()), *moved_out]
+        return self.reading.notes(), [*self.reading.warnings(), *moved_out]
 
 
 def waveform_data(settings: JointSettings) -> list[Data]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuinv.common.arrays import Array, check_offsets, expand_ranges, offsets_of
+from gpuinv.common.diagnostic import Diagnostic
 
 # The columns of a node's points, as in the readers' `Curves.rows`. An error that is not given is 0.
 LOVE, GROUP, MODE, PERIOD, VELOCITY, ERROR = range(6)
@@ -48,7 +49,7 @@ class Nodes:
 class MapReading:
     nodes: Nodes
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

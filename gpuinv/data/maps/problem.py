@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.data import DispersionData
@@ -29,4 +28,4 @@ def pose(settings: MapSettings, ranges: Mapping[str, Range], device: Device | No
     deepest = settings.water + min(DEEPEST_SHARE * wavelength, settings.max_depth or np.inf)
     step = step_for((0, deepest))
     depths = (step * np.arange(math.ceil(deepest / step) + 1)).round(9)
-    return Survey(sites, None, tuple(reading.notes), typed(reading.warnings), depths)
+    return Survey(sites, None, tuple(reading.notes), tuple(reading.warnings), depths)

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import typed
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.crust import crust_within
@@ -116,4 +115,4 @@ def pick_data(settings: Any) -> list[Data]:
     renamed = {"max_depth": settings.max_event_depth, "misfit": settings.pick_misfit}
     own = TraveltimeSettings(**{name: getattr(settings, name) for name in names} | renamed)
     picks, remarks = read_picks(own)
-    return [PickData(picks, own, notes=tuple(remarks.notes), diagnostics=typed(remarks.warnings))]
+    return [PickData(picks, own, notes=tuple(remarks.notes), diagnostics=tuple(remarks.warnings))]

@@ -1,12 +1,13 @@
 """From the user's files of picks, stations and events to one set of screened picks."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.quantities import METRES_PER_KM
+from gpuinv.common.remarks import NamesByReason, Reason, Remarks
 from gpuinv.data.picks.listings import match_stations
 from gpuinv.data.picks.observations import LAG, OTHER_PHASE, P, Picks, S
 from gpuinv.data.picks.options import PickSettings
@@ -21,28 +22,6 @@ PATH_LABELS = ("", "G", "N", "B", "*", "1")
 PHASE_OF_LABEL = (
     {f"P{path}": P for path in PATH_LABELS} | {f"S{path}": S for path in PATH_LABELS} | {"S-P": LAG}
 )
-
-
-@dataclass
-class Remarks:
-    """What was recognised in the files, and what the user should know about it."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def add(self, source: str, catalogue: Catalogue, content: str = "") -> None:
-        """All that a file's reader has to say. `content` is how much was taken from it."""
-        recognised = ", ".join(filter(None, [f"{source}: read as {catalogue.format}", content]))
-        self.notes.append("; ".join([recognised, *catalogue.notes]))
-        left_out = [
-            f"{counted(rows, 'row')} left out: {reason}"
-            for reason, rows in catalogue.dropped.items()
-        ]
-        for clause in catalogue.warnings + left_out:
-            warning = f"{source}: {clause.removesuffix('.')}."
-            # One file may be read for several roles.
-            if warning not in self.warnings:
-                self.warnings.append(warning)
 
 
 def read_picks(settings: PickSettings) -> tuple[Picks, Remarks]:
@@ -71,20 +50,20 @@ def _as_the_file_sets_aside(picks: Picks, set_aside: dict[int, str]) -> Picks:
 def _read_files(settings: PickSettings, remarks: Remarks) -> Catalogue:
     source = name_of(settings.picks)
     catalogue = read_catalogue(settings.picks, "picks", settings.date_order)
-    remarks.add(source, catalogue)
+    remarks.include(catalogue.remarks())
     if settings.stations is not None:
         listed = read_catalogue(settings.stations, "stations")
         if catalogue.stations:
             remarks.notes.append(f"the stations in {source} give way to those of --stations")
         catalogue.stations = listed.stations
         names = {station.name for station in listed.stations}
-        remarks.add(name_of(settings.stations), listed, counted(len(names), "station"))
+        remarks.include(listed.remarks(counted(len(names), "station")))
     if not catalogue.stations:
         raise InputError(f"{source} holds no station coordinates. Give them with --stations.")
     if settings.events is not None:
         listed = read_catalogue(settings.events, "events", settings.date_order)
         origins = listed.events
-        remarks.add(name_of(settings.events), listed, counted(len(origins), "event"))
+        remarks.include(listed.remarks(counted(len(origins), "event")))
         picked = dict.fromkeys(pick.event for pick in catalogue.picks)
         if not origins.keys() & picked.keys():
             raise InputError(
@@ -106,8 +85,9 @@ def _read_shots(settings: PickSettings, picked: Catalogue, remarks: Remarks) -> 
         return {}
     source = name_of(settings.shots)
     listed = read_catalogue(settings.shots, "events", settings.date_order)
-    listed.warnings = [warning for warning in listed.warnings if "above sea level" not in warning]
-    remarks.add(source, listed, counted(len(listed.events), "shot"))
+    # Shots on land are above sea level.
+    listed.warnings = [warning for warning in listed.warnings if warning.code != "depth-sign"]
+    remarks.include(listed.remarks(counted(len(listed.events), "shot")))
     unplaced = [name for name, shot in listed.events.items() if np.isnan(shot[1:4]).any()]
     if unplaced:
         raise InputError(
@@ -119,7 +99,12 @@ def _read_shots(settings: PickSettings, picked: Catalogue, remarks: Remarks) -> 
     if len(unpicked) == len(listed.events):
         raise InputError(f"{source} names none of the picks' events. Use the same names in both.")
     if unpicked:
-        remarks.warnings.append(f"{source}: some shots have no picks ({examples(unpicked)}).")
+        remarks.warn(
+            "no-picks",
+            "{file}: some shots have no picks ({shots}).",
+            file=source,
+            shots=examples(unpicked),
+        )
     return {name: shot for name, shot in listed.events.items() if name in names}
 
 
@@ -145,7 +130,7 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) ->
 
     dates = np.where(phase == LAG, origin_time[pick_event], time)
     matched = match_stations(codes, pick_code, dates, sensors, catalogue.stations)
-    remarks.warnings += matched.warnings
+    remarks.warnings += matched.doubts.warnings("{reason}: {names}.")
     stations = matched.listings
     elevation: Array = np.zeros(len(stations))
     if not settings.ignore_elevation:
@@ -193,10 +178,9 @@ def _elevations(codes: list[str], stations: list[Station], remarks: Remarks) -> 
     metres = np.array([station.elevation_m for station in stations], float)
     unknown = np.isnan(metres) & np.isfinite([station.latitude for station in stations])
     if unknown.any():
-        remarks.warnings.append(
-            f"{counted(int(unknown.sum()), 'station')} with no elevation, taken at sea level "
-            f"({examples(np.array(codes)[unknown])})."
-        )
+        doubt = Reason("elevation-assumed", "with no elevation, taken at sea level")
+        named = NamesByReason((doubt, code) for code in np.array(codes)[unknown])
+        remarks.warnings += named.warnings("{counted} {reason} ({names}).", "station")
     buried = np.array([station.sensor_depth_m for station in stations], float)
     if buried.any():
         sensors = counted(np.count_nonzero(buried), "sensor")

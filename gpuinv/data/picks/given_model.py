@@ -1,5 +1,6 @@
 """Locating events in a given model: a problem with one model, so that it too has a run file."""
 
+from gpuinv.common.remarks import Remarks
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import Device
-from gpuinv.data.picks.assembly import Remarks, read_picks
+from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.first_location import find_epicentres
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.layers import earths_from_tops
@@ -136,7 +136,7 @@ def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device |
         targets=(Hypocentres(picks=picks, layers=layers, starts=starts),),
         rule=Rule(unknowns=0),
         notes=tuple(remarks.notes),
-        diagnostics=typed(remarks.warnings),
+        diagnostics=tuple(remarks.warnings),
     )
     return Survey(problem=problem)
 
@@ -159,5 +159,5 @@ def _read_layers(settings: LocateSettings, picks: Picks, remarks: Remarks) -> La
         if (picks.pick_phase[picks.used] != P).any():
             raise InputError(f"{name_of(source)} has no Vs, and there are S picks. Give --vpvs.")
         vs = vp / NOMINAL_VPVS
-    remarks.add(name_of(source), catalogue, counted(len(top), "layer"))
+    remarks.include(catalogue.remarks(counted(len(top), "layer")))
     return Layers(top, vp, vs)

@@ -4,7 +4,8 @@ from collections import Counter
 from functools import cache, partial
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
+from gpuinv.common.inspection import Inspection, UnreadFiles
+from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
 from gpuinv.data.picks import assembly
 from gpuinv.data.picks.options import PickSettings
@@ -43,7 +44,8 @@ def _screened(settings: PickSettings) -> Remarks:
         f"{picks.used.sum():,} of {counted(len(picks.used), 'pick')} can be used, from "
         f"{counted(events, 'event')} at {counted(stations, 'station')}"
     )
-    return [*remarks.notes, used], remarks.warnings + picks.set_aside_warnings()
+    remarks.include(Remarks(notes=[used], warnings=picks.set_aside_warnings()))
+    return remarks
 
 
 def _counted(file: Path, contents: list[Content], settings: PickSettings) -> Remarks:
@@ -53,10 +55,9 @@ def _counted(file: Path, contents: list[Content], settings: PickSettings) -> Rem
         for content in contents
         if catalogue.holds(content)
     ]
-    remarks = assembly.Remarks()
-    remarks.add(str(file), catalogue, ", ".join(amounts))
+    remarks = catalogue.remarks(", ".join(amounts))
     if "picks" in contents:
         phases = Counter(pick.phase for pick in catalogue.picks).most_common()
         remarks.notes.append(examples(f"{count:,} {phase}" for phase, count in phases))
-        remarks.warnings.append("the picks were not screened, which needs --stations.")
-    return remarks.notes, remarks.warnings
+        remarks.warn("picks-not-screened", "the picks were not screened, which needs --stations.")
+    return remarks

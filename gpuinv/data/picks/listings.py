@@ -8,14 +8,21 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.geodesy import bearings
-from gpuinv.errors import examples
-from gpuinv.formats.catalogues.catalogue import Station
+from gpuinv.common.remarks import NamesByReason, Reason
+from gpuinv.formats.catalogues.catalogue import Station, listings_named
 
 # Listings are of one place if they agree within these: degrees (about 100 m), metres and seconds.
 SAME_PLACE = 1e-3
 SAME_HEIGHT = 20
 SAME_DELAY = 1e-3
 UNLISTED = Station("", np.nan, np.nan)
+SEVERAL_LISTINGS = Reason(
+    "station-ambiguous", "listed at several places, of which the nearest to the network is used"
+)
+OUT_OF_SERVICE = Reason(
+    "outside-epoch", "with picks from outside their listed epochs, which are used all the same"
+)
+MOVED = Reason("station-moved", "with picks from several places, of which each counts as a station")
 
 
 @dataclass
@@ -25,7 +32,7 @@ class PickStations:
     names: list[str]
     listings: list[Station]
     pick_station: Array
-    warnings: list[str] = field(default_factory=list)
+    doubts: NamesByReason = field(default_factory=NamesByReason)
 
 
 def match_stations(
@@ -43,9 +50,6 @@ def match_stations(
     centre = sorted(certain, key=lambda station: station.latitude)[len(certain) // 2]
     stations = PickStations(list(codes), [UNLISTED] * len(codes), pick_code.copy())
     by_code = np.split(np.argsort(pick_code, kind="stable"), np.bincount(pick_code).cumsum())
-    doubtful = []
-    out_of_service = []
-    divided = []
     for number, (code, listings, picks) in enumerate(zip(codes, matches, by_code)):
         if not listings:
             continue
@@ -54,21 +58,15 @@ def match_stations(
             time = pick_time[alike[0]]
             in_service = [listing for listing in listings if listing.start <= time < listing.end]
             if not in_service and np.isfinite(time):
-                out_of_service.append(code)
+                stations.doubts[OUT_OF_SERVICE].append(code)
             candidates = _of_sensor(in_service or listings, pick_sensor[alike[0]])
             listing = candidates[0]
             if not _is_one_place(candidates):
-                doubtful.append(code)
+                stations.doubts[SEVERAL_LISTINGS].append(code)
                 listing = min(candidates, key=lambda station: bearings(centre, station)[2])
             stations.pick_station[alike] = _station_number(stations, number, numbers, listing)
         if len(numbers) > 1:
-            divided.append(code)
-    doubts = {
-        "listed at several places, of which the nearest to the network is used": doubtful,
-        "with picks from outside their listed epochs, which are used all the same": out_of_service,
-        "with picks from several places, of which each counts as a station": divided,
-    }
-    stations.warnings = [f"{doubt}: {examples(names)}." for doubt, names in doubts.items() if names]
+            stations.doubts[MOVED].append(code)
     return stations
 
 
@@ -105,22 +103,11 @@ def _listings_of(codes: list[str], listed: list[Station]) -> list[list[Station]]
     namesakes: dict[str, list[Station]] = defaultdict(list)
     for station in listed:
         namesakes[_without_network(station.name)].append(station)
-    return [_matching(code, namesakes[_without_network(code)]) for code in codes]
+    return [listings_named(code, namesakes[_without_network(code)]) for code in codes]
 
 
 def _without_network(name: str) -> str:
     return name.upper().rpartition(".")[2]
-
-
-def _matching(code: str, namesakes: list[Station]) -> list[Station]:
-    """The exact name if it is listed. Else case is ignored, and networks count if both give one."""
-    exact = [station for station in namesakes if station.name == code]
-    return exact or [station for station in namesakes if _one_ends_other(station.name, code)]
-
-
-def _one_ends_other(first: str, second: str) -> bool:
-    shorter, longer = sorted((f".{first.upper()}", f".{second.upper()}"), key=len)
-    return longer.endswith(shorter)
 
 
 def _of_sensor(listings: list[Station], sensor: str) -> list[Station]:

@@ -8,10 +8,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.geodesy import geodesic
 from gpuinv.common.quantities import METRES_PER_KM
+from gpuinv.common.remarks import NamesByReason, Reason
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME, NOT_HELD
-from gpuinv.errors import counted, examples
 
 # A pick's phase. A lag is an S−P reading, which needs no clock.
 P = 0
@@ -197,20 +198,19 @@ class Picks:
         counts = Counter(self.reasons[self.pick_reason[~self.used]].tolist())
         return Accounts(len(self.pick_reason), int(self.used.sum()), dict(counts.most_common()))
 
-    def set_aside_warnings(self) -> list[str]:
-        warnings = [
-            f"{counted(count, 'pick')} set aside: {reason} ({examples(self._culprits(reason))})."
-            for reason, count in self.accounts().set_aside.items()
+    def set_aside_warnings(self) -> list[Diagnostic]:
+        """One for each reason, the commonest first, and one for the events that have no picks."""
+        aside = NamesByReason()
+        for reason in self.accounts().set_aside:
+            aside[Reason("picks-set-aside", reason)] = self._names_for(reason).tolist()
+        empty = self.event_name[np.bincount(self.pick_event, minlength=len(self.event_name)) == 0]
+        unpicked = NamesByReason((Reason("no-picks", "with no picks"), name) for name in empty)
+        return [
+            *aside.warnings("{counted} set aside: {reason} ({names}).", "pick"),
+            *unpicked.warnings("{counted} {reason} ({names}).", "event"),
         ]
-        empty = np.bincount(self.pick_event, minlength=len(self.event_name)) == 0
-        if empty.any():
-            warnings.append(
-                f"{counted(int(empty.sum()), 'event')} with no picks "
-                f"({examples(self.event_name[empty])})."
-            )
-        return warnings
 
-    def _culprits(self, reason: str) -> Array:
+    def _names_for(self, reason: str) -> Array:
         """The names by which a user finds the picks that were set aside for a reason."""
         affected = self.reasons[self.pick_reason] == reason
         if reason.startswith(TOO_FEW_PICKS):

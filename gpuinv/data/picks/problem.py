@@ -1,15 +1,15 @@
 """Layers from local earthquakes: a crust (Lopes & Assumpção 2011), or a minimum 1-D model."""
 
+from gpuinv.common.remarks import Remarks
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from gpuinv.common.diagnostic import typed
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
-from gpuinv.data.picks.assembly import Remarks, read_picks
+from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.crust import crust_within
 from gpuinv.data.picks.first_location import find_epicentres
 from gpuinv.data.picks.fixed_layers import fixed_layers, plain_gradient
@@ -23,7 +23,7 @@ from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
 from gpuinv.data.picks.renewal import Renewal
 from gpuinv.data.picks.synthetic import synthetic_picks
 from gpuinv.errors import InputError, counted
-from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
+from gpuinv.formats.catalogues.recognition import read_catalogue
 from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
@@ -99,7 +99,7 @@ def pose(
         advice=_advice(layers, target),
         plan=Plan(),
         notes=tuple(remarks.notes),
-        diagnostics=typed(remarks.warnings),
+        diagnostics=tuple(remarks.warnings),
     )
     return Survey(problem=problem)
 
@@ -128,7 +128,7 @@ def _layers(
         catalogue = read_catalogue(settings.model, "layers")
         assert catalogue.layers is not None
         tops, vp, vs = catalogue.layers.T
-        remarks.add(name_of(settings.model), catalogue, counted(len(tops), "layer"))
+        remarks.include(catalogue.remarks(counted(len(tops), "layer")))
     elif settings.tops:
         tops = np.array(settings.tops)
         vp, vs = plain_gradient(tops), np.nan * tops

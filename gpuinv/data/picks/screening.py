@@ -46,7 +46,7 @@ def require_some(picks: Picks, source: str) -> None:
     if not picks.used.any():
         raise InputError(
             f"{source}: no pick can be used. "
-            f"{' '.join(picks.set_aside_warnings())} Check the picks and stations."
+            f"{' '.join(map(str, picks.set_aside_warnings()))} Check the picks and stations."
         )
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpuinv.common.remarks import Reason
 from gpuinv.data.receiver_functions.readers.folders import Reading
 from gpuinv.data.receiver_functions.readers.trace import ReceiverTrace
 from gpuinv.data.receiver_functions.rotation import (
@@ -34,7 +35,7 @@ def choose_component(reading: Reading, system: System | None) -> None:
     if any(trace.component == wanted for trace in reading.traces):
         other = "radial" if rotated else "Q"
         reason = f"a {other} component, where the {COMPONENTS[system or 'zrt']} is modelled"
-        reading.keep(lambda trace: trace.component == wanted, reason)
+        reading.keep(lambda trace: trace.component == wanted, Reason("wrong-component", reason))
 
 
 def rotation_of(traces: list[ReceiverTrace], system: System | None, vs: float | None) -> Rotation:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from gpuinv.common.inspection import Inspection, Remarks, UnreadFiles
+from gpuinv.common.inspection import Inspection, UnreadFiles
+from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.folders import recognises_traces
@@ -32,4 +33,4 @@ def _read(sources: list[Path], settings: TraceSettings) -> Remarks:
         f"{counted(len(stacks), 'stack')}: {examples(sizes, STACKS_LISTED)}",
         f"ray parameters from {min(slowness):.4f} to {max(slowness):.4f} s/km",
     ]
-    return notes, reading.warnings()
+    return Remarks(notes=notes, warnings=reading.warnings())

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuinv.common.diagnostic import diagnostic
+from gpuinv.common.quantities import Amount
+from gpuinv.common.remarks import Reason
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.folders import Reading, read_receiver_functions
-from gpuinv.data.receiver_functions.readers.trace import NOT_SELECTED, Overrides
+from gpuinv.data.receiver_functions.readers.trace import NOT_SELECTED
 from gpuinv.errors import InputError, examples
 
 # Gaussians within this share of each other are the same one, rounded differently.
@@ -18,10 +21,7 @@ LATEST_FIRST_PEAK = 3
 
 
 def select_traces(sources: Sequence[Any], settings: TraceSettings) -> Reading:
-    overrides = Overrides(
-        settings.slowness, settings.slowness_header, settings.slowness_unit, settings.onset
-    )
-    reading = read_receiver_functions(sources, overrides)
+    reading = read_receiver_functions(sources, settings)
     _exclude(reading, settings.exclude)
     if settings.station:
         _keep_stations(reading, set(settings.station))
@@ -48,10 +48,12 @@ def _doubt_onset(reading: Reading) -> None:
     late = {name: time for name, time in peaks.items() if time > LATEST_FIRST_PEAK}
     if len(late) > len(peaks) / 2:
         peak = np.median(list(late.values()))
-        reading.doubts.append(
-            f"the direct P is taken to be at the start of {examples(late, most=3)}, but the "
-            f"largest amplitude is at {peak:.4g} s. If that is P, give --onset {peak:.4g}."
+        template = (
+            "the direct P is taken to be at the start of {traces}, but the largest amplitude is at "
+            "{peak:.4g}. If that is P, give --onset {peak.value:.4g}."
         )
+        values = {"traces": examples(late, most=3), "peak": Amount(float(peak), "s")}
+        reading.doubts.append(diagnostic("onset-in-doubt", template, (), **values))
 
 
 def _same_gaussian(one: float, other: float) -> bool:
@@ -77,14 +79,20 @@ def _keep_stations(reading: Reading, codes: set[str]) -> None:
 
 def _keep_sector(reading: Reading, first: float, last: float) -> None:
     width = last - first if 0 <= last - first <= 360 else (last - first) % 360
-    reading.keep(lambda trace: not math.isnan(trace.back_azimuth), "no back-azimuth to select by")
+    reading.keep(
+        lambda trace: not math.isnan(trace.back_azimuth),
+        Reason("missing-header", "no back-azimuth to select by"),
+    )
     reading.keep(lambda trace: (trace.back_azimuth - first) % 360 <= width, NOT_SELECTED)
 
 
 def _keep_distances(reading: Reading, near: float, far: float) -> None:
     if near > far:
         raise InputError(f"--distance {near:g}:{far:g} is reversed. Put the lower value first.")
-    reading.keep(lambda trace: not math.isnan(trace.distance), "no distance to select by")
+    reading.keep(
+        lambda trace: not math.isnan(trace.distance),
+        Reason("missing-header", "no distance to select by"),
+    )
     reading.keep(lambda trace: near <= trace.distance <= far, NOT_SELECTED)
 
 
@@ -99,7 +107,7 @@ def _override_gauss(reading: Reading, gauss: float) -> None:
             )
         reading.keep(
             lambda trace: math.isnan(trace.gauss) or _same_gaussian(trace.gauss, gauss),
-            "a Gaussian other than --gauss",
+            Reason("other-gaussian", "a Gaussian other than --gauss"),
         )
     replaced = sorted({round(trace.gauss, 2) for trace in reading.traces if trace.gauss > 0})
     if any(not _same_gaussian(value, gauss) for value in replaced):

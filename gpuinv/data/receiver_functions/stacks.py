@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.remarks import Reason
 from gpuinv.data.receiver_functions import components
 from gpuinv.data.receiver_functions.outsize import outsize_warning
 from gpuinv.data.receiver_functions.readers.folders import Reading
@@ -46,7 +48,9 @@ def stack_waveforms(
             "it, such as -5:20."
         )
     components.choose_component(reading, system)
-    reading.keep(lambda trace: trace.gauss > 0, "no Gaussian width (give --gauss)")
+    reading.keep(
+        lambda trace: trace.gauss > 0, Reason("missing-header", "no Gaussian width (give --gauss)")
+    )
     groups = reading.stacks()
     stations = {trace.station.rpartition(".")[2] for trace in reading.traces}
     if len(stations) > 1:
@@ -62,7 +66,7 @@ def stack_waveforms(
                 stacks.append(replace(_stack(traces, window, scaling), rotation=rotation))
             names = [trace.name for trace in alike]
             if warning := outsize_warning([trace.samples for trace in alike], names):
-                reading.doubts.append(warning)
+                reading.doubts.append(Diagnostic("outsize-traces", warning))
             first, last = _span(alike, window)
             if _lacks_start(first, window) or last < window[1]:
                 reading.remarks.append(

@@ -1,22 +1,50 @@
 """What the readers of the location programs' files share."""
 
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.errors import counted
 from gpuinv.formats import model96
-from gpuinv.formats.catalogues.catalogue import FASTEST_VP, Catalogue, checked_layers
+from gpuinv.formats.catalogues.catalogue import (
+    FASTEST_VP,
+    Catalogue,
+    checked_layers,
+    position,
+    signed,
+)
 from gpuinv.formats.text import Line
 
 MINUTES_PER_DEGREE = 60
 Columns = tuple[int, int]
+# The columns of the degrees, and those of the minutes.
+Angle = tuple[Columns, Columns]
+# These programs come from California.
+BLANK_IS_WEST = "a longitude with no letter is west"
 
 
-def angle(card: Line, degrees: Columns, minutes: Columns, what: str, decimals: int) -> float:
+def place_on_card(
+    catalogue: Catalogue, card: Line, latitude: Angle, longitude: Angle, decimals: int
+) -> tuple[float, float]:
+    """A station's latitude and longitude. Each hemisphere follows its minutes."""
+    degrees = [
+        _angle(card, *latitude, "latitude", decimals),
+        _angle(card, *longitude, "longitude", decimals),
+    ]
+    columns = [minutes[1] + 1 for _, minutes in (latitude, longitude)]
+    north_south, east_west = (card.columns(column).upper() for column in columns)
+    if north_south not in ("N", "S", "") or east_west not in ("E", "W", ""):
+        card.fail(
+            f"columns {columns[0]} and {columns[1]} must hold N or S, and E or W. Check the "
+            "columns of this station."
+        )
+    if not east_west and BLANK_IS_WEST not in catalogue.notes:
+        catalogue.notes.append(BLANK_IS_WEST)
+    return position(card, signed(degrees[0], north_south), signed(degrees[1], east_west or "W"))
+
+
+def _angle(card: Line, degrees: Columns, minutes: Columns, what: str, decimals: int) -> float:
     """In degrees. Minutes with no point have `decimals` decimals."""
     # Near the equator or Greenwich, Fortran's blank stands for no degrees.
     whole = card.field(*degrees, what, blank=0.0 if card.columns(*minutes) else None)
@@ -60,14 +88,3 @@ def are_layer_tops(second_column: Sequence[float]) -> bool:
     on both sides of the largest Vp.
     """
     return second_column[0] <= 0 or min(second_column) <= FASTEST_VP < max(second_column)
-
-
-def note_lines(catalogue: Catalogue, what: str, count: int) -> None:
-    """Counts lines that hold nothing to locate with, and so need no warning."""
-    if count:
-        catalogue.notes.append(f"{counted(count, 'line')} not used ({what})")
-
-
-def tallied(tally: Counter[str], noun: str) -> list[str]:
-    """Clauses such as "3 events with no origin", from the count of each ending."""
-    return [f"{counted(count, noun)} {ending}" for ending, count in tally.items() if count]

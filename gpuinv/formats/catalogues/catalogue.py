@@ -11,7 +11,9 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
-from gpuinv.errors import InputError
+from gpuinv.common.remarks import Remarks
+from gpuinv.errors import InputError, counted
+from gpuinv.formats.table import Table
 from gpuinv.formats.text import Line
 
 Content = Literal["picks", "stations", "events", "layers"]
@@ -60,7 +62,9 @@ class Origin(NamedTuple):
 
 
 @dataclass
-class Catalogue:
+class Catalogue(Remarks):
+    """Its notes and warnings are clauses with no full stop, to follow the name of its file."""
+
     format: str
     picks: list[Pick] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
@@ -69,16 +73,40 @@ class Catalogue:
     layers: Array | None = None
     # The reasons of the picks that the file itself sets aside, by their index in `picks`.
     set_aside: dict[int, str] = field(default_factory=dict)
-    # Clauses with no full stop. The user sees both kinds after the file's name.
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     # How many rows were left out, by reason.
     dropped: Counter[str] = field(default_factory=Counter)
+    # By noun, clause and the code of a warning, which is empty for a note.
+    tallies: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    # The last part of its file's name.
+    source: str = ""
 
     def drop(self, reason: str, rows: int = 1) -> None:
         """The user sees "3 rows left out: `reason`"."""
         if rows:
             self.dropped[reason] += rows
+
+    def tally(self, noun: str, clause: str, number: int = 1, code: str = "") -> None:
+        """The user sees "3 `noun`s `clause`": as a warning if there is a code, else as a note."""
+        if number:
+            self.tallies[noun, clause, code] += number
+
+    def remarks(self, amount: str = "") -> Remarks:
+        """All that its reader has to say, in sentences. `amount` is how much was taken from it."""
+        clauses = Remarks(notes=list(self.notes), warnings=list(self.warnings))
+        left_out = {
+            ("row", f"left out: {why}", "rows-left-out"): n for why, n in self.dropped.items()
+        }
+        for (noun, clause, code), count in {**self.tallies, **left_out}.items():
+            if code:
+                clauses.warn(code, counted(count, noun) + " {clause}", clause=clause, count=count)
+            else:
+                clauses.notes.append(f"{counted(count, noun)} {clause}")
+        recognised = ", ".join(filter(None, [f"{self.source}: read as {self.format}", amount]))
+        remarks = Remarks(notes=["; ".join([recognised, *clauses.notes])])
+        for each in clauses.warnings:
+            values = {"file": self.source} | each.values
+            remarks.warn(each.code, f"{{file}}: {each.template}.", (), **values)
+        return remarks
 
     def holds(self, content: Content) -> bool:
         content = getattr(self, content)
@@ -105,13 +133,32 @@ class Format(NamedTuple):
 def quality_pick(
     line: Line, event: str, station: str, phase: str, time: float, quality: float
 ) -> Pick:
-    """Quality q weighs (4 − q)/4."""
     if quality not in range(10):
         line.fail(f"the quality is {quality:g}. Give 0 (best) to 4 (unused), or 9 for S−P only.")
     if quality == UNTIMED_QUALITY:
         return Pick(event, station, phase, time, untimed=True)
-    weight = max(UNUSED_QUALITY - quality, 0) / UNUSED_QUALITY
-    return Pick(event, station, phase, time, weight)
+    return Pick(event, station, phase, time, quality_weight(quality))
+
+
+def quality_weight(quality: float) -> float:
+    """Quality q weighs (4 − q)/4."""
+    return max(UNUSED_QUALITY - quality, 0) / UNUSED_QUALITY
+
+
+def station_name(network: str | None, station: str | None) -> str:
+    """NET.STA, or as much of it as is known."""
+    return ".".join(filter(None, (network, station)))
+
+
+def listings_named(code: str, listed: list[Station]) -> list[Station]:
+    """The exact name if it is listed. Else case is ignored, and networks count if both give one."""
+
+    def one_ends_other(name: str) -> bool:
+        shorter, longer = sorted((f".{name.upper()}", f".{code.upper()}"), key=len)
+        return longer.endswith(shorter)
+
+    exact = [station for station in listed if station.name == code]
+    return exact or [station for station in listed if one_ends_other(station.name)]
 
 
 def signed(degrees: float, hemisphere: str) -> float:
@@ -140,18 +187,15 @@ def checked_layers(
         raise InputError(f"{path} holds no layers. Give a model with depth_km, vp and vs.")
     check_limit("traveltime layers", len(layers), path)
 
-    def refuse(wrong: Array, message: str) -> None:
-        if wrong.any():
-            raise InputError(f"{path}, line {lines[wrong.argmax()]}: {message}")
-
+    require = Table(path, {}, [], lines=lines).require
     tops, vp, vs = layers.T
-    refuse(
-        np.diff(tops, prepend=-np.inf) <= 0,
+    require(
+        np.diff(tops, prepend=-np.inf) > 0,
         "the layer tops must rise down the file. Sort them, and remove repeats.",
     )
-    refuse(
-        ~((vp >= SLOWEST_VP) & (vp <= FASTEST_VP)),
+    require(
+        (vp >= SLOWEST_VP) & (vp <= FASTEST_VP),
         f"Vp must be from {SLOWEST_VP} to {FASTEST_VP} km/s. Correct it, or its unit.",
     )
-    refuse((vs <= 0) | (vs >= vp), "Vs must be positive and below Vp. Correct it.")
+    require(~((vs <= 0) | (vs >= vp)), "Vs must be positive and below Vp. Correct it.")
     return layers

@@ -88,7 +88,10 @@ def account_for_rest(
     for unused in table.unused_headings():
         matching = [pattern for pattern in doubtful if re.search(pattern, normalised(unused))]
         if matching:
-            catalogue.warnings.append(f"the column '{unused}' is not used. {doubtful[matching[0]]}")
+            advice = doubtful[matching[0]]
+            catalogue.warn(
+                "column-not-used", "the column '{column}' is not used. " + advice, column=unused
+            )
         else:
             harmless.append(unused)
     if harmless:

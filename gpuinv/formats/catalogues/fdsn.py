@@ -4,14 +4,20 @@ import io
 import math
 import re
 import warnings
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.catalogues import inventories
-from gpuinv.formats.catalogues.catalogue import Catalogue, Format, Origin, Pick
+from gpuinv.formats.catalogues.catalogue import (
+    Catalogue,
+    Format,
+    Origin,
+    Pick,
+    station_name,
+)
 from gpuinv.formats.catalogues.columns import sensor_name
+from gpuinv.formats.folders import files_below
 from gpuinv.formats.text import read_bytes
 
 # Characters from the start within which the root element is looked for.
@@ -49,9 +55,11 @@ def read(path: Path, text: str) -> Catalogue:
         catalogue.format = "SeisComP XML"
     # ObsPy leaves out an event or a channel that it finds fault with, and only warns.
     if complaints:
-        catalogue.warnings.append(
+        catalogue.warn(
+            "damaged-file",
             f"ObsPy found {counted(len(complaints), 'fault')}, and may have left out what it "
-            f"could not read ({complaints[0]})"
+            "could not read ({fault})",
+            fault=complaints[0],
         )
     return catalogue
 
@@ -65,11 +73,8 @@ FORMATS = (
 
 def station_files(folder: Path) -> list[Path]:
     """The StationXML files in a folder and below it."""
-    return [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file() and b"FDSNStationXML" in read_bytes(file, ROOT_WITHIN)
-    ]
+    files = files_below(folder)
+    return [file for file in files if b"FDSNStationXML" in read_bytes(file, ROOT_WITHIN)]
 
 
 def load(path: Path, complaints: list[str] | None = None) -> Any:
@@ -124,7 +129,6 @@ def from_obspy(source: Any, name: str = "the Catalog") -> Catalogue:
 
 def _from_events(events: Any, source: str) -> Catalogue:
     catalogue = Catalogue("QuakeML")
-    doubts: Counter[tuple[str, str]] = Counter()
     for event in events:
         if event.event_type == "not existing":
             catalogue.drop("an event of type 'not existing', or its pick", 1 + len(event.picks))
@@ -139,10 +143,7 @@ def _from_events(events: Any, source: str) -> Catalogue:
         superseded = _superseded(picks, [use is not None for use in uses])
         catalogue.set_aside |= {len(catalogue.picks) + row: SUPERSEDED for row in superseded}
         catalogue.picks += picks
-        doubts += _doubts(event, origin, arrivals, len(superseded))
-    catalogue.warnings += [
-        f"{counted(count, noun)} {doubt}" for (noun, doubt), count in doubts.items()
-    ]
+        _tally_doubts(catalogue, event, origin, arrivals, len(superseded))
     if any(_has_uncertainty(pick) for event in events for pick in event.picks):
         catalogue.notes.append("weights are the arrivals', and picks' uncertainties are not used")
     return catalogue
@@ -174,22 +175,21 @@ def _has_uncertainty(pick: Any) -> bool:
     return errors is not None and bool(errors.uncertainty or errors.upper_uncertainty)
 
 
-def _doubts(
-    event: Any, origin: Any, arrivals: dict[str, Any], superseded: int
-) -> Counter[tuple[str, str]]:
-    """What in an event could be taken otherwise, counted by its noun and what is done with it."""
+def _tally_doubts(
+    catalogue: Catalogue, event: Any, origin: Any, arrivals: dict[str, Any], superseded: int
+) -> None:
+    """Counts what in an event could be taken otherwise."""
     picks = {str(pick.resource_id) for pick in event.picks}
     is_guessed = len(event.origins) > 1 and origin.resource_id != event.preferred_origin_id
     unassociated = len(picks - arrivals.keys()) - superseded if arrivals else 0
-    without_pick = arrivals.keys() - picks
-    corrected = [arrival for arrival in arrivals.values() if arrival.time_correction]
-    return Counter(
-        {
-            ("event", "with no preferred origin, so the first is used"): int(is_guessed),
-            ("pick", "with no arrival in the origin, used unless rejected"): unassociated,
-            ("arrival", "left out, since the file lacks the pick"): len(without_pick),
-            ("arrival", "with a time correction, which is not applied"): len(corrected),
-        }
+    corrected = sum(bool(arrival.time_correction) for arrival in arrivals.values())
+    without_pick = len(arrivals.keys() - picks)
+    tally = catalogue.tally
+    tally("event", "with no preferred origin, so the first is used", is_guessed, "origin-assumed")
+    tally("pick", "with no arrival in the origin, used unless rejected", unassociated, "no-arrival")
+    tally("arrival", "left out, since the file lacks the pick", without_pick, "rows-left-out")
+    tally(
+        "arrival", "with a time correction, which is not applied", corrected, "delays-not-applied"
     )
 
 
@@ -212,7 +212,7 @@ def _origin(origin: Any) -> Origin:
 def _pick(event: str, pick: Any, arrival: Any) -> Pick:
     """`arrival` is the origin's use of the pick, or None."""
     stream = pick.waveform_id
-    station = ".".join(filter(None, (stream.network_code, stream.station_code))) if stream else ""
+    station = station_name(stream.network_code, stream.station_code) if stream else ""
     located_as = None if arrival is None else arrival.phase
     phase = located_as or pick.phase_hint or BLANK
     time = math.nan if pick.time is None else pick.time.timestamp

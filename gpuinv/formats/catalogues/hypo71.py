@@ -6,23 +6,20 @@ Then come each event's phase cards, closed by an instruction card with no statio
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 from pathlib import Path
 
 from gpuinv.errors import counted, examples
-from gpuinv.formats.catalogues.cards import angle, are_layer_tops, note_lines, set_layers, tallied
+from gpuinv.formats.catalogues.cards import are_layer_tops, place_on_card, set_layers
 from gpuinv.formats.catalogues.catalogue import (
     UNUSED_QUALITY,
     Catalogue,
     Origin,
     Pick,
     Station,
-    position,
     quality_pick,
-    signed,
 )
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import minute_on
@@ -108,7 +105,9 @@ def read(path: Path, text: str) -> Catalogue:
     control = _control(last_cards[0]) if last_cards else _Control()
     if len(last_cards) > 1 and phase_cards:
         last_cards[1].fail("this is not a phase card. Check its date and time in columns 10-24.")
-    note_lines(catalogue, "after the control card, such as SEISAN's agency", len(last_cards[1:]))
+    catalogue.tally(
+        "line", "not used (after the control card, such as SEISAN's agency)", len(last_cards[1:])
+    )
     is_seisan = not phase_cards and (
         max(tests, default=0) > LAST_HYPO71_TEST
         or len(last_cards) > 1
@@ -116,7 +115,9 @@ def read(path: Path, text: str) -> Catalogue:
     )
     decimals = _decimals_of_minutes(catalogue, station_cards, is_seisan, bool(phase_cards))
     delay_ratio = DEFAULT_VPVS if math.isnan(control.vpvs) else control.vpvs
-    catalogue.stations = [_station(card, decimals, delay_ratio) for card in station_cards]
+    catalogue.stations = [
+        _station(catalogue, card, decimals, delay_ratio) for card in station_cards
+    ]
     if layer_cards:
         layers = [_layer(card, control.vpvs) for card in layer_cards]
         if not station_cards and not last_cards:
@@ -159,9 +160,10 @@ def _tests(catalogue: Catalogue, cards: list[Line]) -> list[int]:
         catalogue.notes.append(f"not used: {counted(len(resets), 'RESET TEST card')}")
     for reset in resets:
         if int(reset["number"]) == DEPTH_ORIGIN_TEST and reset["value"].startswith("1"):
-            catalogue.warnings.append(
+            catalogue.warn(
+                "depth-datum",
                 "TEST(40) counts depths from the highest station, but here they count from sea "
-                "level. Subtract that station's height from the layers' depths"
+                "level. Subtract that station's height from the layers' depths",
             )
     return [int(reset["number"]) for reset in resets]
 
@@ -187,23 +189,16 @@ def _decimals_of_minutes(
     if is_seisan or any(map(FIVE_DIGITS.fullmatch, pointless)):
         catalogue.notes.append("minutes with no point have three decimals, as in SEISAN")
         return 3
-    remarks = catalogue.notes if has_phases else catalogue.warnings
-    remarks.append("minutes with no point have two decimals, as in HYPO71; SEISAN means three")
+    assumed = "minutes with no point have two decimals, as in HYPO71; SEISAN means three"
+    if has_phases:
+        catalogue.notes.append(assumed)
+    else:
+        catalogue.warn("decimals-assumed", assumed)
     return 2
 
 
-def _station(card: Line, decimals: int, vpvs: float) -> Station:
-    latitude = angle(card, *LATITUDE, "latitude", decimals)
-    longitude = angle(card, *LONGITUDE, "longitude", decimals)
-    # HYPO71 comes from California.
-    north_south = card.columns(14).upper() or "N"
-    east_west = card.columns(23).upper() or "W"
-    if north_south not in ("N", "S") or east_west not in ("E", "W"):
-        card.fail(
-            "columns 14 and 23 must hold N or S, and E or W. Check the "
-            "columns of this station card."
-        )
-    place = position(card, signed(latitude, north_south), signed(longitude, east_west))
+def _station(catalogue: Catalogue, card: Line, decimals: int, vpvs: float) -> Station:
+    place = place_on_card(catalogue, card, LATITUDE, LONGITUDE, decimals)
     elevation = card.field(24, 27, "elevation", blank=math.nan)
     # Four columns leave no room for the sign of a station on the deep sea floor.
     if card.columns(1) == "-":
@@ -224,8 +219,6 @@ def _has_s_delay(card: Line) -> bool:
 def _remark_on_stations(catalogue: Catalogue, cards: list[Line], vpvs: float) -> None:
     """Also takes the weight from the picks of the stations that a star marks."""
     listed = list(zip(cards, catalogue.stations))
-    if any(not card.columns(23) for card in cards):
-        catalogue.notes.append("a longitude with no letter is west")
     if any(station.p_delay and not _has_s_delay(card) for card, station in listed):
         catalogue.notes.append(f"an S delay that is not given is {vpvs:g} times the P delay")
     starred = [station.name for card, station in listed if card.columns(2) == "*"]
@@ -236,9 +229,11 @@ def _remark_on_stations(catalogue: Catalogue, cards: list[Line], vpvs: float) ->
             for pick in catalogue.picks
         ]
     elif starred:
-        catalogue.warnings.append(
-            f"the star that gives no weight to {examples(starred)} is not applied. Remove a "
-            "station's card to leave out its picks"
+        catalogue.warn(
+            "weights-not-applied",
+            "the star that gives no weight to {stations} is not applied. Remove a "
+            "station's card to leave out its picks",
+            stations=examples(starred),
         )
 
 
@@ -256,7 +251,6 @@ def _layer(card: Line, vpvs: float) -> tuple[float, float, float]:
 
 
 def _add_events(catalogue: Catalogue, cards: Sequence[Line], trial_depth: float) -> None:
-    unused: Counter[str] = Counter()
     minutes: dict[str, float] = {}
     event = ""
     has_s = False
@@ -277,9 +271,11 @@ def _add_events(catalogue: Catalogue, cards: Sequence[Line], trial_depth: float)
         elif event:
             _follow_instruction(catalogue, card, event, trial_depth)
             if has_s and card.columns(18) in ("", "0"):
-                unused["with S picks that column 18 turns off, which are used here"] += 1
+                catalogue.tally(
+                    "event", "with S picks that column 18 turns off, which are used here"
+                )
             if card.columns(19) == "9":
-                unused["with a fixed hypocentre, which is free here"] += 1
+                catalogue.tally("event", "with a fixed hypocentre, which is free here")
             event = ""
             has_s = False
         elif card.text.strip():
@@ -288,7 +284,6 @@ def _add_events(catalogue: Catalogue, cards: Sequence[Line], trial_depth: float)
         cards[-1].fail(
             "the last event is not closed. Is the file cut short? End it with a blank card."
         )
-    catalogue.notes += tallied(unused, "event")
 
 
 def _follow_instruction(catalogue: Catalogue, card: Line, event: str, trial_depth: float) -> None:

@@ -4,9 +4,9 @@ import math
 import re
 from pathlib import Path
 
-from gpuinv.errors import counted
 from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Pick, Station, position
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.catalogues.station_tables import HIGHEST_PEAK_KM
+from gpuinv.formats.text import Line, filled_lines
 from gpuinv.formats.times import minute_on
 
 # "#", the year, month, day, hour and minute, then seconds, latitude, longitude and depth.
@@ -17,8 +17,6 @@ NAME_WORD = 13
 PICK_LAYOUT = "station, travel time, weight, phase"
 PICK_WORDS = 4
 STATION_WORDS = 4
-# No ground is higher, in km, and few networks lie wholly lower, in m.
-HIGHEST_KM = 9
 DECIMAL = re.compile(r"[+-]?\d*\.\d*")
 # A second column below the first, in km/s, or above the second, in m/s, may be a curve's velocity.
 FASTEST_SURFACE_WAVE = 6
@@ -35,12 +33,8 @@ def read_picks(path: Path, text: str) -> Catalogue:
     catalogue = Catalogue("hypoDD phases", notes=["magnitudes and location errors are not used"])
     event = ""
     origin_time = math.nan
-    flagged = 0
-    longer = 0
-    for line in numbered(path, text):
+    for line in filled_lines(path, text):
         words = line.text.split()
-        if not words:
-            continue
         if words[0].startswith("#"):
             origin, name = _event(line)
             event = catalogue.add_event(origin, name)
@@ -48,19 +42,13 @@ def read_picks(path: Path, text: str) -> Catalogue:
             continue
         if len(words) != PICK_WORDS:
             words = line.words(PICK_WORDS, PICK_LAYOUT)[:PICK_WORDS]
-            longer += 1
+            catalogue.tally("pick", "in which what follows the phase is not used")
         station, traveltime, weight_word, phase = words
         time = origin_time + line.value(traveltime, "travel time")
         weight = line.value(weight_word, "weight")
         if weight < 0:
-            flagged += 1
+            catalogue.tally("pick", "with a negative weight, a flag whose size is used")
         catalogue.picks.append(Pick(event, station, phase, time, abs(weight)))
-    if flagged:
-        catalogue.notes.append(
-            f"a negative weight is a flag, so its size is used ({counted(flagged, 'pick')})"
-        )
-    if longer:
-        catalogue.notes.append(f"what follows the phase is not used ({counted(longer, 'pick')})")
     return catalogue
 
 
@@ -91,7 +79,7 @@ def recognises_stations(text: str) -> bool:
 
 
 def read_stations(path: Path, text: str) -> Catalogue:
-    filled = [line for line in numbered(path, text) if line.text.strip()]
+    filled = filled_lines(path, text)
     lines = [line for line in filled if not line.text.startswith(("#", "*"))]
     catalogue = Catalogue("hypoDD stations", stations=[_station(line) for line in lines])
     catalogue.drop("a comment", len(filled) - len(lines))
@@ -100,10 +88,11 @@ def read_stations(path: Path, text: str) -> Catalogue:
         catalogue.notes.append("what follows the elevation is not used")
     heights = [station.elevation_m for station in catalogue.stations]
     heights = [height for height in heights if not math.isnan(height)]
-    if any(height % 1 for height in heights) and max(map(abs, heights)) < HIGHEST_KM:
-        catalogue.warnings.append(
+    if any(height % 1 for height in heights) and max(map(abs, heights)) < HIGHEST_PEAK_KM:
+        catalogue.warn(
+            "unit-in-doubt",
             "the elevations are read as metres, but look like km. If they are, put this line "
-            "first: station latitude longitude elevation_km"
+            "first: station latitude longitude elevation_km",
         )
     return catalogue
 

@@ -6,20 +6,20 @@ A shadow line, which starts with $, may follow each. Klein (2002), USGS Open-Fil
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median_low
 
-from gpuinv.formats.catalogues.cards import MINUTES_PER_DEGREE, Columns, note_lines, tallied
+from gpuinv.formats.catalogues.cards import MINUTES_PER_DEGREE, Columns
 from gpuinv.formats.catalogues.catalogue import (
-    UNUSED_QUALITY,
     Catalogue,
     Origin,
     Pick,
     position,
+    quality_weight,
     signed,
+    station_name,
 )
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import DAY, HOUR, MINUTE, minute_on
@@ -126,13 +126,11 @@ def read(path: Path, text: str) -> Catalogue:
         "qualities 0 to 3 weigh 1, 0.75, 0.5 and 0.25, and the rest nothing; the residuals, "
         "final weights, amplitudes and magnitudes of an earlier run are not used"
     )
-    unused: Counter[str] = Counter()
-    doubts: Counter[str] = Counter()
     has_delays = False
     for event in _events(catalogue, numbered(path, text), layout):
         minutes = _minutes(event.channels, layout)
         usual_minute = median_low(minutes) if minutes else math.nan
-        origin = _origin(event, layout, usual_minute, doubts)
+        origin = _origin(event, layout, usual_minute, catalogue)
         name = catalogue.add_event(origin, _name(event, layout))
         for channel, minute in zip(event.channels, minutes):
             if abs(minute - usual_minute) > LONGEST_EVENT:
@@ -141,14 +139,13 @@ def read(path: Path, text: str) -> Catalogue:
                 _add_picks(catalogue, channel, layout, name, minute)
                 has_delays = has_delays or bool(channel.columns(*layout.delays).strip("0 ."))
         if event.summary.columns(layout.held_mark) in FIX_MARKS and not origin.fixed_depth:
-            unused["with a depth that the earlier run held, which is free here"] += 1
+            catalogue.tally("event", "with a depth that the earlier run held, which is free here")
         if event.terminator is None:
-            doubts["with no terminator, so perhaps cut short"] += 1
-    catalogue.notes += tallied(unused, "event")
-    catalogue.warnings += tallied(doubts, "event")
+            catalogue.tally("event", "with no terminator, so perhaps cut short", code="cut-short")
     if has_delays:
-        catalogue.warnings.append(
-            "the station delays of the earlier run are not applied. Put them in the station file"
+        catalogue.warn(
+            "delays-not-applied",
+            "the station delays of the earlier run are not applied. Put them in the station file",
         )
     return catalogue
 
@@ -156,10 +153,9 @@ def read(path: Path, text: str) -> Catalogue:
 def _events(catalogue: Catalogue, lines: Iterable[Line], layout: _Layout) -> list[_Event]:
     events: list[_Event] = []
     is_open = False
-    shadows = 0
     for line in lines:
         if line.text.startswith(SHADOW):
-            shadows += 1
+            catalogue.tally("line", "not used (shadows)")
         elif not line.columns(1, 4):
             if is_open:
                 events[-1].terminator = line
@@ -173,7 +169,6 @@ def _events(catalogue: Catalogue, lines: Iterable[Line], layout: _Layout) -> lis
             events[-1].channels.append(line)
         else:
             line.fail("an event must start with a summary line. Remove the terminator above.")
-    note_lines(catalogue, "shadows", shadows)
     return events
 
 
@@ -205,28 +200,33 @@ def _minutes(channels: list[Line], layout: _Layout) -> list[float]:
     return minutes
 
 
-def _origin(event: _Event, layout: _Layout, picked: float, doubts: Counter[str]) -> Origin:
+def _origin(event: _Event, layout: _Layout, picked: float, catalogue: Catalogue) -> Origin:
     """The summary line's, with what the terminator fixes. `picked` is the minute of the picks."""
     minute = _minute(event.summary, 1, layout)
     origin = _hypocentre(event.summary, layout.date_width + 1, minute)
     if origin is None:
-        doubts["with a hypocentre out of its columns, which is not used"] += 1
+        catalogue.tally(
+            "event",
+            "with a hypocentre out of its columns, which is not used",
+            code="origin-not-used",
+        )
         origin = Origin()
     elif abs(origin.time - picked) > LONGEST_EVENT:
-        doubts["with an origin more than 6 minutes from the picks, which is not used"] += 1
+        catalogue.tally(
+            "event",
+            "with an origin more than 6 minutes from the picks, which is not used",
+            code="origin-not-used",
+        )
         origin = Origin()
     if event.terminator is None or not event.terminator.columns(1, 35):
         return origin
-    return _with_terminator(origin, event.terminator, minute, doubts)
+    return _with_terminator(origin, event.terminator, minute, catalogue)
 
 
-def _with_terminator(origin: Origin, line: Line, minute: float, doubts: Counter[str]) -> Origin:
+def _with_terminator(origin: Origin, line: Line, minute: float, catalogue: Catalogue) -> Origin:
     is_hypo71_instruction = not line.columns(1, 17) and not line.columns(25, 35)
     if is_hypo71_instruction:
-        if line.columns(19) != "1":
-            return origin
-        depth = line.field(20, 24, "depth", blank=origin.depth_km, decimals=2)
-        return origin._replace(depth_km=depth, fixed_depth=not math.isnan(depth))
+        return _with_fixed_depth(origin, line, (20, 24)) if line.columns(19) == "1" else origin
 
     clock = HOUR * line.field(7, 8, "hour", blank=0) + MINUTE * line.field(9, 10, "minute", blank=0)
     trial = _hypocentre(line, TERMINATOR_HYPOCENTRE, minute - minute % DAY + clock)
@@ -236,10 +236,14 @@ def _with_terminator(origin: Origin, line: Line, minute: float, doubts: Counter[
         origin = trial
     mark = line.columns(35)
     if mark in ("X", "O"):
-        doubts["with a fixed epicentre, which is free here"] += 1
-    if mark not in FIX_MARKS:
-        return origin
-    depth = line.field(30, 34, "depth", blank=origin.depth_km, decimals=2)
+        catalogue.tally(
+            "event", "with a fixed epicentre, which is free here", code="fixed-epicentre-freed"
+        )
+    return _with_fixed_depth(origin, line, (30, 34)) if mark in FIX_MARKS else origin
+
+
+def _with_fixed_depth(origin: Origin, line: Line, columns: Columns) -> Origin:
+    depth = line.field(*columns, "depth", blank=origin.depth_km, decimals=2)
     return origin._replace(depth_km=depth, fixed_depth=not math.isnan(depth))
 
 
@@ -274,10 +278,8 @@ def _add_picks(
     catalogue: Catalogue, line: Line, layout: _Layout, event: str, minute: float
 ) -> None:
     """As in HYPOINVERSE, a time counts only if its remark is not blank."""
-    station = line.columns(1, 4) + line.columns(layout.fifth_letter)
     network = line.columns(*layout.network).strip("-")
-    if network:
-        station = f"{network}.{station}"
+    station = station_name(network, line.columns(1, 4) + line.columns(layout.fifth_letter))
     readings = (
         ("P", layout.date + layout.date_width, layout.p_remark, layout.p_remark + 2),
         ("S", layout.s_seconds, layout.s_seconds + 5, layout.s_seconds + 6),
@@ -288,8 +290,7 @@ def _add_picks(
         if seconds and line.columns(remark_first, remark_last):
             time = minute + _seconds(line, column, phase)
             quality = line.field(remark_first + 3, remark_first + 3, "quality", blank=0)
-            weight = max(UNUSED_QUALITY - quality, 0) / UNUSED_QUALITY
-            catalogue.picks.append(Pick(event, station, phase, time, weight))
+            catalogue.picks.append(Pick(event, station, phase, time, quality_weight(quality)))
             is_accounted_for = True
         elif seconds and not NO_TIME.fullmatch(seconds):
             catalogue.drop(f"the {phase} time has no remark, so HYPOINVERSE does not use it")

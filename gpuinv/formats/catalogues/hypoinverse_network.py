@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpuinv.errors import counted, examples
-from gpuinv.formats.catalogues.cards import Columns, angle, note_lines, set_layers
-from gpuinv.formats.catalogues.catalogue import Catalogue, Station, position, signed
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.catalogues.cards import Angle, Columns, place_on_card, set_layers
+from gpuinv.formats.catalogues.catalogue import (
+    Catalogue,
+    Station,
+    station_name,
+)
+from gpuinv.formats.text import Line, filled_lines, numbered
 
 # An S delay is the P delay times Vp/Vs. This is HYPOINVERSE's, unless a command sets another.
 DEFAULT_VPVS = 1.75
@@ -37,8 +41,8 @@ class _Layout:
     name: Columns
     network: Columns
     weight: int
-    latitude: tuple[Columns, Columns]
-    longitude: tuple[Columns, Columns]
+    latitude: Angle
+    longitude: Angle
     decimals: int
     delay: Columns
     second_delay: Columns
@@ -85,18 +89,19 @@ def recognises_stations(text: str) -> bool:
 
 def read_stations(path: Path, text: str) -> Catalogue:
     layout = FORMAT_2 if FORMAT_2.start.match(text.lstrip("\n")) else FORMAT_1
-    lines = [line for line in numbered(path, text) if line.text.strip()]
-    channels = [_station(line, layout) for line in lines]
+    lines = filled_lines(path, text)
+    catalogue = Catalogue(layout.title)
+    channels = [_station(catalogue, line, layout) for line in lines]
     paired = _paired_delays(lines, channels) if layout is FORMAT_2 else {}
     for number, channel in enumerate(channels):
         if channel.name in paired:
             p_delay, s_delay = paired[channel.name]
             channels[number] = channel._replace(p_delay=p_delay, s_delay=s_delay)
-    catalogue = Catalogue(layout.title, stations=list(dict.fromkeys(channels)))
-    note_lines(catalogue, "further channels of a station", len(channels) - len(catalogue.stations))
+    catalogue.stations = list(dict.fromkeys(channels))
+    catalogue.tally(
+        "line", "not used (further channels of a station)", len(channels) - len(catalogue.stations)
+    )
 
-    if any(not line.columns(layout.longitude[1][1] + 1) for line in lines):
-        catalogue.notes.append("a longitude with no letter is west")
     if paired:
         catalogue.notes.append("a channel named S holds its station's S delay")
     if any(station.p_delay for station in channels if station.name not in paired):
@@ -109,10 +114,12 @@ def read_stations(path: Path, text: str) -> Catalogue:
         if line.columns(layout.weight) in LOW_WEIGHTS
     }
     if weighted:
-        catalogue.warnings.append(
+        catalogue.warn(
+            "weights-not-applied",
             f"the weight in column {layout.weight} is not applied to "
-            f"{counted(len(weighted), 'station')} ({examples(list(weighted))}). Remove a "
-            "station's lines to leave out its picks"
+            f"{counted(len(weighted), 'station')} ({{stations}}). Remove a "
+            "station's lines to leave out its picks",
+            stations=examples(weighted),
         )
     return catalogue
 
@@ -130,26 +137,13 @@ def _paired_delays(lines: list[Line], channels: list[Station]) -> dict[str, tupl
     }
 
 
-def _station(line: Line, layout: _Layout) -> Station:
-    north_south_column = layout.latitude[1][1] + 1
+def _station(catalogue: Catalogue, line: Line, layout: _Layout) -> Station:
+    place = place_on_card(catalogue, line, layout.latitude, layout.longitude, layout.decimals)
     east_west_column = layout.longitude[1][1] + 1
-    north_south = line.columns(north_south_column).upper() or "N"
-    east_west = line.columns(east_west_column).upper() or "W"
-    if north_south not in ("N", "S") or east_west not in ("E", "W"):
-        line.fail(
-            f"columns {north_south_column} and {east_west_column} must hold N or S, and E or W. "
-            "Check the columns of this station."
-        )
-    latitude = angle(line, *layout.latitude, "latitude", layout.decimals)
-    longitude = angle(line, *layout.longitude, "longitude", layout.decimals)
-    place = position(line, signed(latitude, north_south), signed(longitude, east_west))
     elevation = line.field(east_west_column + 1, east_west_column + 4, "elevation", blank=math.nan)
     if layout.elevation_sign and line.columns(layout.elevation_sign) == "-":
         elevation = -abs(elevation)
-    name = line.columns(*layout.name)
-    network = line.columns(*layout.network).strip("-")
-    if network:
-        name = f"{network}.{name}"
+    name = station_name(line.columns(*layout.network).strip("-"), line.columns(*layout.name))
     delay = line.field(*layout.delay, "delay", blank=0, decimals=2)
     return Station(name, *place, elevation, delay, s_delay=delay * DEFAULT_VPVS)
 

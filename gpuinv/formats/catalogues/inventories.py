@@ -11,7 +11,7 @@ from gpuinv.errors import examples
 from gpuinv.formats.catalogues.catalogue import Catalogue, Station, position
 from gpuinv.formats.catalogues.columns import sensor_name
 from gpuinv.formats.catalogues.station_tables import LARGEST_ELEVATION_KM, epoch_limit
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.text import Line, filled_lines
 
 TEXT_HEADER = re.compile(
     r"\s*#? *network *\| *station *\|( *location *\| *channel *\|)? *latitude *\| *longitude *\|"
@@ -53,9 +53,11 @@ def from_inventory(inventory: Any) -> Catalogue:
                 catalogue.stations.append(_below_ground(sensor, [listing.elevation_m]))
     catalogue.stations = list(dict.fromkeys(catalogue.stations))
     if strayed:
-        catalogue.warnings.append(
+        catalogue.warn(
+            "channel-far-from-station",
             f"channels lie over {WIDEST_STATION_KM} km from their station, whose coordinates are "
-            f"used ({examples(strayed)}). Correct whichever is wrong"
+            "used ({stations}). Correct whichever is wrong",
+            stations=examples(strayed),
         )
     return catalogue
 
@@ -92,7 +94,7 @@ def recognises_text(text: str) -> bool:
 
 def read_text(path: Path, text: str) -> Catalogue:
     """At the level of stations or of channels."""
-    header, *lines = (line for line in numbered(path, text) if line.text.strip())
+    header, *lines = filled_lines(path, text)
     headings = [heading.strip("# \t").lower() for heading in header.text.split("|")]
     catalogue = Catalogue("FDSN station text")
     seismic: dict[str, list[Station]] = defaultdict(list)
@@ -151,7 +153,9 @@ def _add_sensors(catalogue: Catalogue, by_station: dict[str, list[Station]]) -> 
             if listing.sensor_depth_m > BOREHOLE and not _is_ground(listing.elevation_m, grounds):
                 unsettled.append(name)
     if unsettled:
-        catalogue.warnings.append(
-            f"the elevations of boreholes are taken as the sensors' own ({examples(unsettled)}). "
-            "If they may be the ground's, give StationXML, which has both"
+        catalogue.warn(
+            "elevation-assumed",
+            "the elevations of boreholes are taken as the sensors' own ({stations}). "
+            "If they may be the ground's, give StationXML, which has both",
+            stations=examples(unsettled),
         )

@@ -1,11 +1,9 @@
 """NonLinLoc's observations, its results (.hyp), and its statements of stations and layers."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
-from gpuinv.errors import counted
-from gpuinv.formats.catalogues.cards import note_lines, set_layers, tallied
+from gpuinv.formats.catalogues.cards import set_layers
 from gpuinv.formats.catalogues.catalogue import (
     Catalogue,
     Origin,
@@ -14,7 +12,7 @@ from gpuinv.formats.catalogues.catalogue import (
     position,
     signed,
 )
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.text import Line, filled_lines, numbered
 from gpuinv.formats.times import minute_on
 
 PICK_LAYOUT = (
@@ -42,6 +40,11 @@ CORRECTION_WORD = 11
 VPVS_WORD = 6
 # Statements that change the stations, the picks or the model for NonLinLoc.
 WEIGHTY_STATEMENTS = ("INCLUDE", "LOCALIAS", "LOCEXCLUDE", "POLYGON2", "SOLID", "SURFACE")
+WEIGHING = "a pick weighs 1/error², times any prior weight"
+CORRECTED = (
+    "with a station correction (Tcorr), which is not applied. Give --stations a file with the "
+    "GTSRCE and LOCDELAY lines"
+)
 
 
 def recognises_picks(text: str) -> bool:
@@ -49,10 +52,9 @@ def recognises_picks(text: str) -> bool:
 
 
 def read_picks(path: Path, text: str) -> Catalogue:
-    catalogue = Catalogue("NonLinLoc observations")
-    picks = _PickReader()
+    catalogue = Catalogue("NonLinLoc observations", notes=[WEIGHING])
+    minutes: dict[str, float] = {}
     event = ""
-    statements = 0
     for line in numbered(path, text):
         is_comment = line.text.startswith("#")
         if not line.text.strip() or line.text.startswith(("END_", "!END_")):
@@ -60,15 +62,13 @@ def read_picks(path: Path, text: str) -> Catalogue:
         elif (is_comment or KEYWORD.match(line.text)) and "GAU" not in line.text.split():
             # A station's name looks like a keyword, so this may be a broken pick to refuse.
             if DATE.search(line.text) and not line.text.startswith(("#", "PUBLIC_ID")):
-                picks.read(line, event)
-            statements += 1
+                _add_pick(Catalogue(""), line, event, minutes)
+            catalogue.tally("line", "not used (comments and statements)")
         elif is_comment:
             catalogue.drop("a pick that is commented out")
         else:
             event = event or catalogue.add_event(Origin())
-            catalogue.picks.append(picks.read(line, event))
-    picks.remark_in(catalogue)
-    note_lines(catalogue, "comments and statements", statements)
+            _add_pick(catalogue, line, event, minutes)
     return catalogue
 
 
@@ -77,17 +77,15 @@ def recognises_results(text: str) -> bool:
 
 
 def read_results(path: Path, text: str) -> Catalogue:
-    catalogue = Catalogue("NonLinLoc results")
-    picks = _PickReader()
-    doubts: Counter[str] = Counter()
+    catalogue = Catalogue("NonLinLoc results", notes=[WEIGHING])
+    minutes: dict[str, float] = {}
     for statements, pick_lines in _results(path, text):
         words = statements["PUBLIC_ID"].text.split()[1:] if "PUBLIC_ID" in statements else []
         name = words[0] if words and words[0] != "None" else ""
-        event = catalogue.add_event(_origin(statements, doubts), name)
-        catalogue.picks += [picks.read(line, event) for line in pick_lines]
-    picks.remark_in(catalogue)
+        event = catalogue.add_event(_origin(statements, catalogue), name)
+        for line in pick_lines:
+            _add_pick(catalogue, line, event, minutes)
     catalogue.notes.append("its residuals, final weights and station positions are not used")
-    catalogue.warnings += tallied(doubts, "event")
     return catalogue
 
 
@@ -95,9 +93,7 @@ def _results(path: Path, text: str) -> list[tuple[dict[str, Line], list[Line]]]:
     """For each event, its lines by their keywords, and the lines of its picks."""
     results: list[tuple[dict[str, Line], list[Line]]] = []
     in_picks = False
-    for line in numbered(path, text):
-        if not line.text.strip():
-            continue
+    for line in filled_lines(path, text):
         keyword = line.text.split(maxsplit=1)[0]
         if keyword == "NLLOC":
             results.append(({keyword: line}, []))
@@ -110,13 +106,21 @@ def _results(path: Path, text: str) -> list[tuple[dict[str, Line], list[Line]]]:
     return results
 
 
-def _origin(statements: dict[str, Line], doubts: Counter[str]) -> Origin:
+def _origin(statements: dict[str, Line], catalogue: Catalogue) -> Origin:
     start = RESULT_START.match(statements["NLLOC"].text)
     if not start or start["status"] != "LOCATED":
-        doubts["that NonLinLoc did not accept, located afresh from the picks"] += 1
+        catalogue.tally(
+            "event",
+            "that NonLinLoc did not accept, located afresh from the picks",
+            code="origin-not-used",
+        )
         return Origin()
     if "TRANSFORM" in statements and "NONE" in statements["TRANSFORM"].text.split():
-        doubts["with x and y in km (TRANSFORM NONE), located afresh from the picks"] += 1
+        catalogue.tally(
+            "event",
+            "with x and y in km (TRANSFORM NONE), located afresh from the picks",
+            code="origin-not-used",
+        )
         return Origin()
     if "GEOGRAPHIC" not in statements:
         return Origin()
@@ -127,41 +131,22 @@ def _origin(statements: dict[str, Line], doubts: Counter[str]) -> Origin:
     return Origin(minute_on(line, *minute) + seconds, *position(line, latitude, longitude), depth)
 
 
-class _PickReader:
-    """Reads lines of picks, and counts what the user should be told of them."""
-
-    def __init__(self) -> None:
-        self._minutes: dict[tuple[str, str], float] = {}
-        self._without_error = 0
-        self._corrected = 0
-
-    def read(self, line: Line, event: str) -> Pick:
-        words = line.words(11, PICK_LAYOUT)
-        station, _, _, _, phase, _, date, clock, seconds, _, error_word = words[:11]
-        if (date, clock) not in self._minutes:
-            self._minutes[date, clock] = _minute(line, date, clock)
-        time = self._minutes[date, clock] + line.value(seconds, "time")
-        error = line.value(error_word, "error")
-        if error <= 0:
-            self._without_error += 1
-        weight = _weight(error)
-        if len(words) > PRIOR_WEIGHT_WORD and words[PRIOR_WEIGHT_WORD] != ">":
-            weight *= max(line.value(words[PRIOR_WEIGHT_WORD], "prior weight"), 0)
-        results = words[words.index(">") + 1 :] if ">" in words else []
-        if len(results) > CORRECTION_WORD and line.value(results[CORRECTION_WORD], "correction"):
-            self._corrected += 1
-        return Pick(event, station, phase, time, weight)
-
-    def remark_in(self, catalogue: Catalogue) -> None:
-        catalogue.notes.append("a pick weighs 1/error², times any prior weight")
-        if self._without_error:
-            picks = counted(self._without_error, "pick")
-            catalogue.notes.append(f"{picks} with no error, given {UNIT_ERROR} s")
-        if self._corrected:
-            catalogue.warnings.append(
-                f"the station corrections (Tcorr) of {counted(self._corrected, 'pick')} are not "
-                "applied. Give --stations a file with the GTSRCE and LOCDELAY lines"
-            )
+def _add_pick(catalogue: Catalogue, line: Line, event: str, minutes: dict[str, float]) -> None:
+    """`minutes` keeps each date and clock that was parsed, since picks share them."""
+    words = line.words(11, PICK_LAYOUT)
+    station, _, _, _, phase, _, date, clock, seconds, _, error_word = words[:11]
+    if (key := f"{date} {clock}") not in minutes:
+        minutes[key] = _minute(line, date, clock)
+    time = minutes[key] + line.value(seconds, "time")
+    error = line.value(error_word, "error")
+    catalogue.tally("pick", f"with no error, given {UNIT_ERROR} s", error <= 0)
+    weight = _weight(error)
+    if len(words) > PRIOR_WEIGHT_WORD and words[PRIOR_WEIGHT_WORD] != ">":
+        weight *= max(line.value(words[PRIOR_WEIGHT_WORD], "prior weight"), 0)
+    results = words[words.index(">") + 1 :] if ">" in words else []
+    if len(results) > CORRECTION_WORD and line.value(results[CORRECTION_WORD], "correction"):
+        catalogue.tally("pick", CORRECTED, code="delays-not-applied")
+    catalogue.picks.append(Pick(event, station, phase, time, weight))
 
 
 def _minute(line: Line, date_word: str, clock_word: str) -> float:
@@ -204,8 +189,10 @@ def read_control(path: Path, text: str) -> Catalogue:
         set_layers(catalogue, path, [line.number for line in layer_lines], layers)
     weighty = [keyword for keyword in WEIGHTY_STATEMENTS if keyword in statements]
     if weighty:
-        catalogue.warnings.append(f"these statements are not followed: {', '.join(weighty)}")
-    note_lines(catalogue, "other statements", sum(map(len, statements.values())))
+        catalogue.warn(
+            "statements-not-followed", f"these statements are not followed: {', '.join(weighty)}"
+        )
+    catalogue.tally("line", "not used (other statements)", sum(map(len, statements.values())))
     return catalogue
 
 

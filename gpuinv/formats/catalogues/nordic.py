@@ -2,11 +2,9 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpuinv.formats.catalogues.cards import note_lines, tallied
 from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Pick, position, quality_pick
 from gpuinv.formats.text import Line, numbered
 from gpuinv.formats.times import DAY, HOUR, MINUTE, minute_on
@@ -56,8 +54,6 @@ def read(path: Path, text: str) -> Catalogue:
     catalogue = Catalogue(
         "Nordic", notes=["the residuals and final weights of an earlier run are not used"]
     )
-    unused: Counter[str] = Counter()
-    skipped: Counter[str] = Counter()
     # A compact file has only the first line of each event, and no blank lines.
     is_compact = all(HEADER.match(line) for line in text.strip("\n").split("\n"))
     event = ""
@@ -71,7 +67,7 @@ def read(path: Path, text: str) -> Catalogue:
         if not event or (line_type == "1" and (has_picks or is_compact)):
             midnight, origin_minute = _day_and_minute(line)
             event = catalogue.add_event(_origin(line, origin_minute))
-            unused.update(_unused_flags(line))
+            _tally_unused_flags(catalogue, line)
             has_picks = False
             is_first_solution = True
         elif line_type in PHASE_TYPES:
@@ -85,20 +81,17 @@ def read(path: Path, text: str) -> Catalogue:
             catalogue.events[event] = _refined(catalogue.events[event], line, origin_minute)
             is_first_solution = False
         elif line_type in ("1", "H"):
-            skipped["further solutions or magnitudes"] += 1
+            catalogue.tally("line", "not used (further solutions or magnitudes)")
         elif line_type != "7":  # The names of the columns.
-            skipped["neither origins nor picks, such as comments"] += 1
-    for what, count in skipped.items():
-        note_lines(catalogue, what, count)
-    catalogue.notes += tallied(unused, "event")
+            catalogue.tally("line", "not used (neither origins nor picks, such as comments)")
     return catalogue
 
 
-def _unused_flags(line: Line) -> list[str]:
-    flags = [what for (at, letter), what in UNUSED_FLAGS.items() if line.columns(at) == letter]
+def _tally_unused_flags(catalogue: Catalogue, line: Line) -> None:
+    for (column, letter), clause in UNUSED_FLAGS.items():
+        catalogue.tally("event", clause, line.columns(column) == letter)
     if line.columns(MODEL_COLUMN) not in ("", "0"):
-        flags.append("with a model indicator, which is not used")
-    return flags
+        catalogue.tally("event", "with a model indicator, which is not used")
 
 
 def _refined(origin: Origin, line: Line, origin_minute: float) -> Origin:

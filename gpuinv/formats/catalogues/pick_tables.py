@@ -88,9 +88,10 @@ def _associated_events(table: Table, catalogue: Catalogue) -> list[str]:
     if columns.spelling(table, "event") not in ASSOCIATORS_EVENTS:
         events = columns.event_names(table)
         if "-1" in events:
-            catalogue.warnings.append(
+            catalogue.warn(
+                "event-name-in-doubt",
                 "-1 is taken for an event's name. If it marks the picks of no event, name the "
-                "column event_index"
+                "column event_index",
             )
         return events
     events = columns.event_names(table, required=False)

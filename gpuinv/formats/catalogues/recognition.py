@@ -22,6 +22,7 @@ from gpuinv.formats.catalogues import (
     velest,
 )
 from gpuinv.formats.catalogues.catalogue import Catalogue, Content, Format
+from gpuinv.formats.folders import files_below
 from gpuinv.formats.text import read_text
 from gpuinv.formats.times import DateOrder
 
@@ -56,9 +57,11 @@ def read_catalogue(source: Any, content: Content, date_order: DateOrder = None) 
         catalogue = _read_station_folder(source)
     else:
         catalogue = _read_file(source, content, date_order)
+    catalogue.source = name_of(source)
     if not catalogue.holds(content):
+        where = source if isinstance(source, Path) else catalogue.source
         raise InputError(
-            f"{name_of(source)} was read as {catalogue.format}, and holds no "
+            f"{where} was read as {catalogue.format}, and holds no "
             f"{content}. Give a file of {content}."
         )
     check_limit("picks", len(catalogue.picks), name_of(source))
@@ -88,7 +91,8 @@ def _format_of(text: str) -> Format | None:
 
 
 def name_of(source: Any) -> str:
-    return str(source) if isinstance(source, Path) else f"the {type(source).__name__}"
+    """What notes and messages call a file or an ObsPy object."""
+    return source.absolute().name if isinstance(source, Path) else f"the {type(source).__name__}"
 
 
 def _read_station_folder(folder: Path) -> Catalogue:
@@ -97,8 +101,9 @@ def _read_station_folder(folder: Path) -> Catalogue:
     for file in files:
         part = fdsn.read(file, "")
         catalogue.stations += part.stations
-        catalogue.warnings += [f"in {file.name}, {warning}" for warning in part.warnings]
-    others = sorted(file.name for file in set(folder.rglob("*")) - set(files) if file.is_file())
+        for each in part.warnings:
+            catalogue.warn(each.code, each.template, **each.values, file=file.name)
+    others = sorted(file.name for file in set(files_below(folder)) - set(files))
     if others:
         catalogue.notes.append(f"not StationXML, and not used: {examples(others)}")
     return catalogue

@@ -55,7 +55,7 @@ def read(path: Path, text: str) -> Catalogue:
     p_delays = _delays(table, "pcorrection").tolist()
     s_delays = _delays(table, "scorrection").tolist()
     if "pcorrection" in table and "scorrection" not in table:
-        catalogue.warnings.append("it has delays for P only, so S has none. Add s_correction")
+        catalogue.warn("no-s-delays", "it has delays for P only, so S has none. Add s_correction")
     starts = _epoch_limits(table, "start", -math.inf)
     ends = _epoch_limits(table, "end", math.inf)
     catalogue.stations = [

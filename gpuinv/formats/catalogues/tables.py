@@ -91,9 +91,10 @@ def read_events(path: Path, text: str, order: DateOrder) -> Catalogue:
         "metres, name the column depth_m.",
     )
     if (depths < 0).any() and not (depths > 0).any():
-        catalogue.warnings.append(
+        catalogue.warn(
+            "depth-sign",
             "no depth is positive, so the events are above sea level. If they are below it, "
-            "change the sign"
+            "change the sign",
         )
     fixed = _fixed_depths(table, depths)
     times = _origin_times(table, order)

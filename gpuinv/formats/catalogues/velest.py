@@ -21,7 +21,7 @@ from gpuinv.formats.catalogues.catalogue import (
     position,
     signed,
 )
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.text import Line, filled_lines, numbered
 from gpuinv.formats.times import minute_on
 
 EVENT_LINE = re.compile(
@@ -157,7 +157,7 @@ def recognises_stations(text: str) -> bool:
 
 
 def read_stations(path: Path, text: str) -> Catalogue:
-    format_line, *lines = (line for line in numbered(path, text) if line.text.strip())
+    format_line, *lines = filled_lines(path, text)
     fields = _fields(format_line)
     if len(fields) < REQUIRED_FIELDS:
         format_line.fail(

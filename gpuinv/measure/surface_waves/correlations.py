@@ -10,10 +10,11 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.geodesy import bearings
-from gpuinv.common.remarks import Unusable
-from gpuinv.data.receiver_functions.readers.folders import files_in
+from gpuinv.common.quantities import Amount
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.errors import InputError, counted
 from gpuinv.formats import sac as sac_file
+from gpuinv.formats.folders import files_in
 from gpuinv.formats.sac import Header
 from gpuinv.formats.text import read_bytes
 from gpuinv.measure.options import MeasureSettings
@@ -86,8 +87,8 @@ def measure(session: Session) -> list[Path]:
     for one, cycles in _settled([one for one in found if one], session):
         path, ridge, lag = one.path, one.ridge, one.lag
         path.lags.append((lag, cycles))
-        if isinstance(cycles, str):
-            path.warnings.append(f"no phase velocity: {cycles}")
+        if isinstance(cycles, Reason):
+            path.warn_of(cycles, "no phase velocity: ")
             paths.add_group_velocity(path, lag.wave, ridge, settings)
             continue
         periods = paths.periods_wanted(settings, lag.period)
@@ -102,16 +103,16 @@ def measure(session: Session) -> list[Path]:
     return [one.path if isinstance(one, _Train) else one for one in measured]
 
 
-def _settled(trains: list[_Train], session: Session) -> Iterable[tuple[_Train, int | str]]:
+def _settled(trains: list[_Train], session: Session) -> Iterable[tuple[_Train, int | Reason]]:
     return zip(trains, settle([train.lag for train in trains], session.reference))
 
 
-def _clear_of_other_waves(train: _Train, cycles: int | str) -> _Train | None:
+def _clear_of_other_waves(train: _Train, cycles: int | Reason) -> _Train | None:
     """Its longest stretch in which the phase velocity does not fall with period.
 
     Where it does, the ridge has passed to an earlier arrival, and the phase may slip a cycle.
     """
-    if isinstance(cycles, str):
+    if isinstance(cycles, Reason):
         return train
     ridge, lag = train.ridge, train.lag
     velocity = np.where(lag.period > SOIL_PERIOD, np.nan_to_num(lag.velocity(cycles)), 0)
@@ -122,9 +123,12 @@ def _clear_of_other_waves(train: _Train, cycles: int | str) -> _Train | None:
         return train
     last = fall.argmax()
     low, high = lag.period[[(highest == highest[last]).argmax(), last]]
-    train.path.warnings.append(
-        f"its phase velocity falls from {low:.3g} to {high:.3g} s, as where another wave takes "
-        "over, so the ridge is cut there"
+    train.path.warn(
+        "ridge-cut",
+        "its phase velocity falls from {low.value:.3g} to {high:.3g}, as where another wave takes "
+        "over, so the ridge is cut there",
+        low=Amount(float(low), "s"),
+        high=Amount(float(high), "s"),
     )
     clear = (lag.period < low / SPOILT_AROUND) | (lag.period > high * SPOILT_AROUND)
     try:
@@ -139,7 +143,7 @@ def _measured(settings: MeasureSettings, file: File) -> _Train | Path:
     path = Path(re.sub(r"\.sac$", "", file.name, flags=re.IGNORECASE))
     try:
         if not sac_file.recognises(read_bytes(file, sac_file.HEADER_BYTES)):
-            raise Unusable("not a SAC file")
+            raise Unusable("unknown-format", "not a SAC file")
         header = sac_file.read_header(file)
         _place(path, header)
         wave = _wave(header, path.name, settings.wave)
@@ -147,8 +151,8 @@ def _measured(settings: MeasureSettings, file: File) -> _Train | Path:
         bank = filter_again()
         path.filter_again = filter_again
         ridge = bank.ridge()
-    except Unusable as reason:
-        path.warnings.append(str(reason))
+    except Unusable as error:
+        path.warn_of(error.reason)
         return path
     # A correlation goes as J₀(kr) ≈ cos(kr − π/4), and −dC/dt a quarter cycle later.
     phase = ridge.phase + (-np.pi / 4 if settings.differentiated else np.pi / 4)
@@ -176,9 +180,10 @@ def _before_a_swerve(train: _Train) -> _Train:
     if not in_rock or strayed.max() < MOST_SWERVE:
         return train
     kept = np.arange(start + np.argmax(strayed > SWERVE_BEGUN))
-    train.path.warnings.append(
+    train.path.warn(
+        "ridge-cut",
         "its group velocity swerves at the longest periods, as where another wave interferes, so "
-        "the ridge is cut there"
+        "the ridge is cut there",
     )
     return _Train(train.path, train.ridge[kept], replace(lag[kept], is_cut=True))
 
@@ -193,14 +198,16 @@ def _place(path: Path, header: Header) -> None:
         path.ends = [End(*end) for end in zip(names, latitudes.round(5), longitudes.round(5))]
         path.distance_km = bearings(*map(End, names, latitudes, longitudes))[2]
         if abs(stated / max(path.distance_km, 1e-9) - 1) > SAME_DISTANCE:
-            path.warnings.append(
-                f"dist is {stated:g} km, but the coordinates give "
-                f"{path.distance_km:g}, which is used"
+            path.warn(
+                "distance-disagrees",
+                "dist is {stated:g}, but the coordinates give {used.value:g}, which is used",
+                stated=Amount(stated, "km"),
+                used=Amount(path.distance_km, "km"),
             )
     elif stated > 0:
-        path.warnings.append("no coordinates in evla, evlo, stla and stlo, so dist is used")
+        path.warn("missing-header", "no coordinates in evla, evlo, stla and stlo, so dist is used")
     if not 0 < path.distance_km < np.inf:
-        raise Unusable("no two places (set evla, evlo, stla and stlo, or dist)")
+        raise Unusable("missing-header", "no two places (set evla, evlo, stla and stlo, or dist)")
 
 
 def _wave(header: Header, name: str, given: str | None) -> str:
@@ -211,13 +218,20 @@ def _wave(header: Header, name: str, given: str | None) -> str:
         components = in_header[1] + (in_header[2] or in_header[1])
     if components is None:
         if given is None:
-            raise Unusable("neither kcmpnm nor the name gives the components (give --wave)")
+            raise Unusable(
+                "missing-header", "neither kcmpnm nor the name gives the components (give --wave)"
+            )
         return given
     if components not in WAVE_OF_COMPONENTS:
-        raise Unusable(f"the components are {components}, and only ZZ, RR and TT are measured")
+        raise Unusable(
+            "wrong-component",
+            f"the components are {components}, and only ZZ, RR and TT are measured",
+        )
     wave = WAVE_OF_COMPONENTS[components]
     if given not in (None, wave):
-        raise Unusable(f"the components are {components}, which hold no {given} wave")
+        raise Unusable(
+            "wrong-component", f"the components are {components}, which hold no {given} wave"
+        )
     return wave
 
 
@@ -225,7 +239,7 @@ def _filter_bank(file: File, distance: float, settings: MeasureSettings) -> Filt
     """Of the sum of the two sides."""
     header, samples = sac_file.read_sac(file)
     if not np.isfinite(samples).all() or not np.ptp(samples):
-        raise Unusable("the samples are all alike, or have NaN")
+        raise Unusable("bad-samples", "the samples are all alike, or have NaN")
     interval = sac_file.interval_of(header)
     band = Band.of(distance, interval, settings)
     lags = header.get("b", 0.0) + interval * np.arange(len(samples))
@@ -243,7 +257,7 @@ def _filter_bank(file: File, distance: float, settings: MeasureSettings) -> Filt
             tapered = (values[used] - values[used].mean()) * _taper(times[used], distance)
             sides.append(Spectrum.of(tapered, times[used][0], interval, window, band))
     if not sides:
-        raise Unusable("the lags do not cover the surface waves")
+        raise Unusable("short-record", "the lags do not cover the surface waves")
     both = np.sum([side.values for side in sides], axis=0)
     return FilterBank(Spectrum(both, sides[0].duration, sides[0].span), band)
 
@@ -259,4 +273,7 @@ def _check_zero_lag(lags: Array, samples: Array, slowest: float) -> None:
     power = (samples - samples.mean()).astype(float) ** 2
     early, middle = power[lags < slowest], power[np.abs(lags - lags.mean()) < slowest]
     if len(early) and middle.mean() > CENTRED * early.mean():
-        raise Unusable("zero lag seems to be in the middle (set b to the first, negative, lag)")
+        raise Unusable(
+            "zero-lag-in-middle",
+            "zero lag seems to be in the middle (set b to the first, negative, lag)",
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 
 # The phase velocities of most of the Earth at these periods, and how ln c scatters about them.
 USUAL_PERIODS = (1, 3, 5, 10, 15, 20, 30, 50, 100, 150, 300)
@@ -35,12 +35,16 @@ REFERENCE_SCATTER, LEAST_NETWORK_SCATTER = 0.05, 0.025
 LEAST_PATHS = 3
 PERIODS_PER_OCTAVE = 8
 
-AMBIGUOUS = (
+AMBIGUOUS = Reason(
+    "cycles-ambiguous",
     "the number of cycles cannot be told, since the long periods are missing (give --reference, or "
-    "more paths)"
+    "more paths)",
 )
-REVERSED = "half a cycle is left over: a polarity is probably reversed"
-IMPLAUSIBLE = "no number of cycles gives a likely velocity (check the clocks, or give --reference)"
+REVERSED = Reason("polarity-reversed", "half a cycle is left over: a polarity is probably reversed")
+IMPLAUSIBLE = Reason(
+    "cycles-implausible",
+    "no number of cycles gives a likely velocity (check the clocks, or give --reference)",
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,7 @@ class Expected:
 def count_cycles(lag: Lag, expected: Expected | None) -> int:
     """Raises Unusable, rather than guess."""
     if lag.is_cut and expected is None:
-        raise Unusable(AMBIGUOUS)
+        raise Unusable(*AMBIGUOUS)
     own = -lag.phase[-1] / (2 * np.pi)
     slowest = np.nanmin([lag.group_velocity[-1], USUAL[lag.wave][0]]) / 2
     cycles = np.floor(own) + np.arange(0, lag.distance / (slowest * lag.period[-1]) + 3, 0.5)
@@ -118,15 +122,15 @@ def count_cycles(lag: Lag, expected: Expected | None) -> int:
     best, runner_up = np.sort(misses[whole])[:2]
     halfway = misses[~whole].min()
     if halfway + REVERSAL < min(best, MOST_MISS):
-        raise Unusable(REVERSED if best - halfway > LEAST_LEAD else AMBIGUOUS)
+        raise Unusable(*(REVERSED if best - halfway > LEAST_LEAD else AMBIGUOUS))
     if best > MOST_MISS:
-        raise Unusable(IMPLAUSIBLE)
+        raise Unusable(*IMPLAUSIBLE)
     if runner_up - best < LEAST_LEAD:
-        raise Unusable(AMBIGUOUS)
+        raise Unusable(*AMBIGUOUS)
     chosen = misses[whole].argmin()
     # A poor end of the ridge can veto the very branch that the expected curve names.
     if by_expected[whole][chosen] - by_expected[whole].min() > LEAST_LEAD:
-        raise Unusable(AMBIGUOUS)
+        raise Unusable(*AMBIGUOUS)
     return int(cycles[whole][chosen])
 
 

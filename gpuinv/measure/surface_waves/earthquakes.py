@@ -1,6 +1,5 @@
 """Group velocity from single records, and phase velocity between two (An & Assumpção 2006)."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations, groupby
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.geodesy import bearings
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import NamesByReason, Reason, Unusable
 from gpuinv.errors import examples
 from gpuinv.measure.surface_waves import paths
 from gpuinv.measure.surface_waves.cycles import Lag
@@ -19,6 +18,7 @@ from gpuinv.measure.surface_waves.session import Session
 from gpuinv.measure.surface_waves.settling import settle
 
 LEAST_WAVELENGTHS = 1.0
+DROPPED = "an event is dropped: "
 # In degrees between a pair's line and the wave's way. A wave that is bent by δ is wrong by
 # δ·tan of this angle: the first is worth a word, and the second too much.
 OBLIQUE, TOO_OBLIQUE = 20.0, 45.0
@@ -40,24 +40,26 @@ FASTEST_FUNDAMENTAL, TOO_FAST_SHARE = {"rayleigh": 4.15, "love": 4.7}, 0.2
 class _Measured:
     seismogram: Seismogram
     # Or why there is none.
-    ridge: Ridge | str
+    ridge: Ridge | Reason
 
 
 def _measured(session: Session, phase_only: bool) -> list[_Measured]:
     def one(seismogram: Seismogram) -> _Measured:
         try:
             return _Measured(seismogram, _fundamental_ridge(seismogram))
-        except Unusable as reason:
-            return _Measured(seismogram, str(reason))
+        except Unusable as error:
+            return _Measured(seismogram, error.reason)
 
     # ObsPy's readers and responses are not safe in threads.
     found = session.each(one, find_seismograms(session, phase_only), together=False)
     usable = [each.seismogram for each in found if isinstance(each.ridge, Ridge)]
     if raw := [seismogram.name for seismogram in usable if not seismogram.responses]:
-        session.warnings.append(
-            f"no response is removed from {examples(raw)}. That is right only if they "
+        session.warn(
+            "no-response",
+            "no response is removed from {stations}. That is right only if they "
             "are corrected already or, for two stations, have the same. Give --stations with "
-            "StationXML."
+            "StationXML.",
+            stations=examples(raw),
         )
     return found
 
@@ -69,8 +71,9 @@ def _fundamental_ridge(seismogram: Seismogram) -> Ridge:
     too_fast = seismogram.distance / (ridge.time + ridge.time_error) > fastest
     if too_fast.mean() > TOO_FAST_SHARE and not seismogram.settings.velocities:
         raise Unusable(
+            "too-fast",
             f"the strongest train is faster than {fastest:g} km/s, so it is no fundamental mode "
-            "(a deep event gives overtones; check the origin time, or see --velocities)"
+            "(a deep event gives overtones; check the origin time, or see --velocities)",
         )
     return ridge
 
@@ -92,8 +95,8 @@ def measure_group(session: Session) -> list[Path]:
             path.distance_km = seismogram.distance
             path.ends = [seismogram.event, seismogram.station]
             path.filter_again = seismogram.filter_bank
-        if isinstance(each.ridge, str):
-            path.warnings.append(each.ridge)
+        if isinstance(each.ridge, Reason):
+            path.warn_of(each.ridge)
         else:
             paths.add_group_velocity(path, seismogram.wave, each.ridge, session.settings)
     return found
@@ -102,7 +105,6 @@ def measure_group(session: Session) -> list[Path]:
 def measure_two_station(session: Session) -> list[Path]:
     found: dict[frozenset[str], Path] = {}
     lags: list[tuple[Path, Lag]] = []
-    dropped: dict[str, list[str]] = defaultdict(list)
     for near, far in _pairs(session):
         path = found.setdefault(
             frozenset([near.seismogram.name, far.seismogram.name]), _path(near, far)
@@ -110,16 +112,13 @@ def measure_two_station(session: Session) -> list[Path]:
         try:
             lags.append((path, _lag(path, near, far)))
             path.filter_again = far.seismogram.filter_bank
-        except Unusable as reason:
-            dropped[path.name].append(str(reason))
+        except Unusable as error:
+            path.warn_of(error.reason, DROPPED)
     for (path, lag), cycles in zip(lags, settle([lag for _, lag in lags], session.reference)):
         path.lags.append((lag, cycles))
-        if isinstance(cycles, str):
-            dropped[path.name].append(cycles)
+        if isinstance(cycles, Reason):
+            path.warn_of(cycles, DROPPED)
     for path in found.values():
-        path.warnings += [
-            f"an event is dropped: {why}" for why in dict.fromkeys(dropped[path.name])
-        ]
         _average(path, session)
     return list(found.values())
 
@@ -128,12 +127,11 @@ def _pairs(session: Session) -> list[tuple[_Measured, _Measured]]:
     """Of each event, the nearer station first."""
     measured = _measured(session, phase_only=True)
     placed = [each for each in measured if _is_placed(each.seismogram)]
-    unplaced = {
-        f"{each.seismogram.name}: {each.ridge}."
+    session.warnings += NamesByReason(
+        (each.ridge, each.seismogram.name)
         for each in measured
-        if not _is_placed(each.seismogram)
-    }
-    session.warnings += sorted(unplaced)
+        if isinstance(each.ridge, Reason) and not _is_placed(each.seismogram)
+    ).warnings()
     pairs = []
     for _, of_event in groupby(
         sorted(placed, key=lambda each: each.seismogram.origin[:3]),
@@ -146,9 +144,10 @@ def _pairs(session: Session) -> list[tuple[_Measured, _Measured]]:
             if abs(turn) <= session.settings.max_angle:
                 pairs.append((near, far))
     if placed and not pairs:
-        session.warnings.append(
+        session.warn(
+            "no-station-pairs",
             f"no two stations lie within {session.settings.max_angle:g}° as seen from an event "
-            "(see --max-angle)."
+            "(see --max-angle).",
         )
     return pairs
 
@@ -161,18 +160,20 @@ def _path(near: _Measured, far: _Measured) -> Path:
 def _lag(path: Path, near: _Measured, far: _Measured) -> Lag:
     first, second = _ridge_of(near), _ridge_of(far)
     if bool(near.seismogram.responses) != bool(far.seismogram.responses):
-        raise Unusable("only one of the stations has a response")
+        raise Unusable("no-response", "only one of the stations has a response")
     distance = far.seismogram.distance - near.seismogram.distance
     angle = np.degrees(np.arccos(min(distance / max(path.distance_km, 1e-9), 1)))
     if angle > TOO_OBLIQUE:
-        raise Unusable(f"the wave crosses the stations' line at over {TOO_OBLIQUE:g}°")
+        raise Unusable(
+            "oblique-wave", f"the wave crosses the stations' line at over {TOO_OBLIQUE:g}°"
+        )
     oblique = f"a wave crosses the stations' line at over {OBLIQUE:g}°, so its bending biases it"
-    if angle > OBLIQUE and oblique not in path.warnings:
-        path.warnings.append(oblique)
+    if angle > OBLIQUE:
+        path.warn("oblique-wave", oblique)
 
     period = first.period[(first.period >= second.period[0]) & (first.period <= second.period[-1])]
     if len(period) < SHORTEST_RIDGE:
-        raise Unusable("the two records have too few good periods in common")
+        raise Unusable("too-few-periods", "the two records have too few good periods in common")
     (near_time, near_phase, near_error), (far_time, far_phase, far_error) = (
         first.at(period),
         second.at(period),
@@ -183,7 +184,8 @@ def _lag(path: Path, near: _Measured, far: _Measured) -> Lag:
     )
     same_wave = (far_time - near_time > low) & (far_time - near_time < high)
     kept = longest_run(
-        same_wave[1:] & same_wave[:-1], "the two records do not show the same wave train"
+        same_wave[1:] & same_wave[:-1],
+        Reason("no-wave-train", "the two records do not show the same wave train"),
     )
     phase, error = far_phase - near_phase, np.hypot(near_error, far_error)
     return Lag(near.seismogram.wave, distance, period, phase, error, np.nan * period, UNEVENNESS)[
@@ -192,8 +194,8 @@ def _lag(path: Path, near: _Measured, far: _Measured) -> Lag:
 
 
 def _ridge_of(measured: _Measured) -> Ridge:
-    if isinstance(measured.ridge, str):
-        raise Unusable(f"at {measured.seismogram.name}, {measured.ridge}")
+    if isinstance(measured.ridge, Reason):
+        raise Unusable(measured.ridge.code, f"at {measured.seismogram.name}, {measured.ridge}")
     return measured.ridge
 
 

@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path as File
+from typing import Any
 
 import numpy as np
 
 from gpuinv.common.files import Data, Folder, check_outputs, write_files
+from gpuinv.common.remarks import NamesByReason, Reason, Remarks
 from gpuinv.compute.cpu import core_count
-from gpuinv.errors import InputError, counted, suggestion
+from gpuinv.errors import InputError, suggestion
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves import correlations, earthquakes
@@ -32,11 +34,20 @@ DOTS_PER_INCH = 130
 LONGEST_NAME = 120
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass
+class Measurement(Remarks):
     paths: list[Path]
-    notes: list[str]
-    warnings: list[str]
+
+    def as_json(self) -> dict[str, Any]:
+        return super().as_json() | {"paths": [path.as_json() for path in self.paths]}
+
+    def by_reason(self) -> NamesByReason:
+        """The paths that each warning concerns."""
+        return NamesByReason(
+            (Reason(each.code, str(each)), path.name)
+            for path in self.paths
+            for each in path.warnings
+        )
 
 
 def measure(
@@ -46,7 +57,7 @@ def measure(
     force: bool = False,
     threads: int | None = None,
     progress: Callable[[int, int | None, float], None] | None = None,
-) -> Outcome:
+) -> Measurement:
     """With no folder, nothing is written."""
     _check(method, settings)
     output = None if folder is None else Folder(folder, "measure")
@@ -56,22 +67,20 @@ def measure(
         check_outputs(sorted(known), force, settings.inputs(), output)
     session = Session(settings, read_reference(settings), threads or core_count(), progress)
     paths = METHODS[method](session)
+    measured = Measurement(paths, notes=session.notes, warnings=session.warnings)
     if not any(path.curves for path in paths):
-        reasons = Counter(warning for path in paths for warning in path.warnings)
-        said = [
-            f"{why} ({counted(count, 'path')})."
-            for why, count in reasons.most_common(REASONS_GIVEN)
-        ]
+        reasons = measured.by_reason().summary(REASONS_GIVEN)
+        said = [f"{reasons}."] * bool(reasons) + list(map(str, session.warnings))
         formats = "SAC" if method == "noise" else "SAC or miniSEED"
         raise InputError(
             f"{settings.records[0]}: no curve could be measured. "
-            + (" ".join(said + session.warnings) or f"Give {formats} files.")
+            + (" ".join(said) or f"Give {formats} files.")
         )
     warn_of_outlying(paths)
     if output:
         contents = {output.path / name: data for name, data in _files(paths, session).items()}
         write_files(contents, force, settings.inputs(), output)
-    return Outcome(paths, session.notes, session.warnings)
+    return measured
 
 
 def _check(method: str, settings: MeasureSettings) -> None:
@@ -161,4 +170,4 @@ def _table(paths: list[Path]) -> dict[str, list[object]]:
         for name in ("latitude", "longitude"):
             known = [getattr(path.ends[number], name) if path.ends else np.nan for path in paths]
             columns[f"{name}{number + 1}"] = known
-    return columns | {"warnings": ["; ".join(path.warnings) for path in paths]}
+    return columns | {"warnings": ["; ".join(map(str, path.warnings)) for path in paths]}

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from gpuinv.common.quantities import Amount
 from gpuinv.measure.surface_waves.cycles import Expected
 from gpuinv.measure.surface_waves.paths import Curve, Path
 
@@ -22,29 +23,30 @@ def warn_of_outlying(paths: list[Path]) -> None:
     for path in paths:
         for curve in path.curves:
             by_kind[curve.wave, curve.velocity].append((path, curve))
-            path.warnings += _falling_warnings(curve)
+            _warn_of_fall(path, curve)
     for members in by_kind.values():
         expected = Expected.of_network((curve.period, curve.value) for _, curve in members)
         if expected is None or len(members) < LEAST_CURVES:
             continue
         for path, curve in members:
-            path.warnings += _warnings(curve, expected)
+            _warn_of_departure(path, curve, expected)
 
 
-def _falling_warnings(curve: Curve) -> list[str]:
+def _warn_of_fall(path: Path, curve: Curve) -> None:
     long = curve.period > MANTLE_PERIOD
     velocity = curve.value[long]
     fallen = velocity < (1 - MOST_FALL) * np.maximum.accumulate(velocity)
     if curve.velocity != "phase" or not fallen.any():
-        return []
-    return [
+        return
+    path.warn(
+        "velocity-falls",
         f"its phase velocity falls by over {MOST_FALL:.0%} on the way to "
-        f"{curve.period[long][fallen][0]:.3g} s, as where waves interfere, so it is less sure "
-        "there than its errors say"
-    ]
+        "{period:.3g}, as where waves interfere, so it is less sure there than its errors say",
+        period=Amount(float(curve.period[long][fallen][0]), "s"),
+    )
 
 
-def _warnings(curve: Curve, expected: Expected) -> list[str]:
+def _warn_of_departure(path: Path, curve: Curve, expected: Expected) -> None:
     mean, scatter = expected.at(curve.period)
     miss = np.abs(np.log(curve.value) - mean)
     apart = miss > np.maximum(SCATTERS * scatter, LEAST_MISS[curve.velocity])
@@ -54,8 +56,9 @@ def _warnings(curve: Curve, expected: Expected) -> list[str]:
     elif len(stray):
         where = " at " + " to ".join(f"{period:.3g}" for period in np.unique(stray[[0, -1]])) + " s"
     else:
-        return []
-    return [
+        return
+    path.warn(
+        "outlying-curve",
         f"its {curve.velocity} velocity stands apart from the other paths'{where}, and may be of "
-        "another wave or cycle (see its picture)"
-    ]
+        "another wave or cycle (see its picture)",
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import Reason, Remarks
 from gpuinv.common.trees import TRANSIENT
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves.cycles import Lag
@@ -44,13 +45,12 @@ class End:
 
 
 @dataclass
-class Path:
-    """One that was dropped has no curves, and its warnings say why."""
+class Path(Remarks):
+    """A path that was dropped has no curves. Its warnings are clauses, which follow its name."""
 
     name: str
     distance_km: float = np.nan
     ends: list[End] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
     # Of two stations: how many were averaged.
     events: int | None = None
@@ -58,6 +58,10 @@ class Path:
     # For its picture: what filters its record again, and each lag with its cycles, if known.
     filter_again: Callable[[], FilterBank] | None = field(default=None, metadata=TRANSIENT)
     lags: list[tuple[Lag, Any]] = field(default_factory=list, metadata=TRANSIENT)
+
+    def warn_of(self, reason: Reason, start: str = "") -> None:
+        """`start` says what follows from the reason."""
+        self.warn(reason.code, start + "{reason}", reason=reason.text)
 
     def add(self, wave: str, velocity: str, period: Array, value: Array, error: Array) -> None:
         """Those points that are finite and good enough."""
@@ -68,13 +72,15 @@ class Path:
                 Curve(wave, velocity, period[kept], value[kept].round(6), error[kept].round(6))
             )
         elif np.isfinite(value).sum() >= LEAST_POINTS:
-            self.warnings.append(
-                f"no {velocity} velocity: its errors are over {100 * MOST_ERROR[velocity]:g} %"
+            self.warn(
+                "large-errors",
+                f"no {velocity} velocity: its errors are over {100 * MOST_ERROR[velocity]:g} %",
             )
         else:
-            self.warnings.append(
+            self.warn(
+                "too-few-periods",
                 f"no {velocity} velocity: too few of the periods that are wanted stand above the "
-                "noise, on a path long enough for them"
+                "noise, on a path long enough for them",
             )
 
 
@@ -110,9 +116,10 @@ def add_group_velocity(
     share = resampled(periods, ridge.period, ridge.time_error / ridge.time)
     path.add(wave, "group", periods, value, share * value)
     if path.curves and np.median(ridge.rival) > RIVAL_HEIGHT:
-        path.warnings.append(
+        path.warn(
+            "rival-wave-train",
             "another wave train is nearly as strong, so this may not be the fundamental mode "
-            "(see its picture, and --velocities)"
+            "(see its picture, and --velocities)",
         )
 
 

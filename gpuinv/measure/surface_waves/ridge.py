@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.measure.surface_waves.spectrum import Band, Spectrum
 
 FILTERS_PER_OCTAVE = 16
@@ -42,9 +42,10 @@ BIAS_OVER_SHIFT = 1.25
 # If that is over this share of the time, and so many times the noise, on a path of over so many
 # cycles, α is raised by this factor, provided that this share of the ridge remains.
 MOST_BIAS, BIAS_OVER_NOISE, LEAST_CYCLES, SHARPENING, LEAST_KEPT = 0.012, 3.0, 3.0, 3.0, 0.75
-NO_RIDGE = (
+NO_RIDGE = Reason(
+    "no-wave-train",
     f"no wave train stands {LEAST_SNR:g} times above the noise over a band of periods "
-    "(if the waves are very slow, see --velocities)"
+    "(if the waves are very slow, see --velocities)",
 )
 
 
@@ -160,7 +161,7 @@ class FilterBank:
         )
         first, last = max(first, 1), min(last + 1, len(times) - 1)
         if last - first < 3:
-            raise Unusable("the record does not cover the surface waves")
+            raise Unusable("short-record", "the record does not cover the surface waves")
         top = first + envelopes[:, first:last].argmax(axis=1)
         before, at, after = np.log(
             envelopes[np.arange(len(top)), top + [[-1], [0], [1]]].astype(float)
@@ -237,10 +238,10 @@ class FilterBank:
         return (heights[:, 1:-1] * (is_peak & apart)).max(axis=1, initial=0) / heights.max(axis=1)
 
 
-def longest_run(joined: Array, otherwise: str = NO_RIDGE) -> Array:
+def longest_run(joined: Array, otherwise: Reason = NO_RIDGE) -> Array:
     """The numbers of the most items in a row, given which are joined to the next."""
     starts, ends = np.flatnonzero(np.diff(np.r_[False, joined, False])).reshape(-1, 2).T
     if not len(starts) or (ends - starts).max() + 1 < SHORTEST_RIDGE:
-        raise Unusable(otherwise)
+        raise Unusable(*otherwise)
     longest = (ends - starts).argmax()
     return np.arange(starts[longest], ends[longest] + 1)

@@ -10,11 +10,8 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.geodesy import bearings
-from gpuinv.common.remarks import Unusable
-from gpuinv.data.receiver_functions.readers.trace import station_name
-from gpuinv.errors import examples
-from gpuinv.formats.catalogues.catalogue import Origin
-from gpuinv.formats.catalogues.recognition import read_catalogue
+from gpuinv.common.remarks import NamesByReason, Reason, Remarks, Unusable
+from gpuinv.formats.catalogues.catalogue import Origin, station_name
 from gpuinv.formats.times import iso
 from gpuinv.measure import records
 from gpuinv.measure.options import MeasureSettings
@@ -44,11 +41,15 @@ CLIPPED_SAMPLES, CLIPPED_EXCESS, NEAR_EXTREME = 4, 2, 0.002
 WATER_LEVEL = 1e-5
 # Two horizontals that span less than this area magnify noise when they are rotated.
 LEAST_AREA = 0.5
-NO_ORIGIN_IN_HEADERS = (
+NO_ORIGIN_IN_HEADERS = Reason(
+    "no-event",
     "no event with an origin time is in its headers (set evla, evlo and o, or give --events with "
-    "the columns event, time, latitude and longitude)"
+    "the columns event, time, latitude and longitude)",
 )
-NO_LISTED_EVENT = "no event with an origin time lies in its records (see --events)"
+NO_LISTED_EVENT = Reason(
+    "no-event", "no event with an origin time lies in its records (see --events)"
+)
+OTHER_SENSOR = Reason("other-sensor", "another sensor of its station is used")
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Seismogram:
         """The azimuth at the event, that at the station, and the km between them."""
         found = bearings(self.origin, self.station)
         if not found[2] > 0:
-            raise Unusable("the station is at the epicentre")
+            raise Unusable("bad-distance", "the station is at the epicentre")
         return found
 
     @property
@@ -119,12 +120,12 @@ class Seismogram:
         first = max(trace.stats.starttime for trace in chosen)
         last = min(trace.stats.endtime for trace in chosen)
         if last <= first:
-            raise Unusable("the components do not cover the same time")
+            raise Unusable("short-record", "the components do not cover the same time")
         return [trace.slice(first, last) for trace in chosen]
 
     def _unbroken(self, pieces: list[Any]) -> Any:
         if not pieces:
-            raise Unusable("the record does not cover the surface waves")
+            raise Unusable("short-record", "the record does not cover the surface waves")
         first, last = self.origin.time + self.distance / np.array(UNBROKEN_BETWEEN)
         during = [
             piece
@@ -132,10 +133,10 @@ class Seismogram:
             if piece.stats.starttime.timestamp < last and piece.stats.endtime.timestamp > first
         ]
         if len(during) > 1:
-            raise Unusable("a gap or an overlap during the surface waves")
+            raise Unusable("gap", "a gap or an overlap during the surface waves")
         chosen = max(during or pieces, key=len)
         if chosen.stats.endtime.timestamp < self.origin.time + self.distance / LASTING_UNTIL:
-            raise Unusable("the record ends before the surface waves have passed")
+            raise Unusable("short-record", "the record ends before the surface waves have passed")
         return chosen
 
     def _spectrum(self, trace: Any, window: float, band: Band) -> Spectrum:
@@ -154,7 +155,7 @@ class Seismogram:
                 spectrum.omega / (2 * np.pi), "VEL"
             )
         except Exception:  # ObsPy raises bare exceptions.
-            raise Unusable("its response cannot be evaluated") from None
+            raise Unusable("no-response", "its response cannot be evaluated") from None
         power = np.maximum(np.abs(gain), WATER_LEVEL * np.abs(gain).max()) ** 2
         return replace(spectrum, values=spectrum.values * gain.conj() / power)
 
@@ -171,13 +172,15 @@ class Seismogram:
             return np.sign(np.cos(from_transverse)) * scale
         directions = np.column_stack([np.cos(from_transverse), np.sin(from_transverse)])
         if abs(np.linalg.det(directions)) < LEAST_AREA:
-            raise Unusable("the horizontals' orientations are not independent")
+            raise Unusable(
+                "unknown-orientation", "the horizontals' orientations are not independent"
+            )
         return np.linalg.inv(directions)[0] * scale
 
 
 def _check_samples(samples: Array) -> None:
     if len(samples) < CLIPPED_SAMPLES or not np.isfinite(samples).all() or not np.ptp(samples):
-        raise Unusable("a component is dead or has NaN")
+        raise Unusable("bad-samples", "a component is dead or has NaN")
     near = NEAR_EXTREME * np.ptp(samples)
     for inside in (samples.max() - samples, samples - samples.min()):
         at_extreme = np.count_nonzero(inside == 0)
@@ -189,7 +192,7 @@ def _check_samples(samples: Array) -> None:
             and not (samples % 1).any()
         )
         if at_extreme >= max(CLIPPED_SAMPLES, CLIPPED_EXCESS * just_within) and not is_coarse:
-            raise Unusable("the record is clipped")
+            raise Unusable("bad-samples", "the record is clipped")
 
 
 def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
@@ -197,9 +200,8 @@ def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
     settings = session.settings
     found = records.index_records(settings.records)
     stations = read_stations(settings.stations, None)
-    session.notes += found.notes() + stations.notes
-    session.warnings += stations.warnings
-    session.warnings += [f"{name} is set aside: {why}." for name, why in found.unread.items()]
+    session.include(Remarks(notes=found.notes(), warnings=found.unread.warnings(records.SET_ASIDE)))
+    session.include(stations)
     has_vertical = any(
         is_vertical(piece.stats) for sensor in found.sensors for piece in sensor.pieces
     )
@@ -207,7 +209,8 @@ def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
     listed = _listed_events(session)
     known: list[Origin] = []
     seismograms: dict[tuple[Origin, str], Seismogram] = {}
-    passed_over = defaultdict(list)
+    passed_over = NamesByReason()
+    lacking = Reason("missing-component", f"it lacks the components of a {wave} wave")
     for sensor in found.sensors:
         own = _by_header(sensor, known) if listed is None else _by_time(sensor, listed)
         if not own:
@@ -220,20 +223,18 @@ def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
                 origin, Sensor(sensor.code, wanted), stations, settings, wave, phase_only
             )
             if not wanted:
-                passed_over[f"it lacks the components of a {wave} wave"].append(sensor.code)
+                passed_over[lacking].append(sensor.code)
             elif seismograms.setdefault((origin, one.name), one) is not one:
-                passed_over["another sensor of its station is used"].append(sensor.code)
-    session.warnings += [f"{examples(codes)}: {why}." for why, codes in passed_over.items()]
+                passed_over[OTHER_SENSOR].append(sensor.code)
+    session.warnings += passed_over.warnings()
     return sorted(seismograms.values(), key=lambda one: (one.origin.time, one.name))
 
 
 def _listed_events(session: Session) -> list[Origin] | None:
     if session.settings.events is None:
         return None
-    catalogue = read_catalogue(session.settings.events, "events")
-    session.notes += catalogue.notes
-    session.warnings += catalogue.warnings
-    return [origin for origin in catalogue.events.values() if np.isfinite(origin[:3]).all()]
+    origins = records.listed_origins(session.settings.events, session)
+    return [origin for origin in origins if np.isfinite(origin[:3]).all()]
 
 
 def _by_time(sensor: Sensor, origins: list[Origin]) -> dict[Origin, list[records.Piece]]:

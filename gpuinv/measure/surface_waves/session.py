@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
+from gpuinv.common.remarks import Remarks
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves.cycles import Expected
 
@@ -17,13 +18,11 @@ AT_ONCE = 32
 
 
 @dataclass
-class Session:
+class Session(Remarks):
     settings: MeasureSettings
     reference: dict[str, Expected]
     threads: int
     progress: Callable[[int, int | None, float], None] | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     done: int = 0
 
     def each(

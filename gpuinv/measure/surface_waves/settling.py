@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.data.dispersion.readers import read_curves
 from gpuinv.data.dispersion.readers.curves import Label
 from gpuinv.errors import InputError
@@ -48,7 +48,7 @@ def read_reference(settings: MeasureSettings) -> dict[str, Expected]:
     return found
 
 
-def settle(lags: Sequence[Lag], reference: dict[str, Expected]) -> list[int | str]:
+def settle(lags: Sequence[Lag], reference: dict[str, Expected]) -> list[int | Reason]:
     """The cycles of each, or why they are not known."""
     alone = [_by_reference(lag, reference.get(lag.wave)) for lag in lags]
     network = {
@@ -66,17 +66,17 @@ def settle(lags: Sequence[Lag], reference: dict[str, Expected]) -> list[int | st
     ]
 
 
-def _by_reference(lag: Lag, reference: Expected | None) -> int | str:
+def _by_reference(lag: Lag, reference: Expected | None) -> int | Reason:
     cycles = _counted(lag, reference)
     if reference is None:
         return cycles
     if cycles == AMBIGUOUS:
         cycles = _counted(lag, replace(reference, scatter=CLOSER_TRUST * reference.scatter))
-    return DESPITE_REFERENCE[cycles] if isinstance(cycles, str) else cycles
+    return Reason(cycles.code, DESPITE_REFERENCE[cycles]) if isinstance(cycles, Reason) else cycles
 
 
-def _counted(lag: Lag, expected: Expected | None) -> int | str:
+def _counted(lag: Lag, expected: Expected | None) -> int | Reason:
     try:
         return count_cycles(lag, expected)
-    except Unusable as reason:
-        return str(reason)
+    except Unusable as error:
+        return error.reason

@@ -47,7 +47,9 @@ class Band:
             longest = max(longest, min(settings.periods[1], distance / slowest))
         shortest = max(shortest, LEAST_SAMPLES * interval)
         if longest < 2 * shortest:
-            raise Unusable("the path is too short for these periods, or the sampling too slow")
+            raise Unusable(
+                "bad-sampling", "the path is too short for these periods, or the sampling too slow"
+            )
         alpha = max(ALPHA_AT_1000_KM * (distance / 1000) ** 0.5, LEAST_ALPHA)
         return cls(
             distance,

@@ -97,7 +97,7 @@ def test_each_layout_gives_the_same_points(run, text, errors, of_noise):
     found = read_ratios(Path("curve.txt"))
     assert [*found.period, *found.ratio] == pytest.approx([0.5, 0.25, 1.5, 0.5], rel=1e-5)
     assert found.share_of_error == pytest.approx(errors, rel=1e-5)
-    assert any("not pure ellipticity" in warning for warning in found.warnings) == of_noise
+    assert any(warning.code == "hv-of-noise" for warning in found.warnings) == of_noise
     assert "ellipticity" in run.text("check", "curve.txt")
 
 

@@ -19,7 +19,7 @@ def read(folder, files=None, **options):
 def test_the_real_maps_need_no_option(data):
     reading = read(data / "maps" / "china")
     assert (len(reading.nodes), len(reading.nodes.points)) == (5965, 176311)
-    assert "--wave" in reading.warnings[0]
+    assert reading.warnings[0].code == "wave-assumed" and "--wave" in str(reading.warnings[0])
 
 
 @settings(max_examples=8, deadline=None)

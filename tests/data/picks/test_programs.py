@@ -99,7 +99,7 @@ def readings(catalogue):
 
 
 def says(remarks, words):
-    return any(words in remark for remark in remarks)
+    return any(words in str(remark) for remark in remarks)
 
 
 def by_station(catalogue, event):
@@ -147,8 +147,10 @@ def test_a_hypoinverse_archive():
     origin = archive.events["4711"]
     assert iso(origin.time) == "2020-12-31T23:59:58.5000Z"
     assert origin[1:5] == (-10.5, -20.25, 12, True)
-    assert sorted(archive.dropped.values()) == [1, 1, 1] and says(archive.notes, "2 lines not used")
-    assert says(archive.warnings, "delays of the earlier run")
+    assert sorted(archive.dropped.values()) == [1, 1, 1] and says(
+        archive.remarks().notes, "2 lines not used"
+    )
+    assert says(archive.remarks().warnings, "delays of the earlier run")
 
 
 def test_a_hypoinverse_archive_from_before_y2000():
@@ -167,7 +169,7 @@ def test_a_hypoinverse_archive_from_before_y2000():
 def test_a_doubtful_summary_line_gives_no_origin(summary, warning):
     archive = read(summary + ARCHIVE[ARCHIVE.index("\n") :])
     assert np.isnan(archive.events["4711"].latitude)
-    assert says(archive.warnings, warning)
+    assert says(archive.remarks().warnings, warning)
 
 
 def test_hypoinverse_stations():
@@ -179,8 +181,10 @@ def test_hypoinverse_stations():
         ("XX.ABCDE", 10.5, -20.25, -1200, 0.2),
         ("XX.DEF", -11, 121.5, 50, 0),
     ]
-    assert says(listed.notes, "west") and says(listed.notes, "second model")
-    assert says(listed.warnings, "XX.DEF") and says(listed.notes, "1 line not used")
+    assert says(listed.remarks().notes, "west") and says(listed.remarks().notes, "second model")
+    assert says(listed.remarks().warnings, "XX.DEF") and says(
+        listed.remarks().notes, "1 line not used"
+    )
 
 
 def test_a_hypoinverse_crust():
@@ -194,7 +198,9 @@ def test_seisan_station_file():
     assert first[1:6] == pytest.approx((-43 - 4.56 / 60, 170 + 0.209 / 60, 120, 0.1, 0.25))
     assert second.s_delay == pytest.approx(0.17)
     assert listed.layers[:, :2].tolist() == [[0, 5.5], [48, 8]]
-    assert says(listed.warnings, "highest station") and says(listed.warnings, "star")
+    assert says(listed.remarks().warnings, "highest station") and says(
+        listed.remarks().warnings, "star"
+    )
 
 
 def test_blank_degrees_are_none():
@@ -204,13 +210,13 @@ def test_blank_degrees_are_none():
 
 
 def test_minutes_with_no_point_are_flagged_where_either_program_could_be_meant():
-    assert says(read("  ABC 43 4560S170 1209E 120\n").warnings, "two decimals")
+    assert says(read("  ABC 43 4560S170 1209E 120\n").remarks().warnings, "two decimals")
 
 
 def test_what_a_hypo71_deck_turns_off():
     deck = read(DECK.replace("  ABC 1030", " *ABC 1030"))
     assert [pick.weight for pick in deck.picks] == [0, 0, 1, 1]
-    assert says(deck.notes, "--taper 100:200") and says(deck.notes, "column 18")
+    assert says(deck.remarks().notes, "--taper 100:200") and says(deck.remarks().notes, "column 18")
 
 
 def test_velest_picks_stations_and_layers():
@@ -228,24 +234,28 @@ def test_a_nonlinloc_result():
     result = read(RESULT)
     assert readings(result) == [("ABC", "P", "23:59:59.25", 2)]
     assert result.events["quake"][1:4] == (-10.5, 20.25, 7.5)
-    assert says(result.warnings, "Tcorr")
+    assert says(result.remarks().warnings, "Tcorr")
     for old, new in (("SIMPLE", "NONE"), ("LOCATED", "REJECTED")):
         doubted = read(RESULT.replace(old, new))
-        assert np.isnan(doubted.events["quake"].latitude) and says(doubted.warnings, "afresh")
+        assert np.isnan(doubted.events["quake"].latitude) and says(
+            doubted.remarks().warnings, "afresh"
+        )
 
 
 def test_nonlinloc_statements():
     control = read(CONTROL)
     assert control.stations[0][4:6] == (0, 0.3)
     assert control.layers.tolist() == [[0, 6, 3]]
-    assert says(control.warnings, "LOCEXCLUDE") and control.dropped.total() == 1
-    assert says(control.notes, "2 lines not used")
+    assert says(control.remarks().warnings, "LOCEXCLUDE") and control.dropped.total() == 1
+    assert says(control.remarks().notes, "2 lines not used")
 
 
 def test_hypodd_names_what_it_leaves():
     phases = read(HYPODD)
-    assert says(phases.notes, "negative weight") and says(phases.notes, "follows the phase")
-    assert says(read("ABC 10.5 20.25 1.2\n").warnings, "look like km")
+    assert says(phases.remarks().notes, "negative weight") and says(
+        phases.remarks().notes, "follows the phase"
+    )
+    assert says(read("ABC 10.5 20.25 1.2\n").remarks().warnings, "look like km")
     assert not read("ABC 10.5 20.25 1200.5\n").warnings
 
 
@@ -257,7 +267,9 @@ def test_nordic_events_without_blank_lines_and_with_more_decimals():
     flagged = header[:44] + "F" + header[45:]
     catalogue = read("\n".join([flagged, precise.rstrip(), *others]))
     assert catalogue.events["1"][1:5] == (10.00041, -20.00032, 12.011, True)
-    assert says(catalogue.notes, "fixed epicentre") and says(catalogue.notes, "1 line not used")
+    assert says(catalogue.remarks().notes, "fixed epicentre") and says(
+        catalogue.remarks().notes, "1 line not used"
+    )
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,10 @@ REAL = (
 GAMMA = "id,timestamp,type,event_idx\nXX.A..HH,2020-01-01T00:00:01,p,0.0\nXX.B..HH,,s,-1.0\n"
 
 
+def said(remarks):
+    return " ".join(map(str, remarks.warnings))
+
+
 @pytest.fixture
 def file(tmp_path):
     def written(content, name="file"):
@@ -86,10 +90,10 @@ def test_each_pick_gets_the_place_of_its_epoch_and_sensor(file):
     picks, remarks = assembled(file(text, "picks"), file(CHANNELS))
     assert picks.station_elevation[picks.pick_station][::2].tolist() == [0.5, 0.1, 0.6, 0.2]
     assert picks.station_latitude[picks.pick_station][::2].tolist() == [1, 1.1, 1.05, 1.1]
-    assert "1 row left out: a channel" in " ".join(remarks.warnings)
+    assert "1 row left out: a channel" in said(remarks)
     _, remarks = assembled(file(PICKS.replace("2010", "1990"), "picks"), file(CHANNELS))
-    assert "outside their listed epochs, which are used all the same: XX.A" in str(remarks.warnings)
-    assert "nearest to the network is used: XX.A, XX.B" in str(remarks.warnings)
+    assert "outside their listed epochs, which are used all the same: XX.A" in said(remarks)
+    assert "nearest to the network is used: XX.A, XX.B" in said(remarks)
 
 
 def test_a_channel_far_from_its_station_is_not_believed(data):
@@ -98,7 +102,7 @@ def test_a_channel_far_from_its_station_is_not_believed(data):
     assert {(station.latitude, station.elevation_m) for station in catalogue.stations} == {
         (-38.75895, 64)
     }
-    assert "from their station" in catalogue.warnings[0]
+    assert "from their station" in said(catalogue)
 
 
 def test_real_counts_from_midnight(file):
@@ -131,7 +135,7 @@ def test_a_picks_own_time_beats_its_origins(file):
 )
 def test_what_is_not_used_is_named(file, role, text, words):
     catalogue = read_catalogue(file(text), role)
-    assert words in f"{catalogue.notes} {catalogue.warnings} {catalogue.dropped}"
+    assert words in f"{catalogue.remarks().notes} {said(catalogue.remarks())}"
 
 
 def test_qualities_under_the_heading_weight_stop_and_both_remedies_work(file):
@@ -293,7 +297,7 @@ def test_a_pick_that_the_origin_passed_over_does_not_displace_its_own(file):
     picks, remarks = assembled(quakeml.Catalog([event]), file(STATIONS))
     seconds = readings(picks)[:, 0] - start.timestamp
     assert sorted(seconds) == pytest.approx([1.5, 1.6, 2.6, 2.8], abs=1e-4)
-    assert "1 pick with no arrival" in " ".join(remarks.warnings)
+    assert "1 pick with no arrival" in said(remarks)
     assert "not used by the origin" in " ".join(picks.set_aside_warnings())
 
 
@@ -352,7 +356,7 @@ SEISCOMP = """<?xml version="1.0" encoding="UTF-8"?>
 
 def test_seiscomp_xml_has_its_depths_in_km(file):
     catalogue = read_catalogue(file(SEISCOMP), "picks")
-    assert catalogue.format == "SeisComP XML" and not catalogue.warnings
+    assert catalogue.format == "SeisComP XML" and not catalogue.remarks().warnings
     assert catalogue.events["e1"][:4] == (10, 1.5, -2, 8)
     assert [pick[:5] for pick in catalogue.picks] == [("e1", "XX.A", "Pg", 12.5, 0.5)]
 

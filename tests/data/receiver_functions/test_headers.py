@@ -101,7 +101,7 @@ def test_text_is_told_from_a_dispersion_curve(tmp_path):
 
 def test_times_from_the_first_sample_are_doubted(tmp_path):
     path = write_text(tmp_path / "a.txt", TIMES + 10, PULSES)
-    assert "--onset 10." in read(path, slowness=0.06).warnings()[0]
+    assert "--onset 10." in str(read(path, slowness=0.06).warnings()[0])
     assert read(path, slowness=0.06, onset=10.0).traces[0].start == pytest.approx(-10)
 
 

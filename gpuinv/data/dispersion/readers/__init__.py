@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96
 from gpuinv.data.dispersion.readers.columns import read_columns
-from gpuinv.data.dispersion.readers.curves import CurveFile, Label, Remarks
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
 from gpuinv.data.dispersion.readers.roles import is_short_form, roles_in_option
 from gpuinv.errors import InputError, counted
@@ -23,7 +24,7 @@ def read_curves(source: Any, label: Label, columns: str | None = None) -> CurveF
         return _from_array(source, label)
     given = roles_in_option(columns) if columns else []
     # For the formats that fix their own columns.
-    remarks = Remarks(unused=["--columns"] if columns else [])
+    remarks = FileRemarks(unused=["--columns"] if columns else [])
     target = dinver.xml_of(source)
     if target:
         return dinver.read(source, target, label, remarks)

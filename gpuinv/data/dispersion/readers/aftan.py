@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     SLOWEST_VELOCITY,
     VELOCITIES,
     CurveFile,
     Label,
-    Remarks,
     described,
 )
 from gpuinv.data.dispersion.readers.statements import not_said
@@ -45,7 +45,7 @@ def numbers_in(text: str) -> Array | None:
     return None
 
 
-def read(path: Path, numbers: Array, label: Label, remarks: Remarks) -> CurveFile:
+def read(path: Path, numbers: Array, label: Label, remarks: FileRemarks) -> CurveFile:
     if label.wave is None:
         raise not_said(path, "wave")
     periods = numbers[:, PERIOD_COLUMN]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuinv.data.dispersion.readers.curves import Remarks
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.roles import Role, is_short_form, role_in_heading
 from gpuinv.data.dispersion.readers.units import ABSCISSAE, ORDINATES, WAVELENGTHS
 from gpuinv.errors import InputError, examples
@@ -56,7 +56,7 @@ def names_a_curve(roles: Roles) -> bool:
     return has_abscissa and any(role.is_ordinate for role in roles.values())
 
 
-def settle_roles(table: Table, given: list[Role], remarks: Remarks) -> Roles:
+def settle_roles(table: Table, given: list[Role], remarks: FileRemarks) -> Roles:
     headed = headed_roles(table)
     if given and not (is_short_form(given) and names_a_curve(headed)):
         roles = _as_given(table, headed, given, remarks)
@@ -83,7 +83,7 @@ def with_units_of_cells(table: Table, roles: Roles) -> Roles:
     return roles
 
 
-def _as_given(table: Table, headed: Roles, given: list[Role], remarks: Remarks) -> Roles:
+def _as_given(table: Table, headed: Roles, given: list[Role], remarks: FileRemarks) -> Roles:
     needed = 2 if is_short_form(given) else len(given)
     if needed > len(headed):
         raise InputError(
@@ -92,9 +92,12 @@ def _as_given(table: Table, headed: Roles, given: list[Role], remarks: Remarks) 
     roles = dict(headed)
     for (column, stated), role in zip(headed.items(), given):
         if role.kind != "skip" and stated.unit and role.unit not in ("", "sigma", stated.unit):
-            remarks.warnings.append(
-                f"{table.path}: '{heading_of(table, column)}' is read in {role.unit}, as "
-                "--columns says."
+            remarks.warn(
+                "unit-overridden",
+                "{file}: '{heading}' is read in {unit}, as --columns says.",
+                file=table.path.name,
+                heading=heading_of(table, column),
+                unit=role.unit,
             )
         if role.curve == Role().curve:
             role = replace(role, wave=stated.wave, velocity=stated.velocity, mode=stated.mode)
@@ -104,7 +107,7 @@ def _as_given(table: Table, headed: Roles, given: list[Role], remarks: Remarks) 
     return roles
 
 
-def _filled_in(headed: Roles, given: list[Role], remarks: Remarks) -> Roles:
+def _filled_in(headed: Roles, given: list[Role], remarks: FileRemarks) -> Roles:
     """The short form of --columns gives the units that the header leaves out."""
     roles = dict(headed)
     for column, role in headed.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.arrangement import (
     CurveColumns,
     Roles,
@@ -21,7 +22,6 @@ from gpuinv.data.dispersion.readers.curves import (
     WAVES,
     CurveFile,
     Label,
-    Remarks,
     described,
 )
 from gpuinv.data.dispersion.readers.points import read_points
@@ -52,7 +52,7 @@ GEOPSY_BLOCK = re.compile(r"(dispersion|ellipticity) mode\(s\)")
 
 
 def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> CurveFile:
-    remarks = Remarks()
+    remarks = FileRemarks()
     table = read_numbers(path, without_block_titles(text))
     statements = statements_in(text, table)
     _refuse_many_models(path, text)
@@ -127,7 +127,9 @@ def _cell_codes(table: Table, column: str, what: str) -> Array:
     return codes
 
 
-def _valid_rows(table: Table, roles: Roles, statements: list[Statement], remarks: Remarks) -> Table:
+def _valid_rows(
+    table: Table, roles: Roles, statements: list[Statement], remarks: FileRemarks
+) -> Table:
     keep = np.ones(len(table), bool)
     for said in statements:
         block = GEOPSY_BLOCK.search(said.text)
@@ -192,7 +194,7 @@ def _modes(table: Table, column: str) -> Array:
 
 
 def _name_unused_columns(
-    table: Table, roles: Roles, curves: list[CurveColumns], remarks: Remarks
+    table: Table, roles: Roles, curves: list[CurveColumns], remarks: FileRemarks
 ) -> None:
     used = {_column_of(roles, kind) for kind in ("wave", "type", "mode", "valid")}
     used = used.union(*(curve.names() for curve in curves))
@@ -203,16 +205,22 @@ def _name_unused_columns(
             remarks.unused.append(f"column {column}" + (f" ({heading})" if heading else ""))
 
 
-def _warn_of_doubts(path: Path, rows: Array, roles: Roles, remarks: Remarks) -> None:
+def _warn_of_doubts(path: Path, rows: Array, roles: Roles, remarks: FileRemarks) -> None:
     if _column_of(roles, "mode") and len(rows) and rows[:, 2].min() == 1:
-        remarks.warnings.append(
-            f"{path}: its lowest mode is 1, which is read as the first higher mode. If it is the "
-            "fundamental, number the modes from 0."
+        remarks.warn(
+            "no-fundamental-mode",
+            "{file}: its lowest mode is 1, which is read as the first higher mode. If it is the "
+            "fundamental, number the modes from 0.",
+            file=path.name,
         )
     words = re.split(r"[^a-z]+", path.name.lower())
     for names, codes in zip((WAVES, VELOCITIES), rows.T):
         named = [code for code, name in enumerate(names) if name in words]
         if len(named) == 1 and named[0] not in codes:
-            remarks.warnings.append(
-                f"{path} is read as {names[1 - named[0]]}, though its name says {names[named[0]]}."
+            remarks.warn(
+                "name-disagrees",
+                "{file} is read as {read}, though its name says {named}.",
+                file=path.name,
+                read=names[1 - named[0]],
+                named=names[named[0]],
             )

@@ -1,12 +1,14 @@
 """What a file of dispersion curves holds, whatever its format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.errors import InputError, counted, examples
 
 # km/s: below that of any soil, and above any velocity in the mantle.
@@ -40,24 +42,16 @@ class CurveFile:
     # Rows of Love (1) or Rayleigh (0), group (1) or phase (0), mode, period, velocity, error.
     rows: Array
     note: str
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass
-class Remarks:
-    """What a reader has to tell the user, gathered as it reads."""
-
-    unused: list[str] = field(default_factory=list)
-    set_aside: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def count(self, number: int, noun: str, why: str) -> None:
-        if number:
-            self.set_aside.append(f"{counted(int(number), noun)} {why}")
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def described(
-    path: Path, read_as: str, rows: Array, label: Label, remarks: Remarks, every_mode: bool = False
+    path: Path,
+    read_as: str,
+    rows: Array,
+    label: Label,
+    remarks: FileRemarks,
+    every_mode: bool = False,
 ) -> CurveFile:
     """The curves with their note. --curve keeps only the one that it names."""
     if not len(rows):
@@ -75,15 +69,11 @@ def described(
         rows = rows[wanted]
     else:
         remarks.unused += _overruled(rows, label)
-    note = f"{path}: read as {read_as}, {_census(rows)}"
+    note = f"{path.name}: read as {read_as}, {_census(rows)}"
     repeats = len(rows) - len(np.unique(rows[:, :4], axis=0))
     if repeats:
         note += f", {repeats:,} of which repeat another's period"
-    if remarks.set_aside:
-        note += f"; set aside: {', '.join(remarks.set_aside)}"
-    if remarks.unused:
-        note += f"; not used: {', '.join(remarks.unused)}"
-    return CurveFile(rows, note, tuple(remarks.warnings))
+    return CurveFile(rows, remarks.note(note), tuple(remarks.warnings))
 
 
 def _name(codes: Sequence[float]) -> str:

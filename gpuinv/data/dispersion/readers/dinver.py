@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     MODES,
@@ -21,7 +22,6 @@ from gpuinv.data.dispersion.readers.curves import (
     WAVES,
     CurveFile,
     Label,
-    Remarks,
     described,
 )
 from gpuinv.data.dispersion.readers.units import are_factors, in_km_s, relative_errors
@@ -79,7 +79,7 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def read(path: Path, xml: str, label: Label, remarks: Remarks) -> CurveFile:
+def read(path: Path, xml: str, label: Label, remarks: FileRemarks) -> CurveFile:
     blocks: list[Array] = [np.empty((0, 6))]
     error_units = set()
     for target in _parse(path, xml).iterfind(".//TargetList/*"):
@@ -124,7 +124,7 @@ def _text(element: Element | None, lower: bool = True) -> str:
     return text.lower() if lower else text
 
 
-def _rows(where: str, curve: Element, label: Label, remarks: Remarks) -> tuple[Array, str]:
+def _rows(where: str, curve: Element, label: Label, remarks: FileRemarks) -> tuple[Array, str]:
     """Those of `CurveFile.rows`, and what the deviations are."""
     # StatPoint in version 2, RealStatisticalPoint in version 3.
     points = [child for child in curve if child.tag.endswith("Point")]
@@ -157,7 +157,7 @@ def _point(where: str, point: Element) -> tuple[float, float, float]:
     return frequency, slowness, deviation
 
 
-def _mode(where: str, curve: Element, label: Label, remarks: Remarks) -> Mode:
+def _mode(where: str, curve: Element, label: Label, remarks: FileRemarks) -> Mode:
     """Of several, Dinver takes whichever fits each point best. Here the user must choose."""
     modes = {_codes(where, mode) for mode in curve.iterfind("Mode")}
     if len(modes) == 1:

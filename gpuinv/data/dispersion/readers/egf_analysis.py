@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     SLOWEST_VELOCITY,
     CurveFile,
     Label,
-    Remarks,
     described,
 )
 from gpuinv.data.dispersion.readers.statements import not_said
-from gpuinv.formats.text import Line, numbered
+from gpuinv.formats.text import Line, filled_lines
 
 START = re.compile(r"(?: *-?\d+\.\d+[ \t]+-?\d+\.\d+[ \t]*\n){2} *(?:\d+\.\d+[ \t]+){3}[01]\s")
 STATION_LINES = 2
@@ -33,7 +33,7 @@ def recognises(text: str) -> bool:
     return bool(START.match(text))
 
 
-def read(path: Path, text: str, label: Label, remarks: Remarks) -> CurveFile:
+def read(path: Path, text: str, label: Label, remarks: FileRemarks) -> CurveFile:
     prefix = path.name.lower().partition(".")[0]
     velocity = VELOCITY_BY_PREFIX.get(prefix, label.velocity)
     if label.wave is None:
@@ -41,7 +41,7 @@ def read(path: Path, text: str, label: Label, remarks: Remarks) -> CurveFile:
     if velocity is None:
         raise not_said(path, "velocity")
     codes = replace(label, velocity=velocity).codes()
-    lines = [line for line in numbered(path, text) if line.text.strip()]
+    lines = filled_lines(path, text)
     points = [_point(line) for line in lines[STATION_LINES:]]
     rows = [(*codes, *point) for point in points if point]
     remarks.count(len(points) - len(rows), "period", "not picked")

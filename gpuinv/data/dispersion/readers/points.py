@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers import units
 from gpuinv.data.dispersion.readers.arrangement import NAME_EACH, CurveColumns, Roles, heading_of
-from gpuinv.data.dispersion.readers.curves import FASTEST_VELOCITY, SLOWEST_VELOCITY, Remarks
+from gpuinv.data.dispersion.readers.curves import FASTEST_VELOCITY, SLOWEST_VELOCITY
 from gpuinv.data.dispersion.readers.roles import FOREIGN, Role
 from gpuinv.errors import InputError
 from gpuinv.formats.table import Table
@@ -39,7 +40,7 @@ def read_points(
     columns: CurveColumns,
     comments: str,
     may_have_gaps: bool,
-    remarks: Remarks,
+    remarks: FileRemarks,
 ) -> CurvePoints:
     for column in filter(None, columns.names()):
         if roles[column].unit == FOREIGN:
@@ -111,7 +112,7 @@ def _abscissa_unit(
     velocities: Array,
     ordinate_unit: str,
     comments: str,
-    remarks: Remarks,
+    remarks: FileRemarks,
 ) -> str:
     """Where none is stated."""
     if role.kind == "wavelength":
@@ -133,9 +134,12 @@ def _abscissa_unit(
         "s": "period in s, since the velocity rises",
         "hz": "frequency in Hz, since the velocity falls",
     }
-    remarks.warnings.append(
-        f"{table.path} has no header: its first column is taken as {taken_as[unit]} with it. "
-        "--columns settles it."
+    remarks.warn(
+        "abscissa-assumed",
+        f"{{file}} has no header: its first column is taken as {taken_as[unit]} with it. "
+        "--columns settles it.",
+        file=table.path.name,
+        unit=unit,
     )
     return unit
 

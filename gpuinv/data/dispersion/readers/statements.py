@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES, Label, Remarks
+from gpuinv.common.remarks import FileRemarks
+from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES, Label
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.headings import normalised
 from gpuinv.formats.table import Table
@@ -119,7 +120,7 @@ def _choose(table: Table, row: int, named: set[int], what: str, label: Label) ->
     return given or 0
 
 
-def name_unused_lines(statements: list[Statement], header: str, remarks: Remarks) -> None:
+def name_unused_lines(statements: list[Statement], header: str, remarks: FileRemarks) -> None:
     idle = [
         said
         for said in statements

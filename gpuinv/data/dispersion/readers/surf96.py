@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers.curves import (
     FASTEST_VELOCITY,
     MODES,
     CurveFile,
     Label,
-    Remarks,
     described,
 )
 from gpuinv.formats.text import Line, numbered
@@ -23,7 +23,7 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"^\s*SURF96\s", text, re.M | re.I))
 
 
-def read(path: Path, text: str, label: Label, remarks: Remarks) -> CurveFile:
+def read(path: Path, text: str, label: Label, remarks: FileRemarks) -> CurveFile:
     points = []
     attenuations = 0
     other_lines = 0

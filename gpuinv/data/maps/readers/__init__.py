@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuinv.common.remarks import Remarks
 from gpuinv.data.maps.nodes import MapReading, Nodes
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.maps.readers import places
@@ -20,19 +21,21 @@ def read_map(settings: MapSettings) -> MapReading:
     """The nodes that are wanted, by latitude and then longitude, each with at least one point."""
     given = roles_given(settings.columns) if settings.columns else []
     raw_maps, others = read_raw_maps(settings.files, given)
-    warnings: list[str] = []
-    orders = places.orders_of(raw_maps, settings.coordinates, warnings)
+    remarks = Remarks()
+    orders = places.orders_of(raw_maps, settings.coordinates, remarks)
     parts = [points_of(raw, order, settings) for raw, order in zip(raw_maps, orders)]
     if not any(len(part.rows) for part in parts):
         raise InputError(f"{raw_maps[0].path}: every velocity is a hole. Check it, and --columns.")
     if any(part.wave_is_assumed for part in parts):
-        warnings.append(
-            "Files that do not state their wave are taken as Rayleigh. Give --wave rayleigh|love."
+        remarks.warn(
+            "wave-assumed",
+            "Files that do not state their wave are taken as Rayleigh. Give --wave rayleigh|love.",
         )
     if any(raw.metadata.is_pixels for raw in raw_maps):
-        warnings.append(
+        remarks.warn(
+            "geocentric-latitudes",
             "Ekström's latitudes are geocentric, and are kept so. Geographic ones lie up to 0.19° "
-            "nearer the pole."
+            "nearer the pole.",
         )
     whole, repeats = gathered(parts)
     nodes = _wanted(whole, settings)
@@ -47,7 +50,7 @@ def read_map(settings: MapSettings) -> MapReading:
         notes.append(f"Passed over {counted(len(others), 'other file')}: {examples(others)}.")
     if len(nodes) < len(whole):
         notes.append(f"Took {len(nodes):,} of {counted(len(whole), 'node')}.")
-    return MapReading(nodes, notes, list(dict.fromkeys(warnings)))
+    return MapReading(nodes, notes, remarks.warnings)
 
 
 def _wanted(nodes: Nodes, settings: MapSettings) -> Nodes:

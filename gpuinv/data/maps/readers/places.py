@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.remarks import Remarks
 from gpuinv.data.maps.readers.raw_map import BY_NODE, RawMap
 from gpuinv.errors import InputError
 
@@ -15,7 +16,7 @@ TOLERANCE = 10.0**-DECIMALS
 ROUNDING_SHARE = 0.05
 
 
-def orders_of(raw_maps: list[RawMap], given: str | None, warnings: list[str]) -> list[str]:
+def orders_of(raw_maps: list[RawMap], given: str | None, remarks: Remarks) -> list[str]:
     """For each raw map, "lonlat" or "latlon". A file may be settled by others named like it."""
     shown = [raw.order or _order_by_size(raw) for raw in raw_maps]
     families = [_family(raw) for raw in raw_maps]
@@ -31,9 +32,10 @@ def orders_of(raw_maps: list[RawMap], given: str | None, warnings: list[str]) ->
             orders.append(min(in_family[family]))
         elif raw.layout == BY_NODE:
             orders.append("latlon")
-            warnings.append(
+            remarks.warn(
+                "coordinate-order-assumed",
                 "The files' names are taken as LAT_LON. If they are LON_LAT, give "
-                "--coordinates lonlat."
+                "--coordinates lonlat.",
             )
         else:
             raw.fail(

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn
 
 from gpuinv.common.arrays import Array
 from gpuinv.data.maps.readers.metadata import Metadata
-from gpuinv.errors import InputError
+from gpuinv.formats.text import Rows
 
 BY_PERIOD = "a file a period"
 BY_NODE = "a file a node"
@@ -14,8 +13,8 @@ LONG_TABLE = "a long table"
 GRIDS = "NetCDF grids"
 
 
-@dataclass(frozen=True)
-class RawMap:
+@dataclass
+class RawMap(Rows):
     path: Path
     layout: str
     metadata: Metadata
@@ -31,14 +30,3 @@ class RawMap:
     lines: Array | None = None
     # How its columns or variables were taken.
     contents: str = ""
-
-    def where(self, row: int) -> str:
-        return f"{self.path}" if self.lines is None else f"{self.path}, line {self.lines[row]}"
-
-    def fail(self, row: int, message: str) -> NoReturn:
-        raise InputError(f"{self.where(row)}: {message}")
-
-    def require(self, good: Array, message: str) -> None:
-        """Fails at the first row that is not good."""
-        if not good.all():
-            self.fail(int(good.argmin()), message)

@@ -9,10 +9,10 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.trace import (
     NOT_DATA,
     SEISPY_LIST,
-    Overrides,
     ReceiverTrace,
     has_size_of_ratio,
     require_radial_p,
@@ -21,7 +21,7 @@ from gpuinv.data.receiver_functions.readers.trace import (
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.table import Table
-from gpuinv.formats.text import read_bytes
+from gpuinv.formats.text import LineError, read_bytes, read_text
 
 RADIAL_HEADING = re.compile(r"r\b|rad|amp|rf")
 TRANSVERSE_HEADING = re.compile(r"t\b|trans")
@@ -42,7 +42,7 @@ def looks_like_receiver_function(path: Path) -> bool:
     """Even times from 0 or before, and amplitudes that are not all positive as velocities are."""
     if path.stat().st_size > MOST_BYTES:
         return False
-    trace = read_among_others(path, Overrides())
+    trace = read_among_others(path, TraceSettings())
     samples = trace.samples[np.isfinite(trace.samples)]
     if len(samples) < LEAST_ROWS or trace.start > trace.interval:
         return False
@@ -52,29 +52,31 @@ def looks_like_receiver_function(path: Path) -> bool:
     return has_size_of_ratio(samples) and bool(is_unlike_curve)
 
 
-def read_alone(path: Path, overrides: Overrides) -> ReceiverTrace:
+def read_alone(path: Path, settings: TraceSettings) -> ReceiverTrace:
     """The only file given. It names the station, and a fault in it is an error."""
-    return _trace(read_numbers(path), path.stem, overrides)
+    return _trace(read_numbers(path), path.stem, settings)
 
 
-def read_among_others(path: Path, overrides: Overrides) -> ReceiverTrace:
+def read_among_others(path: Path, settings: TraceSettings) -> ReceiverTrace:
     """Its folder names the station, and a fault in it only sets it aside."""
     if path.name.endswith("finallist.dat"):
-        raise Unusable(SEISPY_LIST)
+        raise Unusable(*SEISPY_LIST)
     try:
         if b"\0\0" in read_bytes(path, BYTES_SAMPLED):
-            raise Unusable(NOT_DATA)
-        table = read_numbers(path)
-    except InputError as error:
-        is_spoilt_table = ", line " in str(error)
-        raise Unusable(str(error) if is_spoilt_table else NOT_DATA) from None
+            raise Unusable(*NOT_DATA)
+        # An error becomes a warning here, and so must not name the file's folders.
+        table = read_numbers(Path(path.name), read_text(path))
+    except LineError as error:
+        raise Unusable("damaged-file", str(error)) from None
+    except InputError:
+        raise Unusable(*NOT_DATA) from None
     try:
-        return _trace(table, path.absolute().parent.name, overrides)
+        return _trace(table, path.absolute().parent.name, settings)
     except InputError as error:
-        raise Unusable(str(error)) from None
+        raise Unusable("damaged-file", str(error)) from None
 
 
-def _trace(table: Table, station: str, overrides: Overrides) -> ReceiverTrace:
+def _trace(table: Table, station: str, settings: TraceSettings) -> ReceiverTrace:
     check_limit("samples in a trace", len(table), table.path)
     time_column, amplitude_column, sigma_column = _choose_columns(table)
     times = table.numbers(time_column)
@@ -97,11 +99,11 @@ def _trace(table: Table, station: str, overrides: Overrides) -> ReceiverTrace:
         station=station.replace(".", "_"),
         component=component,
         samples=samples[order],
-        start=times.min() - _onset(times[order], overrides),
+        start=times.min() - _onset(times[order], settings),
         interval=interval,
         slowness=math.nan,
         sigma=sigma,
-        read_as=_read_as(table, roles, overrides),
+        read_as=_read_as(table, roles, settings),
     )
 
 
@@ -144,11 +146,11 @@ def _time_unit(table: Table, column: str) -> str:
     return "ms" if MILLISECONDS_HEADING.search(heading) else "s"
 
 
-def _read_as(table: Table, roles: dict[str, str], overrides: Overrides) -> str:
+def _read_as(table: Table, roles: dict[str, str], settings: TraceSettings) -> str:
     uses = [
         roles.get(name, f"{_heading(table, name)} (not used)".strip()) for name in table.columns
     ]
-    parts = [sources_in_words(overrides, "--slowness", "time 0"), f"columns: {', '.join(uses)}"]
+    parts = [sources_in_words(settings, "--slowness", "time 0"), f"columns: {', '.join(uses)}"]
     lines_above = len(table.preamble.splitlines())
     if _heading(table, next(iter(table.columns))):
         lines_above -= 1
@@ -167,12 +169,15 @@ def _even_interval(table: Table, times: Array, order: Array) -> float:
     return interval
 
 
-def _onset(sorted_times: Array, overrides: Overrides) -> float:
-    if overrides.onset == "middle":
+def _onset(sorted_times: Array, settings: TraceSettings) -> float:
+    if settings.onset == "middle":
         return sorted_times[len(sorted_times) // 2]
-    if isinstance(overrides.onset, str):
-        raise Unusable(f"text, which has no header {overrides.onset} (give --onset in seconds)")
-    return overrides.onset if isinstance(overrides.onset, float) else 0
+    if isinstance(settings.onset, str):
+        raise Unusable(
+            "missing-header",
+            f"text, which has no header {settings.onset} (give --onset in seconds)",
+        )
+    return settings.onset if isinstance(settings.onset, float) else 0
 
 
 def _rms_sigma(table: Table, column: str) -> float:

@@ -1,7 +1,6 @@
 """Finds the receiver functions in files, folders and streams, and checks each one."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,19 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.files import HIDDEN
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers import columns, rf_package, sac
 from gpuinv.data.receiver_functions.readers.reading import Reading
-from gpuinv.data.receiver_functions.readers.trace import (
-    LONGEST_INTERVAL,
-    PER_KM,
-    Overrides,
-    ReceiverTrace,
-)
+from gpuinv.data.receiver_functions.readers.trace import LONGEST_INTERVAL, PER_KM, ReceiverTrace
 from gpuinv.errors import InputError
 from gpuinv.formats import sac as sac_file
+from gpuinv.formats.folders import files_in
 from gpuinv.formats.text import read_bytes
 
 # s/km: from the core phases to a P that turns just under the Moho.
@@ -42,19 +37,19 @@ LARGEST_SAMPLE = 1e12
 Candidate = tuple[str, Callable[[], ReceiverTrace]]
 
 
-def read_receiver_functions(sources: Sequence[Any], overrides: Overrides) -> Reading:
+def read_receiver_functions(sources: Sequence[Any], settings: TraceSettings) -> Reading:
     """From files, folders, or ObsPy streams that have the rf package's attributes."""
-    given_slowness = _given_slowness(overrides)
+    given_slowness = _given_slowness(settings)
     reading = Reading()
     sample_count = 0
-    for name, read in _candidates(sources, overrides, reading):
+    for name, read in _candidates(sources, settings, reading):
         try:
             trace = read()
             if given_slowness is not None:
                 trace.slowness = given_slowness
             _check_and_trim(trace)
-        except Unusable as reason:
-            reading.set_aside[str(reason)].append(name)
+        except Unusable as error:
+            reading.set_aside[error.reason].append(name)
             continue
         reading.traces.append(trace)
         sample_count += len(trace.samples)
@@ -80,31 +75,8 @@ def recognises_traces(path: Path) -> bool:
     return any(rf_package.component_of(entry) in ("R", "Q", "T") for entry in entries)
 
 
-def files_in(sources: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
-    """Each file once, and whether the user named it."""
-    seen = set()
-    for source in sources:
-        named = not source.is_dir()
-        names = [str(source.absolute())] if named else _names_below(source)
-        for name in names:
-            if name not in seen:
-                seen.add(name)
-                yield (source if named else Path(name)), named
-
-
-def _names_below(folder: Path) -> list[str]:
-    """Of regular files. As text, which sorts much faster than paths do."""
-    names = [
-        os.path.join(parent, name)
-        for parent, _, files in os.walk(folder.absolute())
-        for name in files
-        if not name.startswith(HIDDEN)
-    ]
-    return sorted(filter(os.path.isfile, names))
-
-
 def _candidates(
-    sources: Sequence[Any], overrides: Overrides, reading: Reading
+    sources: Sequence[Any], settings: TraceSettings, reading: Reading
 ) -> Iterator[Candidate]:
     """A file that cannot even be listed is set aside in `reading`."""
     paths = []
@@ -112,47 +84,47 @@ def _candidates(
         if isinstance(source, Path):
             paths.append(source)
         elif hasattr(source, "stats") or hasattr(source, "traces"):
-            yield from _of_entries(rf_package.stream_entries(source), overrides)
+            yield from _of_entries(rf_package.stream_entries(source), settings)
         else:
             raise InputError(
                 f"expected a file, a folder or an ObsPy Stream, not {type(source).__name__}."
             )
     for path, named in files_in(paths):
         try:
-            yield from _of_file(path, overrides, alone=named and len(sources) == 1)
-        except Unusable as reason:
-            reading.set_aside[str(reason)].append(path.name)
+            yield from _of_file(path, settings, alone=named and len(sources) == 1)
+        except Unusable as error:
+            reading.set_aside[error.reason].append(path.name)
 
 
-def _of_file(path: Path, overrides: Overrides, alone: bool) -> list[Candidate]:
+def _of_file(path: Path, settings: TraceSettings, alone: bool) -> list[Candidate]:
     start = read_bytes(path, sac_file.HEADER_BYTES)
     if start.startswith(rf_package.HDF5_SIGNATURE):
-        return _of_entries(rf_package.hdf5_entries(path), overrides)
+        return _of_entries(rf_package.hdf5_entries(path), settings)
     if start.startswith(rf_package.Q_SIGNATURE):
-        return _of_entries(rf_package.q_entries(path), overrides)
+        return _of_entries(rf_package.q_entries(path), settings)
     if sac_file.recognises(start):
-        return [(path.name, partial(sac.read_receiver_function, path, overrides))]
+        return [(path.name, partial(sac.read_receiver_function, path, settings))]
     if path.suffix.upper() == ".QBN":  # The samples of a Q file, read with its header file.
         return []
     read = columns.read_alone if alone else columns.read_among_others
-    return [(path.name, partial(read, path, overrides))]
+    return [(path.name, partial(read, path, settings))]
 
 
-def _of_entries(entries: Iterable[rf_package.Entry], overrides: Overrides) -> list[Candidate]:
+def _of_entries(entries: Iterable[rf_package.Entry], settings: TraceSettings) -> list[Candidate]:
     return [
-        (entry.name, partial(rf_package.receiver_function, entry, overrides)) for entry in entries
+        (entry.name, partial(rf_package.receiver_function, entry, settings)) for entry in entries
     ]
 
 
-def _given_slowness(overrides: Overrides) -> float | None:
+def _given_slowness(settings: TraceSettings) -> float | None:
     """In s/km."""
-    if overrides.slowness is None:
+    if settings.slowness is None:
         return None
-    unit = overrides.slowness_unit or "s/km"
-    slowness = overrides.slowness * PER_KM[unit]
+    unit = settings.slowness_unit or "s/km"
+    slowness = settings.slowness * PER_KM[unit]
     if not LEAST_SLOWNESS <= slowness <= LARGEST_SLOWNESS:
         raise InputError(
-            f"--slowness {overrides.slowness:g} is not a teleseismic ray parameter in "
+            f"--slowness {settings.slowness:g} is not a teleseismic ray parameter in "
             f"{unit}. Check it, or give --slowness-unit."
         )
     return slowness
@@ -162,19 +134,20 @@ def _check_and_trim(trace: ReceiverTrace) -> None:
     if not 0 < trace.gauss < LARGEST_GAUSS:
         trace.gauss = math.nan
     if math.isnan(trace.slowness):
-        raise Unusable("no ray parameter (give --slowness)")
+        raise Unusable("missing-header", "no ray parameter (give --slowness)")
     if not LEAST_SLOWNESS <= trace.slowness <= LARGEST_SLOWNESS:
         raise Unusable(
+            "bad-slowness",
             f"a ray parameter outside {LEAST_SLOWNESS} to {LARGEST_SLOWNESS} s/km (see "
-            "--slowness-unit and --slowness-header)"
+            "--slowness-unit and --slowness-header)",
         )
     if not _covers_direct_p(trace):
-        raise Unusable("the direct P is not inside the trace (see --onset)")
+        raise Unusable("short-record", "the direct P is not inside the trace (see --onset)")
     _trim(trace)
     if not (np.abs(trace.samples) < LARGEST_SAMPLE).all():
-        raise Unusable("NaN or infinite samples")
+        raise Unusable("bad-samples", "NaN or infinite samples")
     if len(trace.samples) < 2 or not trace.samples.any():
-        raise Unusable("all zero")
+        raise Unusable("bad-samples", "all zero")
 
 
 def _covers_direct_p(trace: ReceiverTrace) -> bool:

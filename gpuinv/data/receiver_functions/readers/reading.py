@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuinv.data.receiver_functions.readers.trace import ORDINARY_REASONS, ReceiverTrace
-from gpuinv.errors import InputError, counted, examples
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.remarks import NamesByReason, Reason
+from gpuinv.data.receiver_functions.readers.trace import ORDINARY_CODES, ReceiverTrace
+from gpuinv.errors import InputError, counted
 
 # Two traces are of one event if they are this near in its latitude and longitude (which some
 # programs round to 0.01°), its time in s (the origin or the arrival), and slowness in s/km.
@@ -29,13 +31,12 @@ class _StackKey(NamedTuple):
 @dataclass
 class Reading:
     traces: list[ReceiverTrace] = field(default_factory=list)
-    # For each reason, the names of the files or traces.
-    set_aside: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    set_aside: NamesByReason = field(default_factory=NamesByReason)
     # What was done to the traces after they were read, and what may be wrong with that.
     remarks: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Diagnostic] = field(default_factory=list)
 
-    def keep(self, wanted: Callable[[ReceiverTrace], bool], reason: str) -> None:
+    def keep(self, wanted: Callable[[ReceiverTrace], bool], reason: Reason) -> None:
         unwanted = [trace.name for trace in self.traces if not wanted(trace)]
         if unwanted:
             self.set_aside[reason] += unwanted
@@ -44,7 +45,10 @@ class Reading:
     def stacks(self) -> dict[str, list[ReceiverTrace]]:
         """By name: the traces of one station, component and Gaussian, each event once."""
         if not self.traces:
-            raise self._nothing_usable()
+            reasons = self.set_aside.summary() or "there are no files"
+            raise InputError(
+                f"no receiver function can be used: {reasons}. Check the files and the options."
+            )
         groups = _grouped(self.traces)
         stacks = {}
         for _, of_station in groupby(sorted(groups), lambda key: key.station):
@@ -58,13 +62,8 @@ class Reading:
         dialects = Counter(trace.dialect for trace in self.traces)
         used = [f"{count:,} {dialect}" for dialect, count in dialects.items()]
         notes = [f"receiver functions used: {', '.join(used) or 'none'}"]
-        aside = [
-            f"{len(names):,} {reason} ({examples(names, most=3)})"
-            for reason, names in self.set_aside.items()
-            if reason in ORDINARY_REASONS
-        ]
-        if aside:
-            notes.append(f"set aside: {'; '.join(aside)}")
+        if aside := self._set_aside(ordinary=True).summary():
+            notes.append(f"set aside: {aside}")
         return [*notes, *self._how_read(), *self.remarks]
 
     def _how_read(self) -> list[str]:
@@ -76,22 +75,12 @@ class Reading:
             for (dialect, read_as), traces in groups.items()
         ]
 
-    def warnings(self) -> list[str]:
-        faults = [
-            f"{counted(len(names), 'trace')} set aside: {reason} ({examples(names)})."
-            for reason, names in self.set_aside.items()
-            if reason not in ORDINARY_REASONS
-        ]
-        return [*faults, *self.doubts]
+    def warnings(self) -> list[Diagnostic]:
+        faults = self._set_aside(ordinary=False)
+        return faults.warnings("{counted} set aside: {reason} ({names}).", "trace") + self.doubts
 
-    def _nothing_usable(self) -> InputError:
-        reasons = "; ".join(
-            f"{reason} ({examples(names, most=3)})" for reason, names in self.set_aside.items()
-        )
-        return InputError(
-            f"no receiver function can be used: {reasons or 'there are no files'}. Check "
-            "the files and the options."
-        )
+    def _set_aside(self, ordinary: bool) -> NamesByReason:
+        return self.set_aside.only(lambda reason: (reason.code in ORDINARY_CODES) == ordinary)
 
     def _each_event_once(self, traces: list[ReceiverTrace]) -> list[ReceiverTrace]:
         events = np.array([(*trace.event, trace.slowness) for trace in traces])
@@ -102,7 +91,7 @@ class Reading:
             content = hash((trace.samples.tobytes(), trace.slowness, str(trace.back_azimuth)))
             near = np.abs(events[:index] - events[index]) < SAME_EVENT_WITHIN
             if content in contents or near.all(axis=1).any():
-                self.set_aside["the same event again"].append(trace.name)
+                self.set_aside[Reason("repeated-event", "the same event again")].append(trace.name)
             else:
                 kept.append(trace)
             contents.add(content)

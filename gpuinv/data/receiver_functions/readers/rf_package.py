@@ -18,23 +18,23 @@ from gpuinv.common.hdf5 import (
     why_not_plain,
 )
 from gpuinv.common.limits import check_limit
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.sac_dialects import PYGLIMER
 from gpuinv.data.receiver_functions.readers.trace import (
     NOT_DATA,
     PER_KM,
-    Overrides,
     ReceiverTrace,
     require_radial_p,
     require_time_series,
     sources_in_words,
-    station_name,
 )
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.catalogue import station_name
 
 HDF5_SIGNATURE = b"\x89HDF"
 Q_SIGNATURE = b"43981 "
-DAMAGED_HDF5 = "an HDF5 file that is cut short or damaged"
+DAMAGED_HDF5 = Reason("damaged-file", "an HDF5 file that is cut short or damaged")
 # rf's attribute for each header of a Q file. It keeps the others as JSON in the COMMENT.
 Q_HEADERS = {
     "SLOWNESS": "slowness",
@@ -65,7 +65,7 @@ def hdf5_entries(path: Path) -> list[Entry]:
         # First, since even the shape of virtual storage may come from another file.
         reason = why_not_plain(item)
         if reason:
-            raise Unusable(f"an HDF5 file with {reason}")
+            raise Unusable("damaged-file", f"an HDF5 file with {reason}")
         if item.ndim == 1:
             entries.append(_hdf5_entry(path, item, number=len(entries) + 1))
 
@@ -75,16 +75,16 @@ def hdf5_entries(path: Path) -> list[Entry]:
     except InputError:
         raise
     except DAMAGE_ERRORS:
-        raise Unusable(DAMAGED_HDF5) from None
+        raise Unusable(*DAMAGED_HDF5) from None
     if not entries:
-        raise Unusable(NOT_DATA)
+        raise Unusable(*NOT_DATA)
     return entries
 
 
 def _hdf5_entry(path: Path, dataset: h5py.Dataset, number: int) -> Entry:
     check_limit("samples in a trace", dataset.size, path)
     if dataset.nbytes > largest_unpacked_bytes(dataset, path.stat().st_size):
-        raise Unusable(DAMAGED_HDF5)
+        raise Unusable(*DAMAGED_HDF5)
     attributes = {
         key: value.decode() if isinstance(value, bytes) else value
         for key, value in dataset.attrs.items()
@@ -101,7 +101,7 @@ def q_entries(path: Path) -> list[Entry]:
         for trace in stream:
             _restore_attributes(trace)
     except Exception:  # ObsPy raises bare exceptions.
-        raise Unusable("a Q file that is damaged, or lacks its .QBN") from None
+        raise Unusable("damaged-file", "a Q file that is damaged, or lacks its .QBN") from None
     return stream_entries(stream, path.name)
 
 
@@ -133,19 +133,19 @@ def _is_pyglimer(entry: Entry) -> bool:
     return str(entry.attributes.get("channel")).endswith("RF")
 
 
-def _read_as(entry: Entry, overrides: Overrides) -> str:
-    unit = overrides.slowness_unit or "s/deg"
-    parts = [sources_in_words(overrides, f"'slowness' in {unit}", "'onset'")]
+def _read_as(entry: Entry, settings: TraceSettings) -> str:
+    unit = settings.slowness_unit or "s/deg"
+    parts = [sources_in_words(settings, f"'slowness' in {unit}", "'onset'")]
     if "gaussian" in entry.attributes:
         parts.append("Gaussian from 'gaussian' in Hz")
     if _is_pyglimer(entry):
         parts.append(PYGLIMER.remark)
-    if overrides.slowness_header:
+    if settings.slowness_header:
         parts.append("--slowness-header is for SAC, and is not used")
     return "; ".join(parts)
 
 
-def receiver_function(entry: Entry, overrides: Overrides) -> ReceiverTrace:
+def receiver_function(entry: Entry, settings: TraceSettings) -> ReceiverTrace:
     from obspy import UTCDateTime
 
     attributes = entry.attributes
@@ -167,9 +167,9 @@ def receiver_function(entry: Entry, overrides: Overrides) -> ReceiverTrace:
             station=station_name(attributes.get("network"), attributes.get("station")) or "station",
             component=component,
             samples=np.ma.filled(entry.samples.astype(np.float32), np.nan),
-            start=_start(entry, interval, overrides),
+            start=_start(entry, interval, settings),
             interval=interval,
-            slowness=number("slowness") * PER_KM[overrides.slowness_unit or "s/deg"],
+            slowness=number("slowness") * PER_KM[settings.slowness_unit or "s/deg"],
             # rf gives the Gaussian's standard deviation in Hz.
             gauss=number("gaussian") * math.pi * math.sqrt(2),
             amplitude=PYGLIMER.amplitude if _is_pyglimer(entry) else "peak",
@@ -183,18 +183,20 @@ def receiver_function(entry: Entry, overrides: Overrides) -> ReceiverTrace:
                 number("station_elevation"),
             ),
             event=(number("event_latitude"), number("event_longitude"), event_time),
-            read_as=_read_as(entry, overrides),
+            read_as=_read_as(entry, settings),
         )
     except (KeyError, ValueError, TypeError, ZeroDivisionError):
-        raise Unusable("no onset or sampling in its headers (see --onset)") from None
+        raise Unusable(
+            "missing-header", "no onset or sampling in its headers (see --onset)"
+        ) from None
 
 
-def _start(entry: Entry, interval: float, overrides: Overrides) -> float:
+def _start(entry: Entry, interval: float, settings: TraceSettings) -> float:
     """The time of the first sample after the direct P."""
     from obspy import UTCDateTime
 
-    if isinstance(overrides.onset, float):
-        return -overrides.onset
-    if overrides.onset == "middle":
+    if isinstance(settings.onset, float):
+        return -settings.onset
+    if settings.onset == "middle":
         return -interval * (len(entry.samples) // 2)
     return UTCDateTime(entry.attributes["starttime"]) - UTCDateTime(entry.attributes["onset"])

@@ -11,6 +11,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import Unusable
+from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.sac_dialects import (
     FUNCLAB,
     PROGRAM_SUFFIX,
@@ -26,16 +27,15 @@ from gpuinv.data.receiver_functions.readers.sac_dialects import (
 from gpuinv.data.receiver_functions.readers.trace import (
     LONGEST_INTERVAL,
     PER_KM,
-    Overrides,
     ReceiverTrace,
     first_p,
     has_size_of_ratio,
     require_radial_p,
     require_time_series,
     sources_in_words,
-    station_name,
 )
 from gpuinv.errors import InputError, suggestion
+from gpuinv.formats.catalogues.catalogue import station_name
 from gpuinv.formats.sac import (
     HEADER_BYTES,
     WORD_BYTES,
@@ -77,10 +77,9 @@ def looks_like_receiver_function(path: Path) -> bool:
     return has_size_of_ratio(samples)
 
 
-def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
-    left_over = why_left_over(path)
-    if left_over:
-        raise Unusable(left_over)
+def read_receiver_function(path: Path, settings: TraceSettings) -> ReceiverTrace:
+    if left_over := why_left_over(path):
+        raise Unusable(*left_over)
     check_limit("samples in a trace", (path.stat().st_size - HEADER_BYTES) // WORD_BYTES, path)
     header, samples = read_sac(path)
     dialect = dialect_of(header, path.suffix.lower())
@@ -88,7 +87,7 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
     require_time_series(header.get("kuser0", ""))
     require_radial_p(component, _incident_phase(header, dialect))
     interval = interval_of(header, LONGEST_INTERVAL)
-    if dialect in UNLABELLED and overrides.onset is None:
+    if dialect in UNLABELLED and settings.onset is None:
         _refuse_seismogram(path, samples)
 
     def number(name: str) -> float:
@@ -100,9 +99,9 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
         station=station_name(header.get("knetwk"), header.get("kstnm")) or path.parent.name,
         component=component,
         samples=samples,
-        start=_start(header, dialect, overrides, to_middle=interval * (len(samples) // 2)),
+        start=_start(header, dialect, settings, to_middle=interval * (len(samples) // 2)),
         interval=interval,
-        slowness=_slowness(header, dialect, overrides),
+        slowness=_slowness(header, dialect, settings),
         gauss=number(dialect.gauss),
         amplitude=dialect.amplitude,
         moved_out=dialect in (RF, PYGLIMER) and _moved_out_by_rf(header),
@@ -112,7 +111,7 @@ def read_receiver_function(path: Path, overrides: Overrides) -> ReceiverTrace:
         is_sv=header.get("kcmpnm", "").upper() == "RFV",
         place=(number("stla"), number("stlo"), _elevation(header, dialect)),
         event=(number("evla"), number("evlo"), reference_time(header) + header.get("o", 0)),
-        read_as=_read_as(dialect, overrides),
+        read_as=_read_as(dialect, settings),
     )
 
 
@@ -129,8 +128,9 @@ def _refuse_seismogram(path: Path, samples: Array) -> None:
     # Silent and spoilt traces have reasons of their own.
     if samples.any() and np.isfinite(samples).all():
         raise Unusable(
+            "seismogram-amplitudes",
             "the amplitudes of a seismogram (run gpuinv deconvolve, or give --onset if it is "
-            "a receiver function)"
+            "a receiver function)",
         )
 
 
@@ -154,32 +154,34 @@ def _elevation(header: Header, dialect: Dialect) -> float:
 
 
 @cache
-def _read_as(dialect: Dialect, overrides: Overrides) -> str:
-    source, unit = _slowness_source(dialect, overrides)
+def _read_as(dialect: Dialect, settings: TraceSettings) -> str:
+    source, unit = _slowness_source(dialect, settings)
     slowness = "distance and depth (iasp91)" if source == "taup" else f"{source} in {unit}"
-    onset = overrides.onset if isinstance(overrides.onset, str) else dialect.onset
+    onset = settings.onset if isinstance(settings.onset, str) else dialect.onset
     places = {0.0: "time 0", "middle": "the middle sample"}
     parts = [
-        sources_in_words(overrides, slowness, places.get(onset, f"header {onset}")),
+        sources_in_words(settings, slowness, places.get(onset, f"header {onset}")),
         f"Gaussian from {dialect.gauss}" if dialect.gauss else "no Gaussian in the headers",
         dialect.remark,
     ]
     return "; ".join(filter(None, parts))
 
 
-def _slowness_source(dialect: Dialect, overrides: Overrides) -> tuple[str, str]:
+def _slowness_source(dialect: Dialect, settings: TraceSettings) -> tuple[str, str]:
     """A header or "taup", and the unit."""
-    source = (overrides.slowness_header or dialect.slowness).lower()
+    source = (settings.slowness_header or dialect.slowness).lower()
     usual_unit = dialect.unit if source == dialect.slowness else "s/km"
-    return source, overrides.slowness_unit or usual_unit
+    return source, settings.slowness_unit or usual_unit
 
 
-def _start(header: Header, dialect: Dialect, overrides: Overrides, to_middle: float) -> float:
+def _start(header: Header, dialect: Dialect, settings: TraceSettings, to_middle: float) -> float:
     """The time of the first sample after the direct P, to a tenth of a millisecond."""
     begin = header.get("b", 0.0)
-    if dialect is UNMARKED and overrides.onset is None and not begin < 0:
-        raise Unusable("no mark of a receiver function or of its direct P (give --onset)")
-    onset = dialect.onset if overrides.onset is None else overrides.onset
+    if dialect is UNMARKED and settings.onset is None and not begin < 0:
+        raise Unusable(
+            "missing-header", "no mark of a receiver function or of its direct P (give --onset)"
+        )
+    onset = dialect.onset if settings.onset is None else settings.onset
     if onset == "middle":
         onset = begin + to_middle
     elif isinstance(onset, str):
@@ -187,14 +189,15 @@ def _start(header: Header, dialect: Dialect, overrides: Overrides, to_middle: fl
     return round(begin - onset, 4)
 
 
-def _slowness(header: Header, dialect: Dialect, overrides: Overrides) -> float:
+def _slowness(header: Header, dialect: Dialect, settings: TraceSettings) -> float:
     """In s/km. NaN if the user gives one for all traces."""
-    if overrides.slowness is not None:
+    if settings.slowness is not None:
         return math.nan
-    source, unit = _slowness_source(dialect, overrides)
+    source, unit = _slowness_source(dialect, settings)
     if not source:
         raise Unusable(
-            "no mark of where its ray parameter is (give --slowness-header, with a header or taup)"
+            "missing-header",
+            "no mark of where its ray parameter is (give --slowness-header, with a header or taup)",
         )
     if source == "taup":
         _, slowness = first_p(_distance(header), header.get("evdp", math.nan))
@@ -203,7 +206,7 @@ def _slowness(header: Header, dialect: Dialect, overrides: Overrides) -> float:
         slowness = _header_value(header, source, "--slowness-header")
     except Unusable:
         raise Unusable(
-            f"no ray parameter in {source} (--slowness-header taup computes one)"
+            "missing-header", f"no ray parameter in {source} (--slowness-header taup computes one)"
         ) from None
     return slowness * PER_KM[unit]
 
@@ -217,7 +220,7 @@ def _header_value(header: Header, name: str, option: str) -> float:
         raise InputError(f"{option}: '{name}' is not a SAC header. {suggestion(name, usual)}")
     value = header.get(name.lower(), math.nan)
     if not abs(value) < LARGEST_HEADER:
-        raise Unusable(f"its header {name} is not set (see {option})")
+        raise Unusable("missing-header", f"its header {name} is not set (see {option})")
     return float(value)
 
 

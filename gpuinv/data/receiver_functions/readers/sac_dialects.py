@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuinv.common.remarks import Reason
 from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT, SEISMOGRAM
 from gpuinv.formats.sac import UNSET, Header
 
@@ -106,18 +107,20 @@ def _has_headers_of_pwaveqn(header: Header) -> bool:
     return has_gauss and has_water_level
 
 
-def why_left_over(path: Path) -> str:
-    """The reason if a program only left this file beside its receiver functions, or else ""."""
+def why_left_over(path: Path) -> Reason | None:
+    """The reason, if a program only left this file beside its receiver functions."""
     name = path.name.lower()
     if BY_PRODUCT_NAME.search(name):
         return BY_PRODUCT
     if name.endswith((".d.eqr", ".d.eqt")):
-        return "mapped to depth by FuncLab (give its receiver functions in time)"
+        return Reason(
+            "not-in-time", "mapped to depth by FuncLab (give its receiver functions in time)"
+        )
     if not name.endswith((".r", ".t", ".z")):
-        return ""
+        return None
     # Zhu's hk makes STA.ri from STA.r, and both keep the ray parameter.
     has_result = any(path.with_suffix(suffix).exists() for suffix in (".ri", ".eqr"))
-    return SEISMOGRAM if has_result or FUNCLAB_SEISMOGRAM.search(name) else ""
+    return SEISMOGRAM if has_result or FUNCLAB_SEISMOGRAM.search(name) else None
 
 
 def component_of(header: Header, file_name: str) -> str:

@@ -1,4 +1,4 @@
-"""One receiver function as read, and the options that override its headers."""
+"""One receiver function as read."""
 
 import math
 from dataclasses import dataclass
@@ -8,47 +8,37 @@ from typing import Any, Literal
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.remarks import Unusable
+from gpuinv.common.remarks import Reason, Unusable
+from gpuinv.data.receiver_functions.options import TraceSettings
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = 111.19493
 # What turns a ray parameter in each unit into s/km.
 PER_KM = {"s/km": 1.0, "s/deg": 1 / KM_PER_DEGREE, "s/rad": 1 / EARTH_RADIUS_KM}
-Unit = Literal["s/km", "s/deg", "s/rad"]
 # No earthquake is deeper, so a larger depth is in metres, as older SAC files have it.
 DEEPEST_EVENT_KM = 800
 # s: a longer sampling interval is a fault in the headers.
 LONGEST_INTERVAL = 10
 
 # Reasons to set aside that any folder gives, and so need no warning.
-TRANSVERSE = "transverse"
-NOT_DATA = "not data"
-NOT_RADIAL = "not a radial or Q component"
-SEISMOGRAM = "not deconvolved (seismograms)"
-BY_PRODUCT = "left over from deconvolution (spikes, predictions)"
-SEISPY_LIST = "seispy's finallist.dat (it selects nothing here)"
-NOT_SELECTED = "not selected"
-ORDINARY_REASONS = (
-    TRANSVERSE,
-    NOT_DATA,
-    NOT_RADIAL,
-    SEISMOGRAM,
-    BY_PRODUCT,
-    SEISPY_LIST,
-    NOT_SELECTED,
-)
+TRANSVERSE = Reason("transverse", "transverse")
+NOT_DATA = Reason("not-data", "not data")
+NOT_RADIAL = Reason("not-radial", "not a radial or Q component")
+SEISMOGRAM = Reason("seismogram", "not deconvolved (seismograms)")
+BY_PRODUCT = Reason("by-product", "left over from deconvolution (spikes, predictions)")
+SEISPY_LIST = Reason("not-data", "seispy's finallist.dat (it selects nothing here)")
+NOT_SELECTED = Reason("not-selected", "not selected")
+ORDINARY_CODES = {
+    "transverse",
+    "not-data",
+    "not-radial",
+    "seismogram",
+    "by-product",
+    "not-selected",
+}
 # A receiver function is a ratio, and peaks between these. Metres and counts do not.
 LEAST_PEAK = 1e-3
 LARGEST_PEAK = 100
-
-
-@dataclass(frozen=True)
-class Overrides:
-    slowness: float | None = None
-    slowness_header: str | None = None
-    slowness_unit: Unit | None = None
-    # The time of the direct P, the name of a SAC header that holds it, or "middle".
-    onset: float | str | None = None
 
 
 @dataclass(slots=True)
@@ -90,40 +80,37 @@ class ReceiverTrace:
 def require_radial_p(component: str, incident_phase: str) -> None:
     """Only the radial or Q component of a P receiver function is used."""
     if component == "T":
-        raise Unusable(TRANSVERSE)
+        raise Unusable(*TRANSVERSE)
     if component not in ("R", "Q"):
-        raise Unusable(NOT_RADIAL)
+        raise Unusable(*NOT_RADIAL)
     # The last leg of a phase such as ScS or PKS is the one that meets the Moho.
     if incident_phase.upper().endswith("S") or incident_phase.upper() == "SDIFF":
-        raise Unusable("an S receiver function")
+        raise Unusable("wrong-component", "an S receiver function")
 
 
 def require_time_series(kind: str) -> None:
     """`kind` is what rf and PyGLImER call the type of a trace."""
     if kind in ("depth", "stastack"):
-        raise Unusable("migrated to depth by PyGLImER (give its receiver functions in time)")
+        raise Unusable(
+            "not-in-time", "migrated to depth by PyGLImER (give its receiver functions in time)"
+        )
     if kind == "profile":
-        raise Unusable("a stack of several stations along a profile")
+        raise Unusable("several-stations", "a stack of several stations along a profile")
 
 
 def has_size_of_ratio(samples: Array) -> bool:
     return bool(LEAST_PEAK < np.abs(samples).max(initial=0) < LARGEST_PEAK)
 
 
-def sources_in_words(overrides: Overrides, slowness: str, onset: str) -> str:
+def sources_in_words(settings: TraceSettings, slowness: str, onset: str) -> str:
     """`slowness` and `onset` say where the file has them, which options may override."""
-    if overrides.slowness is not None:
-        slowness = f"--slowness in {overrides.slowness_unit or 's/km'}"
-    if overrides.onset == "middle":
+    if settings.slowness is not None:
+        slowness = f"--slowness in {settings.slowness_unit or 's/km'}"
+    if settings.onset == "middle":
         onset = "the middle sample (--onset)"
-    elif isinstance(overrides.onset, float):
-        onset = f"{overrides.onset:g} s (--onset)"
+    elif isinstance(settings.onset, float):
+        onset = f"{settings.onset:g} s (--onset)"
     return f"ray parameter from {slowness}; direct P at {onset}"
-
-
-def station_name(network: str | None, station: str | None) -> str:
-    """NET.STA, or as much of it as is known."""
-    return ".".join(filter(None, (network, station)))
 
 
 def depth_in_km(depth: float) -> float:
@@ -135,11 +122,12 @@ def first_p(distance: float, depth: float) -> tuple[float, float]:
     depth = max(depth_in_km(depth), 0)
     if not (0 < distance <= 180 and depth <= DEEPEST_EVENT_KM):
         raise Unusable(
-            "no ray parameter, nor a distance and depth to compute it from (give --slowness)"
+            "missing-header",
+            "no ray parameter, nor a distance and depth to compute it from (give --slowness)",
         )
     arrivals = _iasp91().get_travel_times(depth, distance, ["P", "Pdiff", "PKIKP"])
     if not arrivals:
-        raise Unusable("no teleseismic P at its distance")
+        raise Unusable("bad-distance", "no teleseismic P at its distance")
     return float(arrivals[0].time), float(arrivals[0].ray_param) * PER_KM["s/rad"]
 
 
