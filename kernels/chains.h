@@ -1,15 +1,16 @@
-// One step of tempered Metropolis-Hastings chains: a proposal, the misfits' own kernels, the choice
+// One step of tempered Metropolis-Hastings chains: a proposal, the misfits' own kernels, the test
 //
-//   accept if  ln L′ − ln L > needed = ln prior − ln prior′ − ln(q back / q there) + ln u,
+//   accept if  ln L′ − ln L > threshold = ln prior − ln prior′ − ln(Hastings ratio) + ln u,
 //
-// and swaps between neighbouring rungs. Each rung has its own L, which `posterior/heat.py`
-// explains. `posterior/host_steps.py` takes the same steps in NumPy.
+// and swaps between neighbouring rungs. Each rung has its own L, which
+// `posterior/tempered_likelihood.py` explains. `posterior/host_steps.py` takes the same steps in
+// NumPy.
 //
-// A chain's `states` are `numbers` rows, and its `misfits` a row for each target. A ladder's chains
-// follow each other, the coldest first.
+// A chain's `states` are `state_size` rows, and its `misfits` a row for each target. A ladder's
+// chains follow each other, the coldest first.
 
-// The rows of `places`: what stays with a rung when states are swapped.
-enum { WARMTH, TEMPERATURE, CHAIN_NUMBER, PLACE_ROWS };
+// The rows of `rung_table`: what stays with a rung when states are swapped.
+enum { STEP_SCALE, TEMPERATURE, CHAIN_NUMBER, RUNG_ROWS };
 
 template <class Float>
 INLINE Float& entry_of(Float* tiles, int rows, int model, int row) {
@@ -17,21 +18,21 @@ INLINE Float& entry_of(Float* tiles, int rows, int model, int row) {
 }
 
 // The constants of `posterior/box.py`.
-constexpr float GAUSSIAN_STEP = 2.38f, LEAP_SHARE = 0.1f, LONE_SHARE = 0.25f;
+constexpr float GAUSSIAN_STEP = 2.38f, MODE_JUMP_SHARE = 0.1f, SINGLE_SHARE = 0.25f;
 
 // A step in a box, from `low` to `high`: of one parameter alone, or along the difference of two of
-// the `times` earlier states. `axes` lists the `free` parameters that are not fixed. A proposal
-// outside the box is replaced by the state itself, and needs an infinite gain.
-KERNEL(propose_in_box, const float* states, int numbers, const float* places, int seed, int step,
-       const float* low, const float* high, const int* free_axes, int free, const float* earlier,
-       int times, float* proposed, float* needed) {
+// the `times` archived states. `free_axes` lists the `free` parameters that are not fixed. A
+// proposal outside the box is replaced by the state itself, with an infinite threshold.
+KERNEL(propose_in_box, const float* states, int state_size, const float* rung_table, int seed,
+       int step, const float* low, const float* high, const int* free_axes, int free,
+       const float* archive, int times, float* proposed, float* thresholds) {
   for (Work work(LAUNCH); work.next();) {
-    Input state(states, numbers, work.model), past(earlier, times * numbers, work.model);
-    Output out(proposed, numbers, work.model);
-    Random random(seed, Input(places, PLACE_ROWS, work.model)[CHAIN_NUMBER], step, PROPOSING);
+    Input state(states, state_size, work.model), past(archive, times * state_size, work.model);
+    Output out(proposed, state_size, work.model);
+    Random random(seed, Input(rung_table, RUNG_ROWS, work.model)[CHAIN_NUMBER], step, PROPOSING);
     Schedule schedule(seed, step);
-    for (int i = 0; i < numbers; i++) out.set(i, state[i]);
-    if (schedule.uniform() < LONE_SHARE) {
+    for (int i = 0; i < state_size; i++) out.set(i, state[i]);
+    if (schedule.uniform() < SINGLE_SHARE) {
       Real moved = random.any_of(splat(free));
       Real size = random.log_uniform(0.002f, 0.5f);
       size *= random.normal();
@@ -41,75 +42,78 @@ KERNEL(propose_in_box, const float* states, int numbers, const float* places, in
       }
     } else {
       int one = int(schedule.uniform() * times), other = int(schedule.uniform() * times);
-      Real share = GAUSSIAN_STEP * inverse_root(splat(2.f * free)) * random.log_uniform(0.1f, 1.3f);
-      share = select(random.uniform() < LEAP_SHARE, 1.f, share);
+      Real factor =
+          GAUSSIAN_STEP * inverse_root(splat(2.f * free)) * random.log_uniform(0.1f, 1.3f);
+      factor = select(random.uniform() < MODE_JUMP_SHARE, 1.f, factor);
       // The two times are the same for all chains, so each needs a sign of its own.
-      share = select(random.uniform() < 0.5f, -share, share);
+      factor = select(random.uniform() < 0.5f, -factor, factor);
       for (int n = 0; n < free; n++) {
         int i = free_axes[n];
-        out.set(i, state[i] + share * (past[one * numbers + i] - past[other * numbers + i]));
+        out.set(i, state[i] + factor * (past[one * state_size + i] - past[other * state_size + i]));
       }
     }
     Mask inside = always();
-    for (int i = 0; i < numbers; i++) inside = inside & (out[i] >= low[i]) & (out[i] <= high[i]);
-    for (int i = 0; i < numbers; i++) out.set(i, select(inside, out[i], state[i]));
-    store(needed + work.model, select(inside, logarithm(random.uniform()), infinity()));
+    for (int i = 0; i < state_size; i++) inside = inside & (out[i] >= low[i]) & (out[i] <= high[i]);
+    for (int i = 0; i < state_size; i++) out.set(i, select(inside, out[i], state[i]));
+    store(thresholds + work.model, select(inside, logarithm(random.uniform()), infinity()));
   }
 }
 
-// A target's ln L is tabulated at the floats whose last bits are zero, from the least misfit to the
-// most. `posterior/device_steps.py` makes the tables.
+// A target's ln L is tabulated at the floats whose last bits are zero, from the smallest misfit to
+// the largest. `posterior/device_steps.py` makes the tables.
 constexpr int BITS_IN_CELL = 15, CELLS = 50 << (23 - BITS_IN_CELL);
-constexpr float LEAST_TABULATED = 1.f / (1 << 20), MOST_TABULATED = 1e9f;
+constexpr float MIN_TABULATED = 1.f / (1 << 20), MAX_TABULATED = 1e9f;
 
 INLINE Real log_likelihood(const float* table, Real misfit) {
-  Index bits = bits_of(clamp(misfit, LEAST_TABULATED, MOST_TABULATED));
+  Index bits = bits_of(clamp(misfit, MIN_TABULATED, MAX_TABULATED));
   Real here, next;
-  gather_pair(table, (bits - bits_of(splat(LEAST_TABULATED))) >> BITS_IN_CELL, here, next);
+  gather_pair(table, (bits - bits_of(splat(MIN_TABULATED))) >> BITS_IN_CELL, here, next);
   Real share = to_real(bits & ((1 << BITS_IN_CELL) - 1)) * (1.f / (1 << BITS_IN_CELL));
-  return select(misfit < MOST_TABULATED, here + share * (next - here), -infinity());
+  return select(misfit < MAX_TABULATED, here + share * (next - here), -infinity());
 }
 
-// The rows of `heat`, for each target: the factors of its misfit, and of its ln L.
-enum { OF_MISFIT, OF_LIKELIHOOD, HEAT_ROWS };
+// The rows of `tempering`, for each target: the factors of its misfit, and of its ln L.
+enum { OF_MISFIT, OF_LIKELIHOOD, TEMPERING_ROWS };
 
-// Of one target at each lane's rung.
-INLINE Real heated(const float* tables, int target, Real misfit, Real of_misfit, Real of_whole) {
-  return of_whole * log_likelihood(tables + target * (CELLS + 1), of_misfit * misfit);
+// Returns one target's ln L at each lane's rung.
+INLINE Real tempered_log_likelihood(const float* tables, int target, Real misfit, Real of_misfit,
+                                    Real of_likelihood) {
+  return of_likelihood * log_likelihood(tables + target * (CELLS + 1), of_misfit * misfit);
 }
 
-// One row of the models that the lanes name.
+// Returns one row of the models that the lanes name.
 INLINE Real gather_row(const float* tiles, int rows, const int* models, int row) {
   float found[LANES];
   for (int lane = 0; lane < LANES; lane++) found[lane] = entry_of(tiles, rows, models[lane], row);
   return load(found);
 }
 
-// A proposal's misfits are the last `targets` rows of the scores at its slot. `tried` counts the
-// proposals that lay within the prior.
-KERNEL(accept_proposals, float* states, float* misfits, int numbers, const float* heat,
-       const float* proposed, const float* needed, const int* slots, const float* scores,
-       int objectives, int targets, const float* tables, float* tried) {
+// A proposal's misfits are the last `targets` rows of the scores at its slot. `evaluations` counts
+// the proposals that lay within the prior.
+KERNEL(accept_proposals, float* states, float* misfits, int state_size, const float* tempering,
+       const float* proposed, const float* thresholds, const int* slots, const float* scores,
+       int objectives, int targets, const float* tables, float* evaluations) {
   for (Work work(LAUNCH); work.next();) {
-    Output state(states, numbers, work.model), misfit(misfits, targets, work.model);
-    Input proposal(proposed, numbers, work.model), rung(heat, HEAT_ROWS * targets, work.model);
+    Output state(states, state_size, work.model), misfit(misfits, targets, work.model);
+    Input proposal(proposed, state_size, work.model),
+        rung(tempering, TEMPERING_ROWS * targets, work.model);
     auto scored = [&](int target) INLINED {
       return gather_row(scores, objectives, slots + work.model, objectives - targets + target);
     };
-    Real before = splat(0.f), after = splat(0.f), gain = load(needed + work.model);
+    Real before = splat(0.f), after = splat(0.f), threshold = load(thresholds + work.model);
     for (int target = 0; target < targets; target++) {
-      Real of_misfit = rung[HEAT_ROWS * target + OF_MISFIT];
-      Real of_whole = rung[HEAT_ROWS * target + OF_LIKELIHOOD];
-      before += heated(tables, target, misfit[target], of_misfit, of_whole);
-      after += heated(tables, target, scored(target), of_misfit, of_whole);
+      Real of_misfit = rung[TEMPERING_ROWS * target + OF_MISFIT];
+      Real of_likelihood = rung[TEMPERING_ROWS * target + OF_LIKELIHOOD];
+      before += tempered_log_likelihood(tables, target, misfit[target], of_misfit, of_likelihood);
+      after += tempered_log_likelihood(tables, target, scored(target), of_misfit, of_likelihood);
     }
-    Mask allowed = gain < infinity();
+    Mask allowed = threshold < infinity();
     // A chain that cannot be scored wanders until it can.
-    Mask accepted = allowed & ((after - before > gain) | (before == -infinity()));
-    for (int i = 0; i < numbers; i++) state.set(i, select(accepted, proposal[i], state[i]));
+    Mask accepted = allowed & ((after - before > threshold) | (before == -infinity()));
+    for (int i = 0; i < state_size; i++) state.set(i, select(accepted, proposal[i], state[i]));
     for (int target = 0; target < targets; target++)
       misfit.set(target, select(accepted, scored(target), misfit[target]));
-    store(tried + work.model, load(tried + work.model) + select(allowed, 1.f, 0.f));
+    store(evaluations + work.model, load(evaluations + work.model) + select(allowed, 1.f, 0.f));
   }
 }
 
@@ -122,12 +126,12 @@ INLINE void exchange(float* tiles, int rows, int one, int other) {
   }
 }
 
-// Even and odd pairs of rungs take turns. `refusals` counts, at a pair's colder chain, the swaps
-// that were refused. Every `keep_every` steps, each ladder's coldest state goes to `kept`, which
-// is [time][ladder][number] and starts with step `first_kept`.
-KERNEL(swap_rungs, float* states, float* misfits, int numbers, const float* places,
-       const float* heat, int targets, const float* tables, int seed, int step, int rungs,
-       int chains, float* refusals, int keep_every, int first_kept, float* kept) {
+// Even and odd pairs of rungs take turns. `rejected_swaps` counts, at a pair's colder chain, the
+// swaps that were rejected. Every `keep_every` steps, each ladder's coldest state goes to `kept`,
+// which is [time][ladder][row of the state] and starts with step `first_kept`.
+KERNEL(swap_rungs, float* states, float* misfits, int state_size, const float* rung_table,
+       const float* tempering, int targets, const float* tables, int seed, int step, int rungs,
+       int chains, float* rejected_swaps, int keep_every, int first_kept, float* kept) {
   for (Work work(LAUNCH); work.next();) {
     // A lane with no pair of its own reads itself, to no effect.
     int hotter[LANES];
@@ -136,21 +140,22 @@ KERNEL(swap_rungs, float* states, float* misfits, int numbers, const float* plac
       hotter[lane] = chain + (chain < chains && (rung + step) % 2 && rung + 1 < rungs);
       rung = rung + 1 < rungs ? rung + 1 : 0;
     }
-    Input misfit(misfits, targets, work.model), cold(heat, HEAT_ROWS * targets, work.model);
+    Input misfit(misfits, targets, work.model),
+        cold(tempering, TEMPERING_ROWS * targets, work.model);
     Real gain = splat(0.f);
     Mask unscored = never();
-    for (int target = 0, row = 0; target < targets; target++, row += HEAT_ROWS) {
+    for (int target = 0, row = 0; target < targets; target++, row += TEMPERING_ROWS) {
       Real own = misfit[target], other = gather_row(misfits, targets, hotter, target);
-      unscored = unscored | !(own < MOST_TABULATED);
-      auto rise = [&](Real of_misfit, Real of_whole) INLINED {
-        return heated(tables, target, other, of_misfit, of_whole) -
-               heated(tables, target, own, of_misfit, of_whole);
+      unscored = unscored | !(own < MAX_TABULATED);
+      auto rise = [&](Real of_misfit, Real of_likelihood) INLINED {
+        return tempered_log_likelihood(tables, target, other, of_misfit, of_likelihood) -
+               tempered_log_likelihood(tables, target, own, of_misfit, of_likelihood);
       };
       gain += rise(cold[row + OF_MISFIT], cold[row + OF_LIKELIHOOD]) -
-              rise(gather_row(heat, HEAT_ROWS * targets, hotter, row + OF_MISFIT),
-                   gather_row(heat, HEAT_ROWS * targets, hotter, row + OF_LIKELIHOOD));
+              rise(gather_row(tempering, TEMPERING_ROWS * targets, hotter, row + OF_MISFIT),
+                   gather_row(tempering, TEMPERING_ROWS * targets, hotter, row + OF_LIKELIHOOD));
     }
-    Random random(seed, Input(places, PLACE_ROWS, work.model)[CHAIN_NUMBER], step, SWAPPING);
+    Random random(seed, Input(rung_table, RUNG_ROWS, work.model)[CHAIN_NUMBER], step, SWAPPING);
     float surplus[LANES];
     // A state that cannot be scored goes up the ladder.
     store(surplus, select(unscored, 1.f, gain - logarithm(random.uniform())));
@@ -158,15 +163,15 @@ KERNEL(swap_rungs, float* states, float* misfits, int numbers, const float* plac
     for (int lane = 0; lane < LANES && work.model + lane < chains; lane++) {
       int chain = work.model + lane;
       if (hotter[lane] > chain && surplus[lane] > 0.f) {
-        exchange(states, numbers, chain, chain + 1);
+        exchange(states, state_size, chain, chain + 1);
         exchange(misfits, targets, chain, chain + 1);
       } else if (hotter[lane] > chain) {
-        refusals[chain] += 1.f;
+        rejected_swaps[chain] += 1.f;
       }
       if (step % keep_every || chain % rungs) continue;
       long long record = (step - first_kept) / keep_every * (chains / rungs) + chain / rungs;
-      for (int i = 0; i < numbers; i++)
-        kept[record * numbers + i] = entry_of(states, numbers, chain, i);
+      for (int i = 0; i < state_size; i++)
+        kept[record * state_size + i] = entry_of(states, state_size, chain, i);
     }
   }
 }

@@ -1,27 +1,27 @@
 // The prior on Earths with any number of layers: its density, and the Earth that a state stands
-// for. `posterior/free_layers.py` and `velocity_laws.py` are the reference, and explain the
+// for. `posterior/free_layers.py` and `vs_priors.py` are the reference, and explain the
 // constants; `states.py` gives the layout.
 
 enum LayerColumn { LOG_TOP, LOG_VS, VPVS_SHARE, MANTLE_SHARE };
 enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, CRUST_VPVS_SHARE, FIRST_ANISOTROPY_SHARE };
-constexpr float SURFACE = -40.f, NOWHERE = 20.f;
-enum VelocityLaw { EVEN_VELOCITIES, SITE_VELOCITIES, CRUST_VELOCITIES };
+constexpr float LOG_SURFACE = -40.f, LOG_UNUSED_TOP = 20.f;
+enum VsPrior { UNIFORM_VS, NEAR_SURFACE_VS, CRUSTAL_VS };
 enum Boundary { NO_BOUNDARY, WATER_TABLE, MOHO };
 
-// As `FreeLayers.device_arrays` writes it. Depths are logarithms, and so are the law's bounds on
-// Vs. `least_vpvs` is 0 where the crust, its sediment and the mantle have their own.
+// `FreeLayers.table` writes these fields. Depths are logarithms, and so are the bounds on
+// Vs. `min_vpvs` is 0 where the crust, its sediment and the mantle have their own.
 struct LayerPrior {
-  float least_layers, most_layers, shallowest, deepest;
-  float boundary, least_boundary, most_boundary;
-  float law, least_vs, most_vs, lid_depth, lid_vs, contrast, mantle_vs;
-  float least_vpvs, most_vpvs, sea, density_law, most_decrease, vpvs_spread;
-  // How many ratios Vsh/Vsv there are, and the ends of each one's range.
+  float min_count, max_count, shallowest, deepest;
+  float boundary, min_boundary, max_boundary;
+  float vs_prior, min_vs, max_vs, lid_depth, lid_vs, contrast, mantle_vs;
+  float min_vpvs, max_vpvs, sea, density_law, max_decrease, vpvs_spread;
+  // The number of ratios Vsh/Vsv, and the ends of each one's range.
   float ratios, ratio_ends[2][2], cuts;
 
   // A state has a column more if it has two ratios.
   INLINE int columns() const { return ratios > 1.f ? 5 : 4; }
 
-  // The depths at which every model is cut follow it in memory.
+  // The depths at which every model is cut follow the fields in memory.
   INLINE float cut(int n) const { return (&cuts)[1 + n]; }
 };
 
@@ -50,16 +50,16 @@ struct LayerState {
   INLINE void add(Real layer, int column, Real change) const {
     put(layer, column, pick(layer, column) + change);
   }
-  // The layer that holds this depth.
+  // Returns the layer that holds this depth.
   INLINE Real layer_at(Real log_depth) const {
     Real layer = splat(0.f);
     for (int i = 1; i < max_layers; i++) layer += select(get(i, LOG_TOP) <= log_depth, 1.f, 0.f);
     return layer;
   }
 };
-using GivenLayers = LayerState<const float>;
+using ConstLayerState = LayerState<const float>;
 
-// Straight between the knots, and level beyond them.
+// Interpolates linearly between the knots, and is constant beyond them.
 template <int KNOTS>
 INLINE Real interpolate(Real x, const float (&at)[KNOTS], const float (&values)[KNOTS]) {
   Real found = splat(values[0]);
@@ -72,7 +72,7 @@ INLINE Real interpolate(Real x, const float (&at)[KNOTS], const float (&values)[
 
 INLINE Real logit(Real share) { return logarithm((share + 1e-9f) / (1.f - share + 1e-9f)); }
 
-INLINE Real site_log_density(Real step) {
+INLINE Real near_surface_log_density(Real step) {
   auto kind = [&](float share, float mean)
                   INLINED { return share / mean * exponential(magnitude(step) * (-1.f / mean)); };
   Real rising = kind(0.62f, 0.22f) + kind(0.22f, 0.8f);
@@ -80,7 +80,7 @@ INLINE Real site_log_density(Real step) {
   return logarithm(select(step > 0.f, rising, falling));
 }
 
-// The shares are of the mantle's Vs. The first layer has none above it: 0.
+// A share is a layer's Vs over the mantle's. For the first layer, `share_above` is 0.
 INLINE Real crust_log_density(Real share, Real share_above, Real depth) {
   constexpr float DEPTHS[] = {0.3f, 2.f, 6.f, 15.f, 30.f, 60.f};
   constexpr float CENTRES[] = {0.2f, 0.9f, 1.45f, 1.7f, 2.05f, 2.2f};
@@ -94,39 +94,40 @@ INLINE Real crust_log_density(Real share, Real share_above, Real depth) {
   return logarithm(weight / (tail * tail * scale * (1.f - share))) - distance;
 }
 
-// Up to a constant, and −∞ outside the prior. The bound on a decrease is left to `place_layers`.
-SHARED Real log_prior(const LayerPrior& prior, const GivenLayers& state) {
+// Returns ln density up to a constant, and −∞ outside the prior. `place_layers` enforces the bound
+// on a decrease.
+SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
   constexpr float LOG_PEAT = -3.912023f, LOG_GRANITE = 1.3862944f, LOG_MUD = -1.89712f;
   Real count = state.whole(LAYER_COUNT), boundary = state.whole(LOG_BOUNDARY);
-  Mask inside = (boundary >= prior.least_boundary) & (boundary <= prior.most_boundary);
+  Mask inside = (boundary >= prior.min_boundary) & (boundary <= prior.max_boundary);
   Mask has_no_lid = never();
   Real total = splat(0.f), share_above = splat(0.f), depth = splat(0.f);
   for (int i = 0; i < state.max_layers && any(count > float(i)); i++) {
     Real top = state.get(i, LOG_TOP), vs = state.get(i, LOG_VS), found;
-    Mask sound = (vs >= prior.least_vs) & (vs <= prior.most_vs);
-    if (prior.law == EVEN_VELOCITIES) {
-      Real width = exponential(splat(prior.most_vs)) - exponential(splat(prior.least_vs));
+    Mask allowed = (vs >= prior.min_vs) & (vs <= prior.max_vs);
+    if (prior.vs_prior == UNIFORM_VS) {
+      Real width = exponential(splat(prior.max_vs)) - exponential(splat(prior.min_vs));
       found = vs - logarithm(width);
-    } else if (prior.law == SITE_VELOCITIES) {
-      found = i ? site_log_density(vs - state.get(i - 1, LOG_VS)) : splat(0.f);
-      sound = (i ? always() : sound) & (vs >= LOG_PEAT) & (vs <= LOG_GRANITE);
+    } else if (prior.vs_prior == NEAR_SURFACE_VS) {
+      found = i ? near_surface_log_density(vs - state.get(i - 1, LOG_VS)) : splat(0.f);
+      allowed = (i ? always() : allowed) & (vs >= LOG_PEAT) & (vs <= LOG_GRANITE);
     } else {
       Real next_top = i + 1 < state.max_layers ? state.get(i + 1, LOG_TOP) : boundary;
       Real bottom = exponential(smaller(next_top, boundary));
       Real share = exponential(vs) / prior.mantle_vs;
       found = crust_log_density(share, share_above, 0.5f * (depth + bottom));
-      sound = (share < 1.f) & (vs > LOG_MUD);
+      allowed = (share < 1.f) & (vs > LOG_MUD);
       share_above = share, depth = bottom;
     }
     if (i > 0) {
       // Sorting n independent depths multiplies their density by n!.
       found += logarithm(splat(i / (prior.deepest - prior.shallowest)));
-      Real highest = larger(state.get(i - 1, LOG_TOP), prior.shallowest);
-      sound = sound & (top >= highest) & (top <= prior.deepest);
+      Real min_top = larger(state.get(i - 1, LOG_TOP), prior.shallowest);
+      allowed = allowed & (top >= min_top) & (top <= prior.deepest);
     }
     has_no_lid = has_no_lid | ((top < prior.lid_depth) & (vs <= prior.lid_vs));
     total += select(count > float(i), found, 0.f);
-    inside = inside & (sound | (count <= float(i)));
+    inside = inside & (allowed | (count <= float(i)));
   }
   return select(inside & has_no_lid, total, -infinity());
 }
@@ -137,14 +138,15 @@ struct Velocities {
 
 constexpr float MANTLE_CENTRE = 4.48f, MANTLE_SCALE = 0.1f;
 
-// What the transition zone and the lower mantle add to the Vs of a layer with this top.
+// Returns what the transition zone and the lower mantle add to the Vs of a layer with this top.
 INLINE Real deep_rise(Real log_top) {
   constexpr float DEEP_TOPS[] = {150.f, 400.f, 700.f, 2000.f}, RISES[] = {0.f, 0.6f, 1.6f, 2.4f};
   return interpolate(exponential(log_top), DEEP_TOPS, RISES);
 }
 
-// Of the ground just below this depth.
-INLINE Velocities velocities_at(const LayerPrior& prior, const GivenLayers& state, Real log_depth) {
+// Returns the velocities of the ground just below this depth.
+INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& state,
+                                Real log_depth) {
   constexpr float SATURATED_VP = 1.55f, MANTLE_VPVS = 1.8f;
   Real layer = state.layer_at(log_depth), boundary = state.whole(LOG_BOUNDARY);
   Real vs = exponential(state.pick(layer, LOG_VS)), share = state.pick(layer, VPVS_SHARE);
@@ -157,8 +159,8 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const GivenLayers& stat
     vs = select(beneath, mantle, vs);
     in_mantle = beneath;
   }
-  if (prior.least_vpvs > 0.f) {
-    Real dry = vs * (prior.least_vpvs + share * (prior.most_vpvs - prior.least_vpvs));
+  if (prior.min_vpvs > 0.f) {
+    Real dry = vs * (prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs));
     Real wet = prior.boundary == WATER_TABLE ? larger(dry, SATURATED_VP) : dry;
     return {select(beneath, wet, dry), vs};
   }
@@ -168,9 +170,9 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const GivenLayers& stat
   return {select(in_mantle, (MANTLE_VPVS + own) * vs, larger(rock, sediment)), vs};
 }
 
-// The next interface, boundary or cut below this depth; NOWHERE if there is none.
-INLINE Real next_top(const LayerPrior& prior, const GivenLayers& state, Real log_depth) {
-  Real next = splat(NOWHERE);
+// Returns the next interface, boundary or cut below this depth; LOG_UNUSED_TOP if there is none.
+INLINE Real next_top(const LayerPrior& prior, const ConstLayerState& state, Real log_depth) {
+  Real next = splat(LOG_UNUSED_TOP);
   auto consider = [&](Real top)
                       INLINED { next = select(top > log_depth, smaller(top, next), next); };
   for (int i = 1; i < state.max_layers; i++) consider(state.get(i, LOG_TOP));
@@ -182,7 +184,7 @@ INLINE Real next_top(const LayerPrior& prior, const GivenLayers& state, Real log
 // Chains are sorted in windows of this many.
 constexpr int SORTED_TOGETHER = 256;
 
-// Each chain's place when those with the most `work` come first, as an offset in its window.
+// Returns each chain's slot when, within its window, those with the most `work` come first.
 INLINE Real rank_by_work(const float* work, int model, int chains) {
   int first = model / SORTED_TOGETHER * SORTED_TOGETHER;
   float numbers[LANES];
@@ -195,14 +197,14 @@ INLINE Real rank_by_work(const float* work, int model, int chains) {
 
 // Writes the Earth of each proposal at its slot, and then its ratios Vsh/Vsv. Slots are sorted by
 // `layer_counts`, which are 0 outside the prior, so that lanes which run together skip the same
-// spare rows.
+// unused rows.
 KERNEL(place_layers, const float* proposed, const float* layer_prior, const float* layer_counts,
-       int chains, int max_layers, float* needed, int* slots, float* models) {
+       int chains, int max_layers, float* thresholds, int* slots, float* models) {
   const LayerPrior& prior = *reinterpret_cast<const LayerPrior*>(layer_prior);
-  int most = int(prior.most_layers);
+  int most = int(prior.max_count);
   for (Work work(LAUNCH); work.next();) {
-    GivenLayers state = {Input(proposed, prior.columns() * (most + 1), work.model), most,
-                         prior.columns()};
+    ConstLayerState state = {Input(proposed, prior.columns() * (most + 1), work.model), most,
+                             prior.columns()};
     float ranks[LANES], *earths[LANES];
     store(ranks, rank_by_work(layer_counts, work.model, chains));
     int lanes = chains - work.model < LANES ? chains - work.model : LANES;
@@ -216,8 +218,8 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
       for (int lane = 0; lane < lanes; lane++) earths[lane][row * TILE] = values[lane];
     };
 
-    Mask valid = load(needed + work.model) < infinity();
-    Real top = splat(SURFACE), depth = splat(0.f), vs_above = splat(0.f), first_vp = vs_above;
+    Mask valid = load(thresholds + work.model) < infinity();
+    Real top = splat(LOG_SURFACE), depth = splat(0.f), vs_above = splat(0.f), first_vp = vs_above;
     for (int i = 0; i < max_layers; i++) {
       Real thickness = splat(prior.sea), density = splat(WATER_DENSITY);
       Velocities found = {splat(WATER_VP), splat(0.f)};
@@ -225,14 +227,14 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
         found = velocities_at(prior, state, top);
         density = density_from(found.vp, int(prior.density_law));
         Real next = next_top(prior, state, top);
-        Real bottom = select(next < NOWHERE, larger(exponential(next), depth), depth);
+        Real bottom = select(next < LOG_UNUSED_TOP, larger(exponential(next), depth), depth);
         thickness = bottom - depth;
-        top = select(next < NOWHERE, next, top), depth = bottom;
+        top = select(next < LOG_UNUSED_TOP, next, top), depth = bottom;
       }
       write(4 * i, thickness), write(4 * i + 1, found.vp);
       write(4 * i + 2, found.vs), write(4 * i + 3, density);
       if (i == 0) first_vp = found.vp;
-      valid = valid & (vs_above - found.vs <= prior.most_decrease + VELOCITY_MARGIN);
+      valid = valid & (vs_above - found.vs <= prior.max_decrease + VELOCITY_MARGIN);
       vs_above = found.vs;
     }
     for (int n = 0; n < int(prior.ratios); n++) {
@@ -241,6 +243,6 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
             ends[0] + (ends[1] - ends[0]) * state.whole(FIRST_ANISOTROPY_SHARE + n));
     }
     write(1, select(valid, first_vp, not_a_number()));
-    store(needed + work.model, select(valid, load(needed + work.model), infinity()));
+    store(thresholds + work.model, select(valid, load(thresholds + work.model), infinity()));
   }
 }

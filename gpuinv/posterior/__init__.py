@@ -1,1 +1,1 @@
-"""The posterior: priors, the tempered sampler, and what is said of its samples."""
+"""The posterior: models and their priors, the parallel-tempering sampler, and its diagnostics."""

@@ -1,4 +1,4 @@
-"""From the user's settings and the data's reach to a prior. Lengths are in km."""
+"""Chooses a prior from the user's settings and the data's reach. Lengths are in km."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,18 +14,13 @@ from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.earth.stacking import IN_EVERY_LAYER
 from gpuinv.errors import InputError
 from gpuinv.posterior.free_layers import FreeLayers, Span
-from gpuinv.posterior.velocity_laws import (
-    CrustVelocities,
-    EvenVelocities,
-    SiteVelocities,
-    VelocityLaw,
-)
+from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, UniformVs, VsPrior
 from gpuinv.problems.plan import Plan
 
 LAYERS = (2, 10)
 # Interfaces lie between these shares of the shortest and of the longest wavelength.
 SHALLOWEST_SHARE, DEEPEST_SHARE = 1 / 4, 0.7
-# A crust's reach at least these depths, since thin sediment slows even long waves.
+# A crust's interfaces span at least these depths, since thin sediment slows even long waves.
 CRUST_INTERFACES = (0.5, 30.0)
 # Receiver functions see thinner layers, and the whole crust.
 SHARP_INTERFACES = (0.2, 80.0)
@@ -35,7 +30,7 @@ WATER_TABLE = (0.0005, 0.3)
 # With picks, each layer's Vp/Vs may differ from the crust's or the mantle's by half this.
 VPVS_SPREAD = 0.16
 DRY_VPVS = (1.5, 2.2)
-# A site's top Vs over the slowest phase velocity: from loose soil to a pavement.
+# Near the surface, the top Vs over the slowest phase velocity: from loose soil to a pavement.
 TOP_OVER_SLOWEST = (0.4, 8.0)
 # Under ground this many times faster than a wave and this many wavelengths thick, the wave moves
 # the surface by under 1e-7. A soft bed there could fit the curve, but could not have been recorded.
@@ -43,7 +38,18 @@ LID_OVER_PHASE, LID_WAVELENGTHS = 1.4, 4.0
 
 
 def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
-    """`settings` are both LayerSettings and PriorSettings."""
+    """Chooses the prior and the treatment of noise.
+
+    Parameters
+    ----------
+    settings : both LayerSettings and PriorSettings.
+    ranges : the user's ranges by parameter, in km and km/s.
+    reach : what the data can see.
+
+    Returns
+    -------
+    The plan, whose prior is None if the settings fix the layers.
+    """
     scaled = settings.noise == "scaled"
     if settings.prior_layers:
         layers, spans = settings.prior_layers, settings.prior_ranges
@@ -126,21 +132,21 @@ def _clipped(span: Span, deepest: float, what: str) -> Span:
     return (low, min(high, deepest)) if low < deepest else (deepest / 2, deepest)
 
 
-def _velocities(settings: Any, spans: Mapping[str, Span], reach: Reach) -> VelocityLaw:
+def _velocities(settings: Any, spans: Mapping[str, Span], reach: Reach) -> VsPrior:
     if "vs" in spans:
         low, high = spans["vs"]
         if not low < high:
             raise InputError("--range vs with one value leaves no layers to tell apart. Widen it.")
-        return EvenVelocities(low, high)
+        return UniformVs(low, high)
     if not reach.near_surface:
-        return CrustVelocities(settings.mantle_vs)
+        return CrustalVs(settings.mantle_vs)
     slowest = float(reach.phase_velocities.min())
     top = (TOP_OVER_SLOWEST[0] * slowest, TOP_OVER_SLOWEST[1] * slowest)
     # A wave in the water may be far slower than all the ground.
     if reach.shortest_wave is None or settings.water:
-        return SiteVelocities(top)
+        return NearSurfaceVs(top)
     wavelength, velocity = reach.shortest_wave
-    return SiteVelocities(top, lid=(LID_WAVELENGTHS * wavelength, LID_OVER_PHASE * velocity))
+    return NearSurfaceVs(top, lid=(LID_WAVELENGTHS * wavelength, LID_OVER_PHASE * velocity))
 
 
 def _vpvs(settings: Any, reach: Reach) -> Span | None:
@@ -164,5 +170,5 @@ def _water_table(settings: Any, spans: Mapping[str, Span], reach: Reach) -> Span
 
 
 def _spherical_cuts(reach: Reach) -> tuple[float, ...]:
-    """Flattening holds for thin layers only."""
+    """Returns depths at which to cut every model, since flattening holds only for thin layers."""
     return tuple(sphere.half_space_layers(reach.longest_period).cumsum().tolist())

@@ -1,4 +1,4 @@
-"""What the samples say: bounds, the profile, and what the user should know of them."""
+"""Summarises a posterior's samples: the marginals, the profile and the diagnostics."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.earth import anisotropy
+from gpuinv.earth.batch import Earths
 from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import (
     layering_diagnostics,
@@ -14,7 +15,7 @@ from gpuinv.posterior.diagnostics import (
     sampling_diagnostics,
 )
 from gpuinv.posterior.sampling import Sampling
-from gpuinv.posterior.sensitivity import blind_depth
+from gpuinv.posterior.tempered_likelihood import noise_variances
 from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfile
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -23,15 +24,19 @@ SITE_CLASSES = {"A": 1.5, "B": 0.76, "C": 0.36, "D": 0.18, "E": 0.0}
 # Bounds that keep this share of the prior's width owe little to the data.
 LIKE_THE_PRIOR = 0.8
 # An Earth is called anisotropic if under this share of the samples lies on one side of isotropy.
-DOUBT = 0.02
-# Enough to draw the prior.
+MAX_TAIL_SHARE = 0.02
+# The run file keeps this many Earths of the prior, for the figures.
 PRIOR_MODELS_KEPT = 1000
+# The blind depth is the median over this many samples, where there is a device to afford them.
+BLIND_SAMPLES = 5
 
 
 @dataclass(frozen=True)
 class Described:
+    """All that a run keeps of a posterior."""
+
     posterior: Posterior
-    # For the run file. The samples' have the axes (times, ladders, ...).
+    # For the run file. The arrays of samples have the axes (times, ladders, ...).
     arrays: dict[str, Array]
     # `posterior.warnings` are their messages.
     diagnostics: list[Diagnostic]
@@ -58,16 +63,18 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
     prior = marginals_of(sampling.parameters(sampling.prior_states))
     profile = _profile(sampling, drawn.pooled)
     misfits = sampling.misfits(drawn.pooled)
-    # The layer count and the water table are there to be integrated over.
+    earths = sampling.earths(drawn.pooled)
+    # The layer count and the water table are nuisance parameters.
     judged = [name for name in marginals if name in prior and name not in ("layers", "water_table")]
-    blind_below = blind_depth(sampling, drawn.pooled, misfits)
+    blind_below = _blind_depth(sampling, earths, misfits)
     unseen = ("moho", "ps_p") if "moho" in marginals and marginals["moho"].q50 > blind_below else ()
     unresolved = [
         name for name in judged if name in unseen or is_like_prior(marginals[name], prior[name])
     ]
+    ground = earths.tops[0, int(earths.under_water[0])]
     diagnostics = [
         *sampling_diagnostics(sampling, drawn, samples, misfits),
-        *reach_diagnostics(parameters, blind_below, near_surface),
+        *reach_diagnostics(parameters, blind_below - ground, near_surface),
         *layering_diagnostics(sampling, marginals),
     ]
     posterior = Posterior(
@@ -84,7 +91,6 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
         anisotropic=_anisotropic(parameters),
     )
     columns = {f"parameter_{name}": values for name, values in parameters.items()}
-    earths = sampling.earths(drawn.pooled)
     columns |= {"layers": earths.layers, "misfits": misfits}
     if earths.anisotropy is not None:
         columns["anisotropy"] = earths.anisotropy
@@ -99,7 +105,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
 
 
 def marginals_of(parameters: dict[str, Array]) -> dict[str, Marginal]:
-    """Over the models that have each parameter."""
+    """Returns each parameter's statistics, over the samples in which it is not NaN."""
     found = {}
     for name, values in parameters.items():
         known = values[np.isfinite(values)]
@@ -109,25 +115,27 @@ def marginals_of(parameters: dict[str, Array]) -> dict[str, Marginal]:
 
 
 def is_like_prior(marginal: Marginal, prior: Marginal) -> bool:
-    return prior.std > 1e-9 and marginal.q95 - marginal.q05 > LIKE_THE_PRIOR * (
-        prior.q95 - prior.q05
-    )
+    """Tells whether a parameter that is not fixed keeps most of its prior's width."""
+    width, prior_width = marginal.q95 - marginal.q05, prior.q95 - prior.q05
+    return prior.std > 1e-9 and width > LIKE_THE_PRIOR * prior_width
+
+
+def _blind_depth(sampling: Sampling, earths: Earths, misfits: Array) -> float:
+    variances = noise_variances(sampling.likelihood.terms, misfits)
+    count = BLIND_SAMPLES if sampling.problem.device else 1
+    some = [earths[[sample]] for sample in np.arange(count) * len(earths) // count]
+    find = sampling.model.sensitivity.blind_depth
+    return float(np.median([find(earth, sampling.depths[-1], variances) for earth in some]))
 
 
 def _profile(sampling: Sampling, states: Array) -> PosteriorProfile:
     velocities = sampling.velocities(states)
     prior_low, _, prior_high = np.quantile(sampling.velocities(sampling.prior_states), QUANTILES, 0)
-    # Between each depth and the next.
+    # The share of the samples with an interface between each depth and the next.
     changes = np.append((np.diff(velocities) != 0).mean(axis=0), 0)
-    columns = [
-        sampling.depths,
-        velocities.mean(axis=0),
-        velocities.std(axis=0),
-        *np.quantile(velocities, QUANTILES, axis=0),
-        prior_low,
-        prior_high,
-        changes,
-    ]
+    moments = velocities.mean(axis=0), velocities.std(axis=0)
+    quantiles = np.quantile(velocities, QUANTILES, axis=0)
+    columns = [sampling.depths, *moments, *quantiles, prior_low, prior_high, changes]
     return PosteriorProfile(*(column.round(7).tolist() for column in columns))
 
 
@@ -144,9 +152,13 @@ def _depths_like_prior(profile: PosteriorProfile) -> list[tuple[float, float]]:
 
 
 def _anisotropic(parameters: dict[str, Array]) -> list[str] | None:
-    """The ratios Vsh/Vsv that surely differ from 1; None if there are no such parameters."""
+    """Returns the ratios Vsh/Vsv that surely differ from 1; None if the model has no ratios."""
     above = {name: (parameters[name] > 1).mean() for name in anisotropy.NAMES if name in parameters}
-    return [name for name in above if not DOUBT < above[name] < 1 - DOUBT] if above else None
+    return (
+        [name for name in above if not MAX_TAIL_SHARE < above[name] < 1 - MAX_TAIL_SHARE]
+        if above
+        else None
+    )
 
 
 def _site_classes(vs30: Array) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """What the user should know about a posterior, as typed diagnostics."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.errors import counted
 from gpuinv.posterior.bounds import bound_diagnostics
 from gpuinv.posterior.converging import Draws
-from gpuinv.posterior.mixing import MOST_R_HAT
+from gpuinv.posterior.mixing import MAX_R_HAT
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.problems.posterior_result import Marginal
 from gpuinv.problems.target import ChiSquareTarget
@@ -42,13 +43,14 @@ def sampling_diagnostics(
             "times the steps.",
             steps=drawn.steps,
             r_hat=drawn.mixing.r_hat,
-            max_r_hat=MOST_R_HAT,
+            max_r_hat=MAX_R_HAT,
             effective_samples=int(drawn.mixing.effective_samples),
             samples=samples,
             more_samples=4 * max(samples, 400),
         )
     yield from fit_diagnostics(sampling, misfits)
-    yield from bound_diagnostics(sampling, drawn.pooled)
+    bounded = partial(sampling.model.bounded, depths=sampling.depths)
+    yield from bound_diagnostics(bounded(drawn.pooled), bounded(sampling.prior_states))
 
 
 def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
@@ -79,15 +81,15 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
 
 
 def reach_diagnostics(
-    parameters: dict[str, Array], blind_below: float, near_surface: bool
+    parameters: dict[str, Array], reach: float, near_surface: bool
 ) -> Iterator[Diagnostic]:
-    """Yields "vs30-extrapolated" and "moho-not-always", given the data's reach in km."""
-    if near_surface and blind_below < VS30_DEPTH:
+    """Yields "vs30-extrapolated" and "moho-not-always". The data see `reach` km of ground."""
+    if near_surface and reach < VS30_DEPTH:
         yield diagnostic(
             "vs30-extrapolated",
             "the data see only the top {depth:.2g}, so Vs30 rests partly on the prior.",
             ("vs30",),
-            depth=Amount(blind_below, "km"),
+            depth=Amount(reach, "km"),
         )
     share = float(np.isfinite(parameters.get("moho", 0)).mean())
     if 0 < share < MIN_MOHO_SHARE:
@@ -103,7 +105,7 @@ def layering_diagnostics(
     sampling: Sampling, marginals: dict[str, Marginal]
 ) -> Iterator[Diagnostic]:
     """Yields "fixed-layers" and "sharp-moho", where the layering may make the bounds too narrow."""
-    if not sampling.free and sampling.plan.by_default:
+    if not sampling.model.variable and sampling.plan.by_default:
         layers = counted(sampling.problem.parameterisation.layer_count, "layer")
         yield Diagnostic(
             "fixed-layers",
@@ -112,7 +114,7 @@ def layering_diagnostics(
             ("layers",),
         )
     moho = marginals.get("moho")
-    if sampling.free and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
+    if sampling.model.variable and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
         yield diagnostic(
             "sharp-moho",
             "the Moho's bounds are only {width:.1f} apart, and are those of a sharp step under "

@@ -1,4 +1,4 @@
-"""A prior on Earths with any number of layers, whose interfaces are even in log depth."""
+"""A prior on Earths with any number of layers, whose interfaces are log-uniform in depth."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,59 +7,34 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute.device import Buffer, padded
-from gpuinv.compute.engine import Launch
 from gpuinv.earth.anisotropy import anisotropic
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.density import DENSITY_LAWS, SEA_WATER, density_from
 from gpuinv.earth.options import MOST_LAYERS
 from gpuinv.earth.profiles import VELOCITY_MARGIN
-from gpuinv.posterior import moves
-from gpuinv.posterior.metric import Metric
-from gpuinv.posterior.prior import Chains, Prior, log_uniform
-from gpuinv.posterior.states import (
-    ANISOTROPY,
-    BOUNDARY,
-    COUNT,
-    CRUST_VPVS,
-    MANTLE,
-    NOWHERE,
-    SURFACE,
-    TOP,
-    VPVS,
-    VS,
-)
-from gpuinv.posterior.velocity_laws import (
-    MANTLE_CENTRE,
-    MANTLE_SCALE,
-    MANTLE_VS,
-    VelocityLaw,
-    deep_rise,
-    logit,
-)
+from gpuinv.posterior.prior import Prior, log_uniform
+from gpuinv.posterior.states import LOG_SURFACE, LOG_UNUSED_TOP, LayerStates
+from gpuinv.posterior.vs_priors import VsPrior, mantle_velocity
 
 Span = tuple[float, float]
 # In km/s: no saturated ground is slower.
 SATURATED_VP = 1.55
-CRUST_VPVS_RANGE = (1.63, 1.95)
+CRUST_VPVS_RANGE, MANTLE_VPVS = (1.63, 1.95), 1.8
 # Sediment's Vp is this times its Vs, plus some km/s: round the mudrock line (Castagna et al. 1985).
 MUDROCK_SLOPE, MUDROCK_INTERCEPTS = 1.16, (0.9, 1.8)
-MANTLE_VPVS = 1.8
-# As in `layer_profile.h`.
-PROFILE_VECTORS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class FreeLayers(Prior, stored_as="free_layers"):
-    """Depths are in km below the ground's surface.
+    """The prior of `LayerStates`. Depths are in km below the ground, and velocities in km/s.
 
     The water table or the Moho cuts the layer that it lies in, and is not counted as an interface.
     """
 
     layers: tuple[int, int]
     interfaces: Span
-    velocities: VelocityLaw
-    # Of each layer. If None, the crust has one, and sediment and mantle their own.
+    velocities: VsPrior
+    # Each layer's range. If None, the crust has one Vp/Vs, and sediment and mantle have their own.
     vpvs: Span | None = None
     water_table: Span | None = None
     moho: Span | None = None
@@ -75,7 +50,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
     anisotropy: dict[str, Span] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        """A run file may come from anywhere."""
+        """Checks what the kernels rely on, since a run file may come from anywhere."""
         if not 1 <= self.layers[0] <= self.layers[1] <= MOST_LAYERS or len(self.cuts) > MOST_LAYERS:
             raise ValueError("the prior has no possible number of layers")
         if len(self.anisotropy) > 2:
@@ -88,7 +63,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
 
     @property
     def max_layers(self) -> int:
-        """The rows of its Earths."""
+        """The number of rows in its Earths."""
         return self.layers[1] + bool(self.boundary) + len(self.cuts) + bool(self.sea)
 
     @cached_property
@@ -97,155 +72,115 @@ class FreeLayers(Prior, stored_as="free_layers"):
 
     @cached_property
     def _log_density_of_interfaces(self) -> Array:
-        """For each number of layers. Sorting n independent depths multiplies it by n!."""
+        """An entry for each number of layers. Sorting n depths multiplies their density by n!."""
         each = np.log(np.arange(1, self.layers[1]) / np.ptp(self.log_interfaces))
         return np.concatenate([[-np.inf, 0], each.cumsum()])
 
     def draw_unbounded(self, random: np.random.Generator, count: int) -> Array:
         least, most = self.layers
-        states = random.random((count, most + 1, 5 if len(self.anisotropy) > 1 else 4))
-        states[:, -1, COUNT] = random.integers(least, most + 1, count)
-        states[:, -1, BOUNDARY] = np.log(log_uniform(random, self.boundary or (1, 1), count))
+        state = LayerStates(random.random((count, most + 1, 5 if len(self.anisotropy) > 1 else 4)))
+        state.count[:] = random.integers(least, most + 1, count)
+        state.log_boundary[:] = np.log(log_uniform(random, self.boundary or (1, 1), count))
         tops = random.uniform(*self.log_interfaces, (count, most))
-        tops[:, 0] = SURFACE
-        tops[np.arange(most) >= states[:, -1:, COUNT]] = NOWHERE
-        states[:, :-1, TOP] = np.sort(tops)
-        states[:, :-1, VS] = self.velocities.draw(random, self._middles(states))
-        return states
+        tops[:, 0] = LOG_SURFACE
+        tops[np.arange(most) >= state.count[:, None]] = LOG_UNUSED_TOP
+        state.log_top[:] = np.sort(tops)
+        state.log_vs[:] = self.velocities.draw(random, self._prior_depths(state))
+        return state.array
 
     def log_density(self, states: Array) -> Array:
-        layers, whole = states[:, :-1], states[:, -1]
-        tops = layers[:, :, TOP]
-        in_use = tops < NOWHERE
-        each = self.velocities.log_density(layers[:, :, VS], self._middles(states))
+        state = LayerStates(states)
+        tops = state.log_top
+        each = self.velocities.log_density(state.log_vs, self._prior_depths(state))
         shallowest, deepest = self.log_interfaces
         misplaced = (tops[:, 1:] < np.maximum(tops[:, :-1], shallowest)) | (tops[:, 1:] > deepest)
         each[:, 1:][misplaced] = -np.inf
-        found = np.where(in_use, each, 0).sum(axis=1)
-        found += self._log_density_of_interfaces[whole[:, COUNT].astype(int)]
+        found = np.where(tops < LOG_UNUSED_TOP, each, 0).sum(axis=1)
+        found += self._log_density_of_interfaces[state.count.astype(int)]
         if self.boundary:
             low, high = np.log(self.boundary)
-            found[(whole[:, BOUNDARY] < low) | (whole[:, BOUNDARY] > high)] = -np.inf
+            found[(state.log_boundary < low) | (state.log_boundary > high)] = -np.inf
         if self.most_decrease < np.inf:
             falls = -np.diff(self.earths(states).vs)
             found[(falls > self.most_decrease + VELOCITY_MARGIN).any(axis=1)] = -np.inf
         return found
 
-    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
-        return moves.propose(self, chains, random)
-
-    def device_arrays(self) -> dict[str, Array]:
-        """The fields of LayerPrior in `layer_prior.h`, and then the cuts."""
-        fields = [
-            *self.layers,
-            *self.log_interfaces,
-            2 if self.moho else 1 if self.water_table else 0,
-            *np.log(self.boundary or (1, 1)),
-            self.velocities.number,
-            *self.velocities.log_bounds,
-            *self.velocities.log_lid,
-            self.velocities.contrast,
-            self.mantle_vs,
-            *(self.vpvs or (0, 0)),
-            self.sea,
-            DENSITY_LAWS.index(self.density_law),
-            self.most_decrease,
-            self.vpvs_spread,
-            len(self.anisotropy),
-            *np.resize([*self.anisotropy.values()], 4),
-            len(self.cuts),
-        ]
-        return {"layer_prior": np.append(fields, np.log(self.cuts))}
-
-    def launch(self, chains: Launch, earlier: Array, metric: Metric) -> Buffer:
-        layer_counts = chains.rows(1)
-        # Lanes with no chain hold models that are ruled out.
-        models = chains.device.upload(
-            np.full(padded(chains.models) * (4 * self.max_layers + len(self.anisotropy)), np.nan)
+    def table(self) -> Array:
+        """Returns the fields of LayerPrior in `layer_prior.h`, followed by the cuts."""
+        law = self.velocities
+        boundary = [2 if self.moho else 1 if self.water_table else 0]
+        return np.concatenate(
+            [
+                [*self.layers, *self.log_interfaces, *boundary, *np.log(self.boundary or (1, 1))],
+                [law.number, *law.log_bounds, *law.log_lid, law.contrast, self.mantle_vs],
+                [*(self.vpvs or (0, 0)), self.sea, DENSITY_LAWS.index(self.density_law)],
+                [self.most_decrease, self.vpvs_spread, len(self.anisotropy)],
+                [*np.resize([*self.anisotropy.values()], 4), len(self.cuts), *np.log(self.cuts)],
+            ]
         )
-        rows = self.layers[1] + bool(self.moho)
-        chains.run(
-            "propose_layers",
-            layer_counts=layer_counts,
-            metric_table=chains.device.upload(metric.table()),
-            scratch=chains.rows(rows * (PROFILE_VECTORS + rows)),
-        )
-        chains.run(
-            "place_layers", layer_counts=layer_counts, max_layers=self.max_layers, models=models
-        )
-        return models
-
-    def _middles(self, states: Array) -> Array:
-        """Of the part of each layer that is in the crust; only a crust's Vs depends on depth."""
-        tops = states[:, :-1, TOP]
-        if not self.moho:
-            return tops
-        depths = np.exp(np.minimum(tops, states[:, -1:, BOUNDARY]))
-        bottoms = np.column_stack([depths[:, 1:], np.exp(states[:, -1, BOUNDARY])])
-        return (depths + bottoms) / 2
 
     def earths(self, states: Array) -> Earths:
-        tops, layers = self._cut(states)
-        below_boundary = tops >= states[:, -1:, BOUNDARY]
+        """Returns the Earth of each state, with `max_layers` rows."""
+        state = LayerStates(states)
+        tops, rows = self._cut(state)
+        log_top, log_vs, vpvs_share, mantle_share = np.moveaxis(rows[:, :, :4], 2, 0)
+        below_boundary = tops >= state.log_boundary[:, None]
         depths = np.exp(tops)
         depths[:, 0] = 0
-        vs = np.exp(layers[:, :, VS])
+        vs = np.exp(log_vs)
         if self.moho:
-            vs = np.where(below_boundary, self._mantle_vs(layers, states), vs)
-        vp = self._vp(vs, layers[:, :, VPVS], below_boundary, states)
+            mantle = mantle_velocity(mantle_share, log_top)
+            # The Moho is where Vs first reaches `mantle_vs`.
+            at_moho = log_top <= state.log_boundary[:, None]
+            mantle = np.where(at_moho, np.maximum(mantle, self.mantle_vs), mantle)
+            vs = np.where(below_boundary, mantle, vs)
+        vp = self._vp(vs, vpvs_share, below_boundary, state)
 
-        rows = np.zeros((len(states), self.max_layers, 4))
-        ground = rows[:, bool(self.sea) :]
-        ground[:, :-1, 0] = depths[:, 1:] - depths[:, :-1]
-        ground[:, :, 1] = vp
-        ground[:, :, 2] = vs
-        ground[:, :, 3] = density_from(vp, self.density_law)
+        layers = np.zeros((len(states), self.max_layers, 4))
+        ground = layers[:, bool(self.sea) :]
+        ground[:, :-1, 0] = np.diff(depths)
+        ground[:, :, 1:] = np.stack([vp, vs, density_from(vp, self.density_law)], axis=-1)
         if self.sea:
-            rows[:, 0] = self.sea, *SEA_WATER
-        spare = self.layers[1] - states[:, -1, COUNT].astype(int)
-        earths = Earths(rows, self.max_layers - spare)
-        return (
-            anisotropic(earths, self.ratios(states), self.mantle_vs) if self.anisotropy else earths
-        )
+            layers[:, 0] = self.sea, *SEA_WATER
+        earths = Earths(layers, self.max_layers - self.layers[1] + state.count.astype(int))
+        if self.anisotropy:
+            return anisotropic(earths, self.ratios(states), self.mantle_vs)
+        return earths
 
     def ratios(self, states: Array) -> Array:
-        """(states, ratios): each Vsh/Vsv."""
+        """Returns (states, ratios): each Vsh/Vsv, in the order of `anisotropy`."""
         low, high = np.reshape([*self.anisotropy.values()], (-1, 2)).T
-        return low + (high - low) * states[:, -1, ANISOTROPY : ANISOTROPY + len(low)]
+        return low + (high - low) * LayerStates(states).anisotropy_shares[:, : len(low)]
 
-    def _cut(self, states: Array) -> tuple[Array, Array]:
-        """The tops with the boundary and the cuts among them, and the layer that each lies in."""
-        interfaces = states[:, :-1, TOP]
-        columns = [interfaces]
-        if self.boundary:
-            columns.append(states[:, -1:, BOUNDARY])
-        if self.cuts:
-            columns.append(np.tile(np.log(self.cuts), (len(states), 1)))
-        joined = np.concatenate(columns, axis=1)
+    def _prior_depths(self, state: LayerStates) -> Array:
+        """Returns the depths that `VsPrior` takes. A layer's middle is that of its crustal part."""
+        if not self.moho:
+            return state.log_top
+        depths = np.exp(np.minimum(state.log_top, state.log_boundary[:, None]))
+        return (depths + np.column_stack([depths[:, 1:], np.exp(state.log_boundary)])) / 2
+
+    def _cut(self, state: LayerStates) -> tuple[Array, Array]:
+        """Returns ln of every top, boundary and cut in order, and the state's row for each."""
+        each = np.arange(len(state.array))[:, None]
+        boundary = [state.log_boundary] if self.boundary else []
+        cuts = np.tile(np.log(self.cuts), (len(each), 1))
+        joined = np.column_stack([state.log_top, *boundary, *cuts.T])
         order = joined.argsort(axis=1, kind="stable")
-        each = np.arange(len(states))[:, None]
         tops = joined[each, order]
-        in_use = tops < NOWHERE
+        in_use = tops < LOG_UNUSED_TOP
         layer = ((order < self.layers[1]) & in_use).cumsum(axis=1) - 1
-        # The spare rows repeat the half-space, with no thickness.
-        tops = np.maximum.accumulate(np.where(in_use, tops, SURFACE), axis=1)
-        return tops, states[each, layer]
+        # The unused rows repeat the half-space, with no thickness.
+        tops = np.maximum.accumulate(np.where(in_use, tops, LOG_SURFACE), axis=1)
+        return tops, state.layers[each, layer]
 
-    def _mantle_vs(self, layers: Array, states: Array) -> Array:
-        vs = np.clip(MANTLE_CENTRE + MANTLE_SCALE * logit(layers[:, :, MANTLE]), *MANTLE_VS)
-        vs += deep_rise(layers[:, :, TOP])
-        # The Moho is where Vs first reaches the mantle's.
-        at_moho = layers[:, :, TOP] <= states[:, -1:, BOUNDARY]
-        return np.where(at_moho, np.maximum(vs, self.mantle_vs), vs)
-
-    def _vp(self, vs: Array, shares: Array, below_boundary: Array, states: Array) -> Array:
+    def _vp(self, vs: Array, shares: Array, below_boundary: Array, state: LayerStates) -> Array:
         if self.vpvs:
             vp = vs * _within(self.vpvs, shares)
             if self.water_table:
                 return np.where(below_boundary, np.maximum(vp, SATURATED_VP), vp)
             return vp
         own = self.vpvs_spread * (shares - 0.5)
-        rock = vs * (_within(CRUST_VPVS_RANGE, states[:, -1:, CRUST_VPVS]) + own)
+        rock = vs * (_within(CRUST_VPVS_RANGE, state.crust_vpvs_share[:, None]) + own)
         sediment = MUDROCK_SLOPE * vs + _within(MUDROCK_INTERCEPTS, shares)
         mantle = below_boundary if self.moho else vs >= self.mantle_vs
         return np.where(mantle, (MANTLE_VPVS + own) * vs, np.maximum(rock, sediment))

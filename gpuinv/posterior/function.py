@@ -1,4 +1,4 @@
-"""The sampler on any batched function."""
+"""Samples any log-probability that takes a batch of parameters."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,20 +11,32 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.lattice import Range, span_of
 from gpuinv.common.trees import plain
 from gpuinv.errors import InputError
-from gpuinv.posterior.box import Box
+from gpuinv.posterior.box import Box, BoxProposal
 from gpuinv.posterior.converging import converge
 from gpuinv.posterior.description import marginals_of
-from gpuinv.posterior.heat import Term
-from gpuinv.posterior.host_steps import walk_on_host
+from gpuinv.posterior.host_steps import step_on_host
+from gpuinv.posterior.tempered_likelihood import Term
 from gpuinv.posterior.tempering import Tempered
 
-# The hottest crosses a valley that is a thousand deep in log-probability.
+# The hottest chain crosses a barrier of about a thousand in log-probability.
 TEMPERATURES = np.geomspace(1, 300, 12)
 
 
 def sample_function(
     function: Callable[[Array], ArrayLike], ranges: Mapping[str, Range], samples: int, seed: int
 ) -> dict[str, Any]:
+    """Samples `function` within a box.
+
+    Parameters
+    ----------
+    function : gives the log-probability of each row of (models, parameters).
+    ranges : each parameter's range, in the order of the columns.
+    samples, seed : the effective sample size to reach, and the seed.
+
+    Returns
+    -------
+    The convergence statistics, and each parameter's marginal and samples.
+    """
     if not ranges:
         raise InputError("give the range of at least one parameter.")
     box = Box(*np.transpose([span_of(name, given) for name, given in ranges.items()]))
@@ -37,10 +49,9 @@ def sample_function(
             )
         return np.where(np.isnan(found), np.inf, -found)[:, None]
 
-    terms = [Term(np.negative)]
-    walk = partial(walk_on_host, box, misfits, terms)
-    target = Tempered(box, misfits, terms, TEMPERATURES, walk)
-    drawn = converge(target, lambda states: states, samples, seed)
+    parts = BoxProposal(box), misfits, [Term(np.negative)]
+    posterior = Tempered(*parts, TEMPERATURES, partial(step_on_host, *parts))
+    drawn = converge(posterior, lambda states: states, samples, seed)
     columns = dict(zip(ranges, drawn.pooled.T))
     return {
         "converged": drawn.converged,

@@ -1,11 +1,11 @@
-"""The posteriors of many problems, whose chains share a device's launches."""
+"""Samples the posteriors of many problems, whose chains share a device's launches."""
 
 from collections.abc import Callable, Iterator
 
 from gpuinv.compute.device import Device
 from gpuinv.errors import InputError
 from gpuinv.posterior.converging import Convergence, Draws
-from gpuinv.posterior.device_steps import walk_together
+from gpuinv.posterior.device_steps import step_together
 from gpuinv.posterior.sampling import Sampling
 
 
@@ -16,29 +16,36 @@ def in_lockstep(
     seed: int,
     tick: Callable[[], None],
 ) -> Iterator[tuple[int, Draws | InputError]]:
-    """As each ends, its key and what it would have given alone. `tick` follows each leg."""
-    going = {}
+    """Yields each sampler's key as it ends, with the draws or the error that it would give alone.
+
+    Parameters
+    ----------
+    device : the device that all the problems are on; None for NumPy.
+    samplings : the samplers, by any key.
+    samples, seed : as for `Sampling.run`.
+    tick : is called after each block of steps.
+    """
+    running = {}
     for key, sampling in list(samplings.items()):
         try:
-            tempered = sampling.tempered(sampling.stepper_on(sampling.likelihood.engine))
-            going[key] = Convergence(tempered, sampling.reported, samples, seed)
+            running[key] = Convergence(sampling.tempered(), sampling.reported, samples, seed)
         except InputError as error:
             yield key, error
-    while going:
-        all_ladders = [convergence.ladders for convergence in going.values()]
-        legs = [ladders.next_leg() for ladders in all_ladders]
-        if device is not None and len(going) > 1:
-            walked = walk_together(device, [samplings[key].steps for key in going], legs)
+    while running:
+        all_ladders = [convergence.ladders for convergence in running.values()]
+        blocks = [ladders.next_block() for ladders in all_ladders]
+        if device is not None and len(running) > 1:
+            results = step_together(device, [samplings[key].steps for key in running], blocks)
         else:
-            walked = [ladders.walk(leg) for ladders, leg in zip(all_ladders, legs)]
+            results = [own.posterior.stepper(block) for own, block in zip(all_ladders, blocks)]
         tick()
-        for key, leg, end in zip(list(going), legs, walked):
-            going[key].ladders.arrive(leg, end)
+        for key, block, result in zip(list(running), blocks, results):
+            running[key].ladders.update(block, result)
             outcome: Draws | InputError | None
             try:
-                outcome = going[key].drawn()
+                outcome = running[key].drawn()
             except InputError as error:
                 outcome = error
             if outcome is not None:
-                del going[key]
+                del running[key]
                 yield key, outcome

@@ -7,22 +7,23 @@ import numpy as np
 from gpuinv.common.arrays import Array
 
 # With 32 half-chains and 400 effective samples, chance alone gives 1.04.
-MOST_R_HAT = 1.05
+MAX_R_HAT = 1.05
 
 
 @dataclass(frozen=True)
 class Mixing:
-    """The worst over some quantities."""
+    """The largest R̂ and the smallest effective sample size among some quantities."""
 
     r_hat: float
     effective_samples: float
 
     def suffices(self, samples: int) -> bool:
-        return self.r_hat <= MOST_R_HAT and self.effective_samples >= samples
+        """Tells whether the chains agree, with an effective sample size of `samples`."""
+        return self.r_hat <= MAX_R_HAT and self.effective_samples >= samples
 
 
 def mixing_of(traces: Array) -> Mixing:
-    """`traces` are (times, independent chains, quantities). NaN ranks above every number."""
+    """Returns the mixing of (times, independent chains, quantities). NaN ranks highest."""
     half = len(traces) // 2
     halves = np.concatenate([traces[:half], traces[-half:]], axis=1)
     halves = np.where(np.isnan(halves), np.finfo(np.float32).max, halves)
@@ -38,7 +39,7 @@ def mixing_of(traces: Array) -> Mixing:
 
 
 def _normal_scores(chains: Array) -> Array:
-    """Of the ranks over all times and chains, with ties given their mean."""
+    """Returns normal scores of the ranks over all times and chains; ties get their mean rank."""
     from scipy.special import ndtri
 
     pooled = chains.reshape(-1, chains.shape[2])
@@ -51,7 +52,7 @@ def _normal_scores(chains: Array) -> Array:
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:
-    """Within a chain, and in all. The floor lets a constant count as mixed."""
+    """Returns the within-chain and the total variance. Their floor lets a constant be mixed."""
     within = chains.var(axis=0, ddof=1).mean(axis=0)
     total = within * (1 - 1 / len(chains)) + chains.mean(axis=0).var(axis=0, ddof=1)
     return within + 1e-12, total + 1e-12
@@ -63,7 +64,7 @@ def _r_hat(chains: Array) -> Array:
 
 
 def _autocorrelation_time(chains: Array) -> Array:
-    """By Geyer's initial monotone sequence, and at least 1."""
+    """Estimates the time by Geyer's initial monotone sequence, as at least 1."""
     times = len(chains)
     spectrum = np.fft.rfft(chains - chains.mean(axis=0), 2 * times, axis=0)
     covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=1), axis=0)[:times] / times

@@ -1,4 +1,4 @@
-"""What the sampler needs of a prior."""
+"""What the sampler needs of a prior and of its proposal distribution."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,54 +11,30 @@ from gpuinv.common.trees import Stored
 from gpuinv.compute.device import Buffer
 from gpuinv.compute.engine import Launch
 from gpuinv.errors import InputError
-from gpuinv.posterior.metric import Metric
+from gpuinv.posterior.jacobian import Jacobian
 
-# Models are drawn this many at a time, and so many times, until enough keep every bound.
-DRAWN_AT_ONCE, MOST_DRAWS = 4096, 100
+# Rejection sampling draws this many states in a round, for at most this many rounds.
+DRAWS_PER_ROUND, MAX_ROUNDS = 4096, 100
 # Steps grow as this power of the temperature. The data alone would give 1/2, and the prior 0.
-WARMING = 0.2
-
-
-@dataclass(frozen=True)
-class Chains:
-    """What a proposal may look at. The first axis of `states` counts the chains."""
-
-    states: Array
-    # Each chain's temperature.
-    temperature: Array
-    # (chains, times, ...): earlier states at each chain's place in its ladder.
-    earlier: Array
-    metric: Metric
+STEP_EXPONENT = 0.2
 
 
 class Prior(Stored, ABC):
-    # Whether its proposals use earlier states.
-    looks_back: ClassVar[bool] = False
+    """A distribution of states. The first axis of an array of states counts them."""
 
     @abstractmethod
     def draw_unbounded(self, random: np.random.Generator, count: int) -> Array:
-        """From the prior as it would be without the bounds that `log_density` enforces."""
+        """Returns `count` states, some of which may break bounds that `log_density` enforces."""
 
     @abstractmethod
     def log_density(self, states: Array) -> Array:
-        """Up to a constant; −∞ outside the prior."""
-
-    @abstractmethod
-    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
-        """New states, and the logarithm of the way back's density over the way there's."""
-
-    @abstractmethod
-    def device_arrays(self) -> dict[str, Array]:
-        """What `launch` needs on the device, by the names of the kernels' arguments."""
-
-    @abstractmethod
-    def launch(self, chains: Launch, earlier: Array, metric: Metric) -> Buffer:
-        """Proposes on a device, and returns the values to score. `chains.h` names the buffers."""
+        """Returns each state's ln density, up to a constant; −∞ outside the prior."""
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
+        """Returns `count` states of the prior, which repeat if few keep every bound."""
         kept: list[Array] = []
-        for _ in range(MOST_DRAWS):
-            states = self.draw_unbounded(random, DRAWN_AT_ONCE)
+        for _ in range(MAX_ROUNDS):
+            states = self.draw_unbounded(random, DRAWS_PER_ROUND)
             kept.append(states[np.isfinite(self.log_density(states))])
             if sum(map(len, kept)) >= count:
                 break
@@ -71,6 +47,37 @@ class Prior(Stored, ABC):
         return states[np.arange(count) % len(states)]
 
 
+@dataclass(frozen=True)
+class Chains:
+    """What a proposal may depend on. The first axis of each array counts the chains."""
+
+    states: Array
+    temperature: Array
+    # (chains, times, ...): past states at each chain's rung.
+    archive: Array
+    jacobian: Jacobian
+
+
+class Proposal(ABC):
+    """The Metropolis-Hastings proposal for one kind of prior, in NumPy and as kernels."""
+
+    prior: Prior
+    uses_archive: ClassVar[bool] = False
+
+    @abstractmethod
+    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
+        """Returns new states, and ln of the Hastings ratio q(old | new) / q(new | old)."""
+
+    @abstractmethod
+    def device_arrays(self) -> dict[str, Array]:
+        """Returns what `launch` needs on the device, by the names of the kernels' arguments."""
+
+    @abstractmethod
+    def launch(self, chains: Launch, archive: Array, jacobian: Jacobian) -> Buffer:
+        """Proposes on a device, and returns the values to score. `chains.h` names the buffers."""
+
+
 def log_uniform(random: np.random.Generator, span: tuple[float, float], count: int) -> Array:
+    """Returns `count` numbers whose logarithms are uniform between those of the span's ends."""
     low, high = span
     return low * (high / low) ** random.random(count)

@@ -1,15 +1,26 @@
-"""The state of a chain whose number of layers changes.
+"""The layout of the sampler's state where the number of layers varies."""
 
-States are (chains, rows, 4), with a fifth column if two ratios Vsh/Vsv need it.
-A row is a layer, from the top, and the last row holds what belongs
-to the whole model. The rows after a model's half-space are spare.
-"""
+from gpuinv.common.arrays import Array
 
-# A layer's columns: the logarithm of its top's depth and of its Vs, and two numbers from 0 to 1
-# that give its Vp/Vs and the Vs of any part of it that lies in the mantle.
-TOP, VS, VPVS, MANTLE = range(4)
-# The last row's: the number of layers, the logarithm of the depth of the water table or the Moho,
-# and numbers from 0 to 1 that give the crust's Vp/Vs and each Vsh/Vsv.
-COUNT, BOUNDARY, CRUST_VPVS, ANISOTROPY = range(4)
-# The tops of the first layer and of the spare ones: next to 0 km, and below everything.
-SURFACE, NOWHERE = -40.0, 20.0
+# The ln depth of the first layer's top (next to 0 km), and of an unused row's (below everything).
+LOG_SURFACE, LOG_UNUSED_TOP = -40.0, 20.0
+
+
+class LayerStates:
+    """Named, writable views of states (chains, layers + 1, columns), as in `layer_prior.h`.
+
+    Each row is a layer, from the top, and the rows after the half-space are unused. The last row
+    holds what belongs to the whole model. A share runs from 0 to 1. Depths are in km below the
+    ground, and Vs is in km/s.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+        self.layers = array[:, :-1]
+        # Each is (chains, layers). `mantle_share` gives the Vs of a layer's part below the Moho.
+        self.log_top, self.log_vs = array[:, :-1, 0], array[:, :-1, 1]
+        self.vpvs_share, self.mantle_share = array[:, :-1, 2], array[:, :-1, 3]
+        # Each is (chains,). The boundary is the water table or the Moho.
+        self.count, self.log_boundary, self.crust_vpvs_share = array[:, -1, :3].T
+        # (chains, 1 or 2): a share for each Vsh/Vsv.
+        self.anisotropy_shares = array[:, -1, 3:]

@@ -1,4 +1,4 @@
-"""A leg: the steps that ladders take between two visits of the host."""
+"""A block of steps, which the chains take between two visits of the host, and its result."""
 
 import io
 from collections.abc import Callable
@@ -7,36 +7,36 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.posterior.metric import Metric
+from gpuinv.posterior.jacobian import Jacobian
 
 
 @dataclass(frozen=True)
 class StepBlock:
-    """All that the steps depend on. The arrays' first axes are (ladders, rungs)."""
+    """All that a block's steps depend on."""
 
     seed: int
     steps: range
-    # Of each rung, rising from 1.
+    # (rungs,), rising from 1.
     temperatures: Array
-    # (rungs, targets, 2), as `heat_of` gives it.
-    heat: Array
+    # (rungs, targets, 2), from `tempering_factors`.
+    tempering: Array
+    # (ladders, rungs, ...)
     states: Array
     # (ladders, rungs, targets)
     misfits: Array
-    # (ladders, rungs, times, ...): earlier states at each rung.
-    earlier: Array
+    # (ladders, rungs, times, ...): past states at each rung.
+    archive: Array
     # The coldest states are kept at each step that is a multiple of this.
     keep_every: int
     first_ladder: int = 0
-    metric: Metric = field(default_factory=Metric)
+    jacobian: Jacobian = field(default_factory=Jacobian)
 
     @property
     def kept_steps(self) -> range:
-        skipped = -self.steps.start % self.keep_every
-        return self.steps[skipped :: self.keep_every]
+        return self.steps[-self.steps.start % self.keep_every :: self.keep_every]
 
     def split(self, pieces: int) -> list["StepBlock"]:
-        """Ladders are independent, so any device or thread can take some."""
+        """Divides the ladders, which are independent, into at most `pieces` blocks."""
         ladders = len(self.states)
         edges = np.linspace(0, ladders, min(pieces, ladders) + 1).astype(int).tolist()
         return [
@@ -44,7 +44,7 @@ class StepBlock:
                 self,
                 states=self.states[first:last],
                 misfits=self.misfits[first:last],
-                earlier=self.earlier[first:last],
+                archive=self.archive[first:last],
                 first_ladder=self.first_ladder + first,
             )
             for first, last in zip(edges, edges[1:])
@@ -53,21 +53,23 @@ class StepBlock:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """Where a leg ends. Each array's first axis counts the ladders."""
+    """The chains at the end of a block. Each array's first axis counts the ladders."""
 
     states: Array
     misfits: Array
-    # (ladders, kept steps, ...)
-    cold: Array
-    # The swaps that each rung refused with the next hotter one.
-    refusals: Array
+    # (ladders, kept steps, ...): the states at temperature 1.
+    kept: Array
+    # (ladders, rungs): the swaps that each rung rejected with the next hotter one.
+    rejected_swaps: Array
     evaluations: Array
 
     @classmethod
     def join(cls, pieces: list["BlockResult"]) -> "BlockResult":
+        """Concatenates the results of the blocks that `StepBlock.split` gave."""
         return cls(*map(np.concatenate, zip(*(vars(piece).values() for piece in pieces))))
 
     def packed(self) -> bytes:
+        """Returns a record for the journal."""
         stream = io.BytesIO()
         for array in vars(self).values():
             np.save(stream, array)
@@ -75,6 +77,7 @@ class BlockResult:
 
     @classmethod
     def unpacked(cls, record: bytes) -> "BlockResult":
+        """Reads a record that `packed` gave."""
         stream = io.BytesIO(record)
         return cls(*(np.load(stream) for _ in cls.__dataclass_fields__))
 

@@ -1,6 +1,6 @@
-"""Independent ladders of tempered chains, which step together as one batch.
+"""Parallel tempering: independent ladders of chains, which step together as one batch.
 
-Neighbouring rungs swap in alternate even and odd pairs, and the temperatures are spaced so that
+Neighbouring rungs swap in alternate even and odd pairs, and the temperatures are adapted so that
 all pairs swap equally often (Syed et al. 2022).
 """
 
@@ -10,53 +10,51 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.posterior.heat import Term, heat_of, noise_variances
-from gpuinv.posterior.metric import Metric
-from gpuinv.posterior.prior import Prior
+from gpuinv.posterior.jacobian import Jacobian
+from gpuinv.posterior.prior import Proposal
 from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
+from gpuinv.posterior.tempered_likelihood import Term, noise_variances, tempering_factors
 
 LADDERS = 16
-# The temperatures are spaced again at these steps, ever more rarely, and then no more.
-SPACED_AT = (200, 500, 1500, 4000, 10_000)
-# And the data are linearised about the chains' Earths at these.
-LINEARISED_AT = (100, 600, 4000, 10_000)
-# Added to each pair's share of refused swaps. Chains that are still on their way down refuse
-# many, and would crowd the rungs together.
-LEAST_REFUSALS = 0.2
-# Chains that start where nothing can be scored are drawn again so many times.
-MOST_STARTS = 50
-EARLIER_STATES = 128
-# A leg is this share of the steps so far, within these bounds: short while the host has much to
-# learn, and never so long that progress or Ctrl-C would have to wait.
-LEG_SHARE, LEG_STEPS = 1 / 32, (4, 500)
+# The temperatures are adapted at these steps, and the Jacobian is estimated at these.
+ADAPTATION_STEPS, JACOBIAN_STEPS = (200, 500, 1500, 4000, 10_000), (100, 600, 4000, 10_000)
+# Added to each pair's rejection rate. Chains in their burn-in reject many swaps, and would crowd
+# the rungs together.
+MIN_REJECTION_RATE = 0.2
+# A chain whose first state cannot be scored is drawn again, up to this many times.
+MAX_STARTS = 50
+ARCHIVE_SIZE = 128
+# A block is this share of the steps so far, within these bounds: short while the sampler adapts,
+# and never so long that progress or Ctrl-C would have to wait.
+BLOCK_SHARE, BLOCK_STEPS = 1 / 32, (4, 500)
 
 
 @dataclass(frozen=True)
 class Tempered:
-    """A distribution, with the ladder of temperatures and the steps that explore it."""
+    """A posterior, with the temperatures and the steps that explore it."""
 
-    prior: Prior
-    # From states to (states, targets), which are infinite where a state cannot be scored.
+    proposal: Proposal
+    # Gives (states, targets) misfits, which are infinite where a state cannot be scored.
     misfits: Callable[[Array], Array]
     terms: Sequence[Term]
     temperatures: Array
-    walk: Stepper
-    # Where the distribution is known roughly: draws, for the chains' starts and first steps.
-    likely: Array | None = None
-    # From the coldest states and their noise's variances to a metric, if the moves use one.
-    linearise: Callable[[Array, Array], Metric] | None = None
+    stepper: Stepper
+    # Draws of a Laplace approximation, if there is one. They start the chains and their archive.
+    laplace_draws: Array | None = None
+    # Estimates the Jacobian from the coldest states and the noise variances, if the moves use it.
+    jacobian: Callable[[Array, Array], Jacobian] | None = None
 
 
 class History:
-    """States at even intervals since the start. When it is full, the interval doubles."""
+    """States at even intervals since the start. When the history is full, the interval doubles."""
 
     def __init__(self, capacity: int, first: Array) -> None:
         self.rows = np.empty((2 * (capacity // 2), *first.shape))
         self.rows[0] = first
-        self.count = 1
-        self.interval = 1
+        self.count = self.interval = 1
 
     def add(self, step: int, states: Array) -> None:
+        """Keeps `states` if `step` is a multiple of the interval."""
         if step % self.interval:
             return
         if self.count == len(self.rows):
@@ -67,99 +65,93 @@ class History:
         self.count += 1
 
     def after(self, share: float) -> Array:
+        """Returns (times, ...): the states after the first `share` of the history."""
         return self.rows[int(share * self.count) : self.count]
 
 
 class Ladders:
-    """The host's books. `states` are (ladders, rungs, ...); the first rung has temperature 1."""
+    """The sampler's state. `states` are (ladders, rungs, ...); the first rung has temperature 1.
 
-    def __init__(self, target: Tempered, capacity: int, seed: int) -> None:
-        self.walk = target.walk
-        self.terms = target.terms
-        self.likely = target.likely
-        self.linearise = target.linearise
-        self.metric = Metric()
-        self.temperatures = target.temperatures
+    `cold` keeps up to `capacity` of each ladder's states at that rung.
+    """
+
+    def __init__(self, posterior: Tempered, capacity: int, seed: int) -> None:
+        self.posterior = posterior
+        self.temperatures = posterior.temperatures
         random = np.random.default_rng(seed)
         self.seed = int(random.integers(2**31))
-        self.steps = 0
-        self.evaluations = 0
-        self.states, self.misfits = self._start(target, random)
-        self.variances: Array = np.ones(len(self.terms))
+        self.steps = self.blocks = self.evaluations = self.adapted_at = 0
+        self.states, self.misfits = self._start(random)
+        self.jacobian = Jacobian()
+        self.variances: Array = np.ones(len(posterior.terms))
         self.cold = History(capacity, self.states[:, 0])
-        self.legs = 0
-        self.earlier = History(EARLIER_STATES if target.prior.looks_back else 2, self.states)
-        self.refusals = np.zeros(len(self.temperatures) - 1)
-        self.spaced_at = 0
+        self.archive = History(ARCHIVE_SIZE if posterior.proposal.uses_archive else 2, self.states)
+        self.rejected_swaps = np.zeros(len(self.temperatures) - 1)
 
     def advance(self) -> None:
-        """By one leg."""
-        leg = self.next_leg()
-        self.arrive(leg, self.walk(leg))
+        """Takes the next block of steps."""
+        block = self.next_block()
+        self.update(block, self.posterior.stepper(block))
 
-    def next_leg(self) -> StepBlock:
-        length = int(np.clip(self.steps * LEG_SHARE, *LEG_STEPS))
+    def next_block(self) -> StepBlock:
+        """Returns the next block of steps, whose result `update` takes."""
+        length = int(np.clip(self.steps * BLOCK_SHARE, *BLOCK_STEPS))
+        archive = np.moveaxis(self.archive.after(1 / 2), 0, 2)
+        if self.posterior.laplace_draws is not None:
+            draws = self.posterior.laplace_draws[:ARCHIVE_SIZE]
+            shape = (*self.misfits.shape[:2], *draws.shape)
+            archive = np.concatenate([archive, np.broadcast_to(draws, shape)], axis=2)
         return StepBlock(
             self.seed,
             range(self.steps + 1, self.steps + 1 + length),
             self.temperatures,
-            heat_of(self.terms, self.temperatures, self.variances),
+            tempering_factors(self.posterior.terms, self.temperatures, self.variances),
             self.states,
             self.misfits,
-            self._earlier(),
+            archive,
             self.cold.interval,
-            metric=self.metric,
+            jacobian=self.jacobian,
         )
 
-    def arrive(self, leg: StepBlock, walked: BlockResult) -> None:
-        self.steps += len(leg.steps)
-        self.legs += 1
-        self.states = walked.states
-        self.misfits = walked.misfits
-        self.evaluations += int(walked.evaluations.sum())
-        self.refusals += walked.refusals[:, :-1].mean(axis=0)
-        for step, states in zip(leg.kept_steps, walked.cold.swapaxes(0, 1)):
+    def update(self, block: StepBlock, result: BlockResult) -> None:
+        """Records the result of a block, and adapts the sampler where that is due."""
+        self.steps += len(block.steps)
+        self.blocks += 1
+        self.states, self.misfits = result.states, result.misfits
+        self.evaluations += int(result.evaluations.sum())
+        self.rejected_swaps += result.rejected_swaps[:, :-1].mean(axis=0)
+        for step, states in zip(block.kept_steps, result.kept.swapaxes(0, 1)):
             self.cold.add(step, states)
-        self.earlier.add(self.legs, self.states)
-        if any(step in leg.steps for step in SPACED_AT):
-            self._space()
-        if any(step in leg.steps for step in SPACED_AT + LINEARISED_AT):
-            self.variances = noise_variances(self.terms, self.misfits[:, 0])
-        if self.linearise and any(step in leg.steps for step in LINEARISED_AT):
-            self.metric = self.linearise(self.states[:, 0], self.variances)
+        self.archive.add(self.blocks, self.states)
+        if any(step in block.steps for step in ADAPTATION_STEPS):
+            self._adapt_temperatures()
+        if any(step in block.steps for step in ADAPTATION_STEPS + JACOBIAN_STEPS):
+            self.variances = noise_variances(self.posterior.terms, self.misfits[:, 0])
+        if self.posterior.jacobian and any(step in block.steps for step in JACOBIAN_STEPS):
+            self.jacobian = self.posterior.jacobian(self.states[:, 0], self.variances)
 
-    def _earlier(self) -> Array:
-        earlier = np.moveaxis(self.earlier.after(1 / 2), 0, 2)
-        if self.likely is None:
-            return earlier
-        likely = self.likely[:EARLIER_STATES]
-        shape = (*self.misfits.shape[:2], *likely.shape)
-        return np.concatenate([earlier, np.broadcast_to(likely, shape)], axis=2)
-
-    def _start(self, target: Tempered, random: np.random.Generator) -> tuple[Array, Array]:
-        """From the prior, so that ladders which agree have not merely started together."""
-        rungs = len(self.temperatures)
-        count = MOST_STARTS * LADDERS * rungs
-        if target.likely is None:
-            drawn = target.prior.draw(random, count)
+    def _start(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """Starts from the prior, so that ladders which agree have not merely started together."""
+        posterior, shape = self.posterior, (LADDERS, len(self.temperatures))
+        chains = shape[0] * shape[1]
+        if posterior.laplace_draws is None:
+            drawn = posterior.proposal.prior.draw(random, MAX_STARTS * chains)
         else:
-            drawn = random.choice(target.likely, count)
-        states = drawn[: LADDERS * rungs].copy()
-        misfits = np.full((len(states), len(self.terms)), np.inf)
-        for spare in np.split(drawn, MOST_STARTS):
-            lost = np.isinf(misfits).any(axis=1)
-            if lost.any():
-                states[lost] = spare[lost]
-                misfits[lost] = target.misfits(spare[lost])
-                self.evaluations += int(lost.sum())
-        shape = (LADDERS, rungs)
+            drawn = random.choice(posterior.laplace_draws, MAX_STARTS * chains)
+        states, misfits = drawn[:chains].copy(), np.full((chains, len(posterior.terms)), np.inf)
+        for candidates in np.split(drawn, MAX_STARTS):
+            unscored = np.isinf(misfits).any(axis=1)
+            if unscored.any():
+                states[unscored] = candidates[unscored]
+                misfits[unscored] = posterior.misfits(candidates[unscored])
+                self.evaluations += int(unscored.sum())
         return states.reshape(*shape, *states.shape[1:]), misfits.reshape(*shape, -1)
 
-    def _space(self) -> None:
+    def _adapt_temperatures(self) -> None:
         # A pair is offered a swap at every second step.
-        refusals = self.refusals + LEAST_REFUSALS * (self.steps - self.spaced_at) / 2
-        barrier = np.append(0, refusals.cumsum())
+        rejected = self.rejected_swaps + MIN_REJECTION_RATE * (self.steps - self.adapted_at) / 2
+        barrier = np.append(0, rejected.cumsum())
         even = np.linspace(0, barrier[-1], len(barrier))
         self.temperatures = np.exp(np.interp(even, barrier, np.log(self.temperatures)))
-        self.refusals[:] = 0
-        self.spaced_at = self.steps
+        self.rejected_swaps[:] = 0
+        self.adapted_at = self.steps

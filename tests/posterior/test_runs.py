@@ -4,7 +4,6 @@ import csv
 import shutil
 import tomllib
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import h5netcdf
@@ -20,9 +19,7 @@ from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior import converging
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.diagnostics import fit_diagnostics
-from gpuinv.posterior.host_steps import walk_on_host
 from gpuinv.posterior.sampling import Sampling
-from gpuinv.posterior.states import COUNT
 from gpuinv.posterior.tempering import Ladders
 from gpuinv.problems.target import Experiment, Trial
 from gpuinv.runs.running import Interrupted, start
@@ -136,8 +133,7 @@ def test_an_unknown_noise_gives_the_exact_posterior_of_a_grid(tmp_path, on_host)
     weights = (np.exp(exponents) / factors**count).sum(axis=1)
 
     sampling = Sampling(problem)
-    walk = partial(walk_on_host, sampling.prior, sampling.misfits, sampling.likelihood.terms)
-    drawn = sampling.run(2000, seed=1, walk=walk if on_host else None).pooled
+    drawn = sampling.run(2000, seed=1, stepper=sampling.host_stepper if on_host else None).pooled
     for column in map(problem.names.index, ("thickness1", "vs1")):
         mean = np.average(grid[:, column], weights=weights)
         deviation = np.average((grid[:, column] - mean) ** 2, weights=weights) ** 0.5
@@ -259,7 +255,9 @@ def test_the_sampler_is_calibrated(curve):
         while ladders.steps < 1500:
             ladders.advance()
         states = np.concatenate([truths[[case]], *ladders.cold.after(1 / 2)])
-        found = np.column_stack([states[:, -1, COUNT], sampling.velocities(states)[:, 15::20]])
+        found = np.column_stack(
+            [sampling.parameters(states)["layers"], sampling.velocities(states)[:, 15::20]]
+        )
         found += random.uniform(0, 1e-6, found.shape)
         ranks.append((found[1:] < found[0]).mean(axis=0))
     assert stats.kstest(ranks, "uniform").pvalue.min() > 1e-3

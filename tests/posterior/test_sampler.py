@@ -12,33 +12,34 @@ import gpuinv
 from gpuinv.compute import open_device
 from gpuinv.compute.device import from_tiles, padded
 from gpuinv.compute.engine import Scorer
-from gpuinv.posterior.device_steps import DeviceSteps, _Group
+from gpuinv.posterior.device_steps import DeviceSteps, RecordedStep
 from gpuinv.posterior.free_layers import FreeLayers
-from gpuinv.posterior.heat import Term, heat_of
-from gpuinv.posterior.host_steps import walk_on_host
-from gpuinv.posterior.likelihood import over_unknown_noise
-from gpuinv.posterior.metric import Metric
+from gpuinv.posterior.host_steps import step_on_host
+from gpuinv.posterior.jacobian import Jacobian
+from gpuinv.posterior.layer_moves import LayerProposal
+from gpuinv.posterior.likelihood import marginal_log_likelihood
 from gpuinv.posterior.mixing import mixing_of
-from gpuinv.posterior.states import COUNT
+from gpuinv.posterior.states import LayerStates
 from gpuinv.posterior.step_blocks import StepBlock
-from gpuinv.posterior.velocity_laws import CrustVelocities, EvenVelocities, SiteVelocities
+from gpuinv.posterior.tempered_likelihood import Term, tempering_factors
+from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, UniformVs
 
 COMMON = {"layers": (2, 6), "density_law": "nafe-drake", "most_decrease": np.inf, "mantle_vs": 4.2}
 PRIORS = {
-    "even": FreeLayers(
-        **COMMON, interfaces=(1, 100), velocities=EvenVelocities(2.5, 5), vpvs=(1.6, 1.9)
+    "uniform": FreeLayers(
+        **COMMON, interfaces=(1, 100), velocities=UniformVs(2.5, 5), vpvs=(1.6, 1.9)
     ),
-    "site": FreeLayers(
+    "near-surface": FreeLayers(
         **COMMON,
         interfaces=(0.001, 0.05),
-        velocities=SiteVelocities((0.08, 0.6), lid=(0.008, 0.3)),
+        velocities=NearSurfaceVs((0.08, 0.6), lid=(0.008, 0.3)),
         vpvs=(1.5, 2.2),
         water_table=(0.0005, 0.3),
     ),
     "with picks, anisotropic": FreeLayers(
         **COMMON,
         interfaces=(0.5, 150),
-        velocities=CrustVelocities(4.2),
+        velocities=CrustalVs(4.2),
         moho=(8, 85),
         vpvs_spread=0.16,
         anisotropy={"anisotropy_crust": (0.85, 1.2), "anisotropy_mantle": (0.9, 1.1)},
@@ -46,19 +47,17 @@ PRIORS = {
     "one layer or two": FreeLayers(
         **COMMON | {"layers": (1, 2)},
         interfaces=(10, 60),
-        velocities=CrustVelocities(4.2),
+        velocities=CrustalVs(4.2),
         moho=(8, 85),
     ),
-    "crust": FreeLayers(
-        **COMMON, interfaces=(0.5, 150), velocities=CrustVelocities(4.2), moho=(8, 85)
-    ),
+    "crust": FreeLayers(**COMMON, interfaces=(0.5, 150), velocities=CrustalVs(4.2), moho=(8, 85)),
 }
 NO_TERMS = [Term(np.zeros_like)]
 
 
 def features(prior, states):
     earths = prior.earths(states)
-    found = [states[:, -1, COUNT], earths.thickness[:, 0], earths.interfaces[:, -1]]
+    found = [LayerStates(states).count, earths.thickness[:, 0], earths.interfaces[:, -1]]
     found += [
         speeds[:, layer] for speeds in (earths.vs, earths.vp / earths.vs) for layer in (0, 1, -1)
     ]
@@ -74,29 +73,40 @@ class NoData(Scorer):
         return batch.device.upload(np.zeros(padded(batch.models)))
 
 
-def walk_with_no_data(prior, device):
+def stepper_with_no_data(prior, device):
     if device is None:
-        return partial(walk_on_host, prior, lambda states: np.zeros((len(states), 1)), NO_TERMS)
-    return partial(DeviceSteps(prior, NoData(), NO_TERMS), device)
+        return partial(
+            step_on_host, LayerProposal(prior), lambda states: np.zeros((len(states), 1)), NO_TERMS
+        )
+    return partial(DeviceSteps(LayerProposal(prior), NoData(), NO_TERMS), device)
 
 
-def felt(prior):
-    """As by waves that fade with depth, and are measured to a few per cent."""
+def jacobian_of(prior):
+    """The Jacobian of waves that fade with depth, and are measured to a few per cent."""
     knots = np.linspace(*prior.log_interfaces, 12)
     reaches = np.geomspace(*prior.interfaces, 4)[:, None]
-    curves = 40 * np.exp(-np.append(0, np.exp(knots)) / reaches)
-    return Metric(knots, curves, curves**2 / 300, 0.4)
+    by_vs = 40 * np.exp(-np.append(0, np.exp(knots)) / reaches)
+    return Jacobian(knots, by_vs, by_vs**2 / 300, 0.4)
 
 
-def first_leg(prior, ladders, steps, hottest=30):
+def first_block(prior, ladders, steps, hottest=30):
     temperatures = np.geomspace(1, hottest, 8)
     states = prior.draw(np.random.default_rng(1), ladders * 8)
     states = states.reshape(ladders, 8, *states.shape[1:])
     misfits = np.zeros((ladders, 8, 1))
-    heat = heat_of(NO_TERMS, temperatures, np.ones(1))
+    tempering = tempering_factors(NO_TERMS, temperatures, np.ones(1))
     steps = range(1, steps + 1)
     return StepBlock(
-        1, steps, temperatures, heat, states, misfits, states[:, :, None], 1000, 0, felt(prior)
+        1,
+        steps,
+        temperatures,
+        tempering,
+        states,
+        misfits,
+        states[:, :, None],
+        1000,
+        0,
+        jacobian_of(prior),
     )
 
 
@@ -107,20 +117,22 @@ def first_leg(prior, ladders, steps, hottest=30):
 def test_with_no_likelihood_the_chains_keep_their_prior(name, backend):
     """Each chain starts from a draw, and the moves must leave that distribution alone."""
     prior, device = PRIORS[name], open_device(backend, 1)
-    leg = first_leg(prior, *((2500, 1000) if device else (500, 300)))
-    found = features(prior, np.concatenate(walk_with_no_data(prior, device)(leg).states))
+    block = first_block(prior, *((2500, 1000) if device else (500, 300)))
+    found = features(prior, np.concatenate(stepper_with_no_data(prior, device)(block).states))
     drawn = features(prior, prior.draw(np.random.default_rng(2), 60_000))
     assert stats.ks_2samp(found, drawn).pvalue.min() > 1e-3
-    assert (found[:, 0] != np.concatenate(leg.states)[:, -1, COUNT]).mean() > 0.4
+    assert (found[:, 0] != LayerStates(np.concatenate(block.states)).count).mean() > 0.4
 
 
 @pytest.mark.parametrize("name", PRIORS)
 def test_every_build_steps_within_the_prior_and_scores_its_earths(name, kernels):
     prior, scorer, device = PRIORS[name], NoData(), open_device(kernels, 1)
-    leg = first_leg(prior, ladders=8, steps=40)
-    states = np.concatenate(DeviceSteps(prior, scorer, NO_TERMS)(device, leg).states)
+    block = first_block(prior, ladders=8, steps=40)
+    states = np.concatenate(
+        DeviceSteps(LayerProposal(prior), scorer, NO_TERMS)(device, block).states
+    )
     assert np.isfinite(prior.log_density(states.astype(float))).all()
-    on_host = walk_with_no_data(prior, open_device("cpu", 2))(leg).states
+    on_host = stepper_with_no_data(prior, open_device("cpu", 2))(block).states
     # Rounding may tip the odd choice, after which two chains part.
     assert np.isclose(states, np.concatenate(on_host), atol=1e-3).all(axis=(1, 2)).mean() > 0.9
 
@@ -128,18 +140,20 @@ def test_every_build_steps_within_the_prior_and_scores_its_earths(name, kernels)
 @pytest.mark.parametrize("name", PRIORS)
 def test_the_kernel_makes_the_earths_of_the_reference(name):
     prior, scorer, device = PRIORS[name], NoData(), open_device("cpu", 1)
-    group = _Group(DeviceSteps(prior, scorer, NO_TERMS), device, first_leg(prior, 40, 1))
-    device.repeat([group.recorder.program], range(1, 2))
-    scored = np.isfinite(group.buffers["needed"])
-    proposed = from_tiles(group.buffers["proposed"], 320)[scored].astype(float)
+    step = RecordedStep(
+        DeviceSteps(LayerProposal(prior), scorer, NO_TERMS), device, first_block(prior, 40, 1)
+    )
+    device.repeat([step.recorder.program], range(1, 2))
+    scored = np.isfinite(step.buffers["thresholds"])
+    proposed = from_tiles(step.buffers["proposed"], 320)[scored].astype(float)
     expected = prior.earths(proposed.reshape(len(proposed), prior.layers[1] + 1, -1)).layers
-    found = from_tiles(scorer.values, 320)[group.buffers["slots"][scored], : 4 * prior.max_layers]
+    found = from_tiles(scorer.values, 320)[step.buffers["slots"][scored], : 4 * prior.max_layers]
     assert scored.mean() > 0.3
     assert found.reshape(expected.shape) == pytest.approx(expected, rel=1e-4, abs=1e-4)
 
 
-def test_an_even_prior_is_what_the_manual_says():
-    prior = PRIORS["even"]
+def test_a_uniform_prior_is_what_the_manual_says():
+    prior = PRIORS["uniform"]
     states = prior.draw(np.random.default_rng(2), 20_000)
     earths = prior.earths(states)
     assert stats.chisquare(np.bincount(earths.count)[2:]).pvalue > 1e-3
@@ -220,6 +234,6 @@ def test_the_noise_factor_is_integrated_out(count):
         return peak + np.log(integral)
 
     mean_squares = np.array([0.5, 0.9, 1.3, 4, 100])
-    errors = over_unknown_noise(count)(mean_squares) - [exact(each) for each in mean_squares]
+    errors = marginal_log_likelihood(count)(mean_squares) - [exact(each) for each in mean_squares]
     assert np.ptp(errors) < 0.03
-    assert over_unknown_noise(count)(np.array([np.inf]))[0] == -np.inf
+    assert marginal_log_likelihood(count)(np.array([np.inf]))[0] == -np.inf

@@ -72,14 +72,14 @@ def test_anisotropy_on_every_build_in_the_search_and_the_posterior(run, kernels)
     sampling = Sampling(problem)
     ladders = sampling.tempered(sampling.stepper_on(sampling.likelihood.engine))
     chains = Ladders(ladders, 8, seed=1)
-    before = sampling.free.ratios(chains.states[:, -1])
+    before = sampling.prior.ratios(chains.states[:, -1])
     while chains.steps < 30:
         chains.advance()
     states = chains.states[:, 0].astype(float)
     (term,) = sampling.likelihood.terms
     expected = term.log_likelihood(Sampling(problem.on("numpy")).misfits(states))
     assert term.log_likelihood(chains.misfits[:, 0]) == pytest.approx(expected, rel=0.01, abs=0.1)
-    assert (sampling.free.ratios(chains.states[:, -1]) != before).mean() > 0.5
+    assert (sampling.prior.ratios(chains.states[:, -1]) != before).mean() > 0.5
 
 
 def test_anisotropy_is_named_where_it_is_needed_and_then_found(run):

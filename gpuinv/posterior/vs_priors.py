@@ -13,34 +13,40 @@ from gpuinv.common.trees import Stored
 NO_BOUND = 10.0
 
 
-class VelocityLaw(Stored, ABC):
-    """`depths` are (models, layers): in a crust each layer's middle in km, else ln of its top."""
+class VsPrior(Stored, ABC):
+    """A prior on the layers' Vs, given their depths.
+
+    `depths` are (models, layers): in a crust each layer's middle in km, and else ln of its top.
+    """
 
     # A usual difference in ln Vs between neighbours.
     contrast: ClassVar[float]
-    # As `layer_prior.h` knows it.
+    # Its number in the enum VsPrior of `layer_prior.h`.
     number: ClassVar[int]
 
     @property
     def log_bounds(self) -> Array:
-        """Those on ln Vs that differ from one run to another."""
+        """The bounds on ln Vs that differ from one run to another."""
         return np.zeros(2)
 
     @property
     def log_lid(self) -> Array:
-        """Some layer starts above this ln depth, and is within this ln Vs."""
+        """An ln depth and an ln Vs: some layer starts above the first and is under the second."""
         return np.full(2, NO_BOUND)
 
     @abstractmethod
-    def draw(self, random: np.random.Generator, depths: Array) -> Array: ...
+    def draw(self, random: np.random.Generator, depths: Array) -> Array:
+        """Returns (models, layers) of ln Vs."""
 
     @abstractmethod
     def log_density(self, log_vs: Array, depths: Array) -> Array:
-        """Of each layer, given those above it."""
+        """Returns (models, layers): each layer's ln density, given the layers above it."""
 
 
 @dataclass(frozen=True)
-class EvenVelocities(VelocityLaw, stored_as="even_vs"):
+class UniformVs(VsPrior, stored_as="even_vs"):
+    """Each layer's Vs is independent, and uniform from `low` to `high`."""
+
     low: float
     high: float
 
@@ -60,7 +66,7 @@ class EvenVelocities(VelocityLaw, stored_as="even_vs"):
 
 
 # Steps in ln Vs from a layer to the next are exponential, of four kinds: the usual rise, the rise
-# onto rock, the usual fall, and the fall into a soft bed. Their shares, and their means:
+# onto rock, the usual fall, and the fall into a soft bed. These are their shares and means.
 STEP_SHARES = np.array([0.62, 0.22, 0.11, 0.05])
 STEP_MEANS = np.array([0.22, 0.8, -0.15, -0.6])
 # From peat to fresh granite.
@@ -68,11 +74,11 @@ GROUND_VS = (0.02, 4.0)
 
 
 @dataclass(frozen=True)
-class SiteVelocities(VelocityLaw, stored_as="site_vs"):
-    """The top layer is even in ln Vs. Below it, Vs usually rises and may fall."""
+class NearSurfaceVs(VsPrior, stored_as="site_vs"):
+    """The top layer's Vs is log-uniform over `top`. Below it, Vs usually rises and may fall."""
 
     top: tuple[float, float]
-    # The ground is not all faster than the second of these down to the first, which is a depth.
+    # A depth and a Vs: the ground above that depth is not all faster than that Vs.
     lid: tuple[float, float] | None = None
 
     contrast = 0.3
@@ -114,14 +120,14 @@ class SiteVelocities(VelocityLaw, stored_as="site_vs"):
 CRUST_DEPTHS = (0.3, 2.0, 6.0, 15.0, 30.0, 60.0)
 CRUST_CENTRES = (0.2, 0.9, 1.45, 1.7, 2.05, 2.2)
 CRUST_SCALES = (0.65, 0.48, 0.33, 0.26, 0.3, 0.32)
-# A fall from the layer above by more than this share is this much less likely than it would be.
+# A fall from the layer above by more than this share has its density multiplied by this weight.
 SLIGHT_FALL, FALL_WEIGHT = 0.03, 0.2
 SLOWEST_SEDIMENT = 0.15
 
 
 @dataclass(frozen=True)
-class CrustVelocities(VelocityLaw, stored_as="crust_vs"):
-    """Anything from mud to rock at the top, and crystalline rock below."""
+class CrustalVs(VsPrior, stored_as="crust_vs"):
+    """The crust is anything from mud to rock at the top, and crystalline rock below."""
 
     mantle_vs: float
 
@@ -134,7 +140,7 @@ class CrustVelocities(VelocityLaw, stored_as="crust_vs"):
         above = np.zeros(len(depths))
         for layer in range(depths.shape[1]):
             centre, scale = centres[:, layer], scales[:, layer]
-            falling = _share_below((1 - SLIGHT_FALL) * above, centre, scale)
+            falling = _logistic_cdf((1 - SLIGHT_FALL) * above, centre, scale)
             drawn = random.random(len(depths)) * (1 - (1 - FALL_WEIGHT) * falling)
             quantile = np.minimum(drawn / FALL_WEIGHT, drawn + (1 - FALL_WEIGHT) * falling)
             odds = np.exp(centre) * (quantile / (1 - quantile)) ** scale
@@ -146,22 +152,21 @@ class CrustVelocities(VelocityLaw, stored_as="crust_vs"):
         shares = np.exp(log_vs) / self.mantle_vs
         inside = (shares < 1) & (log_vs > np.log(SLOWEST_SEDIMENT))
         shares[~inside] = 0.5
-        quantile = _share_below(shares, centres, scales)
+        quantile = _logistic_cdf(shares, centres, scales)
         density = quantile * (1 - quantile) / (scales * (1 - shares))
         bound = (1 - SLIGHT_FALL) * shares[:, :-1]
-        falling = _share_below(bound, centres[:, 1:], scales[:, 1:])
+        falling = _logistic_cdf(bound, centres[:, 1:], scales[:, 1:])
         weight = np.where(shares[:, 1:] < bound, FALL_WEIGHT, 1)
         density[:, 1:] *= weight / (1 - (1 - FALL_WEIGHT) * falling)
         return np.where(inside, np.log(density + np.finfo(float).tiny), -np.inf)
 
 
-def _crust_at(depths: Array) -> tuple[Array, Array]:
-    centres = np.interp(depths, CRUST_DEPTHS, CRUST_CENTRES)
-    return centres, np.interp(depths, CRUST_DEPTHS, CRUST_SCALES)
+def _crust_at(depths: Array) -> list[Array]:
+    return [np.interp(depths, CRUST_DEPTHS, table) for table in (CRUST_CENTRES, CRUST_SCALES)]
 
 
-def _share_below(shares: Array, centres: Array, scales: Array) -> Array:
-    """The logistic distribution of the logit."""
+def _logistic_cdf(shares: Array, centres: Array, scales: Array) -> Array:
+    """Returns the probability of a lower share, where the share's logit is logistic."""
     odds = (shares / (1 - shares) * np.exp(-centres)) ** (1 / scales)
     return odds / (1 + odds)
 
@@ -172,10 +177,18 @@ MANTLE_CENTRE, MANTLE_SCALE, MANTLE_VS = 4.48, 0.1, (3.9, 5.1)
 DEEP_TOPS, DEEP_RISES = (150.0, 400.0, 700.0, 2000.0), (0.0, 0.6, 1.6, 2.4)
 
 
+def mantle_velocity(shares: Array, log_tops: Array) -> Array:
+    """Returns the Vs in km/s of mantle layers, from their uniform shares and ln of their tops."""
+    vs = np.clip(MANTLE_CENTRE + MANTLE_SCALE * logit(shares), *MANTLE_VS)
+    vs += deep_rise(log_tops)
+    return vs
+
+
 def deep_rise(log_tops: Array) -> Array:
+    """Returns the km/s that depth adds to mantle layers, from ln of their tops in km."""
     return np.interp(np.exp(log_tops), DEEP_TOPS, DEEP_RISES)
 
 
 def logit(shares: Array) -> Array:
-    """Finite at 0 and 1."""
+    """Returns ln(share / (1 − share)), kept finite at 0 and 1."""
     return np.log((shares + 1e-9) / (1 - shares + 1e-9))

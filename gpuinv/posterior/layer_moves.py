@@ -1,0 +1,171 @@
+"""The reversible-jump proposal for Earths with any number of layers.
+
+All chains make the same kind of move in a step, and each draws its own size from a wide range. The
+moves of this file are symmetric; those of `profile_moves.py` are shaped by the data.
+`layer_moves.h` is the kernel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuinv.common.arrays import Array
+from gpuinv.compute.device import Buffer, padded
+from gpuinv.compute.engine import Launch
+from gpuinv.posterior import profile_moves
+from gpuinv.posterior.free_layers import FreeLayers
+from gpuinv.posterior.jacobian import Jacobian
+from gpuinv.posterior.prior import STEP_EXPONENT, Chains, Proposal, log_uniform
+from gpuinv.posterior.profile import Profile
+from gpuinv.posterior.states import LOG_UNUSED_TOP
+
+# The range of a step's size at temperature 1: in ln depth, and in a share.
+DEPTH_STEPS, SHARE_STEPS = (0.04, 1.2), (0.06, 1.0)
+# The same for the share that gives the crust's Vp/Vs, which picks resolve better.
+CRUST_VPVS_STEPS, PICKED_VPVS_STEPS = (0.15, 1.0), (0.02, 1.0)
+# The data say little of a water table, so its steps in ln depth are long.
+WATER_TABLE_STEPS = (0.4, 4.0)
+# Saturation lowers Vs²/Vp² by about this. Vs compensates for it by a factor within this range.
+SATURATION_EFFECT, COMPENSATION_FACTORS = 0.27, (0.6, 1.4)
+# Up to this rise in a crust's ln Vs compensates for a fall in its Vp/Vs across the whole range.
+CRUST_VPVS_TRADE_OFF = 0.06
+# The cumulative probabilities of the kinds of move, and apart from them that of moving Vsh/Vsv.
+BIRTH_OR_DEATH, VELOCITY, INTERFACE, MATERIAL, MOHO_EXCHANGE = 0.3, 0.48, 0.74, 0.84, 0.92
+ANISOTROPY_MOVES = 0.1
+# The number of vectors in a Profile of `layer_profile.h`.
+PROFILE_VECTORS = 4
+
+
+@dataclass
+class LayerProposal(Proposal):
+    prior: FreeLayers
+
+    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
+        prior, states = self.prior, chains.states.copy()
+        profile = Profile(prior, states, chains.jacobian, chains.temperature)
+        symmetric, shaped = _SymmetricMoves(profile, random), None
+        kind = random.random()
+        if prior.anisotropy and random.random() < ANISOTROPY_MOVES:
+            symmetric.anisotropy()
+        elif kind < BIRTH_OR_DEATH and prior.layers[0] < prior.layers[1]:
+            shaped = profile_moves.birth_or_death
+        elif kind < INTERFACE:
+            shaped = profile_moves.velocity if kind < VELOCITY else profile_moves.interface
+        elif kind < MATERIAL and not prior.vpvs and random.random() < 0.5:
+            symmetric.crust_vpvs()
+        elif kind < MATERIAL:
+            symmetric.vpvs()
+            if prior.moho:
+                symmetric.latent()
+        elif kind < MOHO_EXCHANGE and prior.moho:
+            shaped = profile_moves.exchange_moho
+        else:
+            symmetric.whole_model()
+        if shaped is None:
+            return states, 0.0
+        before = profile.log_determinant()
+        return states, shaped(profile, random) + profile.log_determinant() - before
+
+    def device_arrays(self) -> dict[str, Array]:
+        return {"layer_prior": self.prior.table()}
+
+    def launch(self, chains: Launch, archive: Array, jacobian: Jacobian) -> Buffer:
+        prior, counts = self.prior, chains.rows(1)
+        # Lanes with no chain hold NaN, which rules their models out.
+        size = padded(chains.models) * (4 * prior.max_layers + len(prior.anisotropy))
+        models = chains.device.upload(np.full(size, np.nan))
+        rows = prior.layers[1] + bool(prior.moho)
+        table = chains.device.upload(jacobian.table())
+        scratch = chains.rows(rows * (PROFILE_VECTORS + rows))
+        chains.run("propose_layers", layer_counts=counts, jacobian_table=table, scratch=scratch)
+        chains.run("place_layers", layer_counts=counts, max_layers=prior.max_layers, models=models)
+        return models
+
+
+class _SymmetricMoves:
+    """Moves whose Hastings ratio is 1. Each changes the profile's states in place."""
+
+    def __init__(self, profile: Profile, random: np.random.Generator) -> None:
+        self.profile, self.random = profile, random
+        self.prior, self.state, self.each = profile.prior, profile.state, profile.each
+
+    def vpvs(self) -> None:
+        """Redraws one layer's Vp/Vs, or perturbs it where picks resolve it."""
+        state, each, layer = self.state, self.each, self._any_layer()
+        old, new = state.vpvs_share[each, layer], self.random.random(len(each))
+        if self.prior.vpvs_spread:
+            new = _reflected(old + self._step(SHARE_STEPS) / 2)
+        if self.prior.vpvs and not self.prior.moho:
+            before, after = np.interp([old, new], (0, 1), self.prior.vpvs) ** -2
+            has_bottom = layer + 1 < state.count
+            top, bottom = state.log_top[each, [layer, layer + has_bottom]]
+            bottom[~has_bottom] = LOG_UNUSED_TOP
+            if self.prior.water_table:
+                bottom = np.clip(state.log_boundary, top, bottom)
+            self._compensate(top, bottom, (after - before) / SATURATION_EFFECT)
+        state.vpvs_share[each, layer] = new
+
+    def latent(self) -> None:
+        """Changes one layer's Vs for the other side of the Moho, which no datum depends on."""
+        layer, cut_by_moho = self._any_layer(), self.profile.last_crust_row
+        above, below = layer < cut_by_moho, layer > cut_by_moho
+        self.state.mantle_share[above, layer[above]] = self.random.random(above.sum())
+        step = self.random.normal(0, profile_moves.LATENT_CONTRAST, below.sum())
+        self.state.log_vs[below, layer[below]] += step
+
+    def crust_vpvs(self) -> None:
+        step = self._step(PICKED_VPVS_STEPS if self.prior.vpvs_spread else CRUST_VPVS_STEPS)
+        slowing = step * self.random.uniform(0, CRUST_VPVS_TRADE_OFF, len(step))
+        self._shift_crust_vpvs(step)
+        self.state.log_vs -= slowing[:, None]
+
+    def anisotropy(self) -> None:
+        for shares in self.state.anisotropy_shares.T[: len(self.prior.anisotropy)]:
+            shares[:] = _reflected(shares + self._step(SHARE_STEPS) / 4)
+
+    def whole_model(self) -> None:
+        """Scales every depth and velocity together, or moves the water table or the Moho."""
+        state, step = self.state, self._step(DEPTH_STEPS)
+        movable = bool(self.prior.boundary and self.prior.boundary[0] < self.prior.boundary[1])
+        if self.random.random() < 1 / 3 or not movable:
+            step *= self.prior.velocities.contrast
+            state.log_top[:, 1:] += step[:, None] * (state.log_top[:, 1:] < LOG_UNUSED_TOP)
+            state.log_vs += (step * self.random.random(len(step)))[:, None]
+            state.log_boundary += step * movable
+        elif self.prior.water_table:
+            moved = state.log_boundary + self._step(WATER_TABLE_STEPS)
+            self._compensate(state.log_boundary, moved, 1)
+            state.log_boundary[:] = moved
+            return
+        else:
+            step /= 4
+            state.log_boundary += step
+            state.log_vs[self.each, self._any_layer()] += step * self._factor(0, 1)
+        if not self.prior.vpvs:
+            # A deeper Moho keeps its Ps−P delay if Vp/Vs is lower.
+            tied = self._factor(-3, 0) * step
+            self._shift_crust_vpvs(tied + self._step(SHARE_STEPS) * self._factor(0, 1))
+
+    def _shift_crust_vpvs(self, step: Array) -> None:
+        """Wraps round, since reflection is not reversible in a move that changes more."""
+        self.state.crust_vpvs_share[:] = (self.state.crust_vpvs_share + step) % 1
+
+    def _compensate(self, log_top: Array, log_bottom: Array, drying: Array | float) -> None:
+        amount = drying * self.random.uniform(*COMPENSATION_FACTORS, len(self.each))
+        self.profile.compensate_drying(log_top, log_bottom, amount)
+
+    def _any_layer(self) -> Array:
+        return (self.random.random(len(self.each)) * self.state.count).astype(int)
+
+    def _step(self, sizes: tuple[float, float]) -> Array:
+        scale, count = self.profile.temperature**STEP_EXPONENT, len(self.each)
+        return scale * log_uniform(self.random, sizes, count) * self.random.normal(size=count)
+
+    def _factor(self, low: float, high: float) -> Array:
+        """Returns a uniform number for half the chains, and zero for the others."""
+        drawn = self.random.random(len(self.each))
+        return np.where(drawn < 0.5, low + 2 * drawn * (high - low), 0)
+
+
+def _reflected(shares: Array) -> Array:
+    return np.abs((shares + 1) % 2 - 1)

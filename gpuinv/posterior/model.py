@@ -1,0 +1,186 @@
+"""A model: from the sampler's states to Earths and parameters, with a prior and its proposal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from gpuinv.common.arrays import Array
+from gpuinv.earth import anisotropy, profiles
+from gpuinv.earth.batch import Earths
+from gpuinv.earth.options import MOST_LAYERS
+from gpuinv.earth.parameterisation import Parameterisation
+from gpuinv.earth.whole_earths import WholeEarths
+from gpuinv.posterior.bounds import Bounded
+from gpuinv.posterior.box import Box, BoxProposal
+from gpuinv.posterior.free_layers import CRUST_VPVS_RANGE, FreeLayers
+from gpuinv.posterior.jacobian import Jacobian
+from gpuinv.posterior.layer_moves import LayerProposal
+from gpuinv.posterior.prior import Proposal
+from gpuinv.posterior.sensitivity import Sensitivity
+from gpuinv.posterior.states import LayerStates
+from gpuinv.posterior.vs_priors import GROUND_VS, NearSurfaceVs, UniformVs
+from gpuinv.problems.problem import Problem
+
+# About 6 % of the prior has the slowest mantle. With this share, the data ask for a slower one.
+SLOWEST_MANTLE_SHARE = 0.3
+# Independent layers from mud to mantle, with no bounds of their own on the Moho or below it.
+ANY_CRUST = "--range vs=0.15:5.1"
+
+
+class Model(ABC):
+    """What a problem's states mean. Lengths are in km, and velocities in km/s."""
+
+    # Whether the number of layers varies.
+    variable: ClassVar[bool]
+    # The proposal, which holds the prior.
+    proposal: Proposal
+    # The parameterisation through which the targets score `scored_values`.
+    scored: Parameterisation
+    # Estimates the Jacobian from states and noise variances, if the proposal uses one.
+    jacobian: Callable[[Array, Array], Jacobian] | None = None
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.parameterisation = problem.parameterisation
+        self.sensitivity = Sensitivity(problem)
+        self.max_depth: float = getattr(self.parameterisation, "most_depth", np.inf)
+
+    @abstractmethod
+    def earths(self, states: Array) -> Earths:
+        """Returns the Earth of each state."""
+
+    @abstractmethod
+    def scored_values(self, states: Array) -> Array:
+        """Returns (states, values): the parameters of `scored`."""
+
+    @abstractmethod
+    def parameters(self, states: Array) -> dict[str, Array]:
+        """Returns each reported parameter, as (states,); NaN where a state lacks it."""
+
+    @abstractmethod
+    def profile_depth(self, prior_earths: Earths) -> float:
+        """Returns the depth to which the profile is reported, given Earths of the prior."""
+
+    @abstractmethod
+    def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
+        """Yields the quantities that the prior bounds. Profiles are taken at `depths`."""
+
+
+class FixedLayerModel(Model):
+    """States are (states, parameters): the problem's own, each uniform over its range."""
+
+    variable = False
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        low, high = np.transpose(problem.bounds)
+        inside = problem.laplace.posterior_draws if problem.laplace else None
+        self.proposal = BoxProposal(Box(low, high, self.parameterisation.valid, inside))
+        self.scored = self.parameterisation
+
+    def earths(self, states: Array) -> Earths:
+        return self.parameterisation.earths(states)
+
+    def scored_values(self, states: Array) -> Array:
+        return states
+
+    def parameters(self, states: Array) -> dict[str, Array]:
+        layers = np.full(len(states), self.parameterisation.layer_count)
+        return self.problem.parameters(states) | {"layers": layers}
+
+    def profile_depth(self, prior_earths: Earths) -> float:
+        return profiles.depth_shown(prior_earths.interfaces) if prior_earths.max_layers > 1 else 1.0
+
+    def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
+        axes = self.problem.lattice.axes
+        for axis, values, span in zip(axes, states.T, self.problem.bounds):
+            if axis.name not in self.parameterisation.bounded:
+                yield Bounded(axis.name, values, span, axis.unit)
+        depth = states[:, [axis.unit == "km" for axis in axes]].sum(axis=1)
+        yield Bounded("depth", depth, (0, self.max_depth), "km", ("--max-depth {high}",))
+
+
+class FreeLayerModel(Model):
+    """States are those of `LayerStates`, with any number of layers."""
+
+    variable = True
+
+    def __init__(self, problem: Problem, prior: FreeLayers) -> None:
+        super().__init__(problem)
+        self.prior = prior
+        self.proposal = LayerProposal(prior)
+        self.jacobian = partial(self.sensitivity.jacobian, prior)
+        self.scored = WholeEarths(
+            lattice=problem.lattice,
+            max_layers=prior.max_layers,
+            water=prior.sea > 0,
+            ratios=len(prior.anisotropy),
+            mantle_vs=prior.mantle_vs,
+        )
+
+    def earths(self, states: Array) -> Earths:
+        return self.prior.earths(states)
+
+    def scored_values(self, states: Array) -> Array:
+        rows = self.earths(states).layers.reshape(len(states), -1)
+        return np.hstack([rows, self.prior.ratios(states)])
+
+    def parameters(self, states: Array) -> dict[str, Array]:
+        found = self.parameterisation.derived_from(self.earths(states))
+        found |= dict(zip(self.prior.anisotropy, self.prior.ratios(states).T))
+        if self.prior.water_table and not self.prior.sea:
+            found["water_table"] = np.exp(LayerStates(states).log_boundary)
+        return found | {"layers": LayerStates(states).count}
+
+    def profile_depth(self, prior_earths: Earths) -> float:
+        return self.prior.sea + self.prior.interfaces[1]
+
+    def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
+        prior, state, law = self.prior, LayerStates(states), self.prior.velocities
+        least, most = prior.layers
+        more = (f"--layers {least}:{min(2 * most, MOST_LAYERS)}",)
+        # Halfway from the prior's share of the most layers to all of the samples.
+        share = (1 + 1 / (most - least + 1)) / 2
+        yield Bounded("layers", state.count, (-np.inf, most), "", more, share)
+
+        deeper = (f"--max-depth {2 * self.max_depth:g}",)
+        if most > 1:
+            rows = np.maximum([np.ones(len(states)), state.count - 1], 1).T.astype(int)
+            outermost = np.exp(np.take_along_axis(state.log_top, rows, axis=1))
+            wider = ("--interfaces {low}:{high}", *deeper * (prior.interfaces[1] == self.max_depth))
+            yield Bounded("interfaces", outermost, prior.interfaces, "km", wider)
+        earths, boundary = self.earths(states), np.exp(state.log_boundary)
+        if prior.moho:
+            wider = deeper if prior.moho[1] == self.max_depth else (ANY_CRUST,)
+            yield Bounded("moho", boundary, prior.moho, "km", wider)
+            slowest = np.where(earths.vs < prior.mantle_vs, np.inf, earths.vs).min(axis=1)
+            span = (prior.mantle_vs, np.inf)
+            yield Bounded("mantle_vs", slowest, span, "km/s", (ANY_CRUST,), SLOWEST_MANTLE_SHARE)
+        if prior.water_table:
+            wider = ("--water-table {low}:{high}",)
+            yield Bounded("water_table", boundary, prior.water_table, "km", wider)
+
+        ground = depths[depths >= prior.sea]
+        vp, vs = (profiles.at_depths(earths.interfaces, v, ground) for v in (earths.vp, earths.vs))
+        if isinstance(law, UniformVs):
+            yield Bounded("vs", vs, (law.low, law.high), "km/s")
+        if isinstance(law, NearSurfaceVs):
+            wider = (f"--range vs={{low}}:{GROUND_VS[1]:g}",)
+            yield Bounded("top_vs", np.exp(state.log_vs[:, 0]), law.top, "km/s", wider)
+        if not prior.vpvs:
+            crust = np.interp(state.crust_vpvs_share, (0, 1), CRUST_VPVS_RANGE)
+            yield Bounded("vpvs", crust, CRUST_VPVS_RANGE, "")
+        elif not prior.water_table:
+            yield Bounded("vpvs", vp / vs, prior.vpvs, "")
+        for (name, span), ratio in zip(prior.anisotropy.items(), prior.ratios(states).T):
+            yield Bounded(name, ratio, span, anisotropy.UNIT)
+
+
+def model_of(problem: Problem) -> Model:
+    """Returns the model that a problem's plan asks for."""
+    if problem.plan and isinstance(problem.plan.prior, FreeLayers):
+        return FreeLayerModel(problem, problem.plan.prior)
+    return FixedLayerModel(problem)
