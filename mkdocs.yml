@@ -42,6 +42,7 @@ nav:
       - input.md
       - pick-formats.md
       - map-files.md
+      - files.md
       - results.md
       - map-results.md
       - run-file.md

@@ -8,7 +8,6 @@ from typing import Any, NoReturn
 
 import typer
 
-from gpuinv.cli import STOPPED
 from gpuinv.cli.flags import Flags
 from gpuinv.errors import NO_SPACE, DeviceFault, InputError, RunError, command_line
 from gpuinv.version import __version__
@@ -89,7 +88,7 @@ def _guarded(function: Command) -> Command:
                 _end(FAILURE, f"Stopped. Continue with `{command_line('resume', stop.args[0])}`.")
             if output := options.get("output"):
                 _end(FAILURE, f"Stopped before {output} was finished. Run the command again.")
-            _end(FAILURE, STOPPED)
+            raise
 
     return guarded
 

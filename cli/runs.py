@@ -56,7 +56,7 @@ def carry_out(
     with naming as path, progress_bar(_counted_in(study.kind)) as progress:
         check_outputs([path], True, [*inputs, *study.inputs()], signature=SIGNATURE)
         file = start(study, path, options["force"], options.get("cluster", ""), progress)
-    show_summary(file.summary, options["as_json"], options.get("ensemble", False))
+    show_summary(file.summary, file.path, options["as_json"], options.get("ensemble", False))
     print(f"Wrote {file.path}", file=sys.stderr)
     return file
 
@@ -111,7 +111,7 @@ def resume(path: Path = RUN_FILE, **options: Any) -> None:
         file = resume(
             path, options["cluster"], progress, **SAMPLES.given(options), **COMPUTING.given(options)
         )
-    show_summary(file.summary, options["as_json"])
+    show_summary(file.summary, file.path, options["as_json"])
 
 
 @command(selecting, detailing, printing)
@@ -130,9 +130,8 @@ def show(
         if study:
             print("\n".join(map(printable, file.study.splitlines())))
         else:
-            show_summary(
-                file.summary, options["as_json"], options["ensemble"] or file.is_reselected
-            )
+            ensemble = options["ensemble"] or file.is_reselected
+            show_summary(file.summary, file.path, options["as_json"], ensemble)
 
 
 @command(TIME_LIMIT, COMPUTING, sharing, printing)
@@ -149,7 +148,7 @@ def validate(
         file = validate(
             path, coarsen, max_hours, options["cluster"], progress, **COMPUTING.given(options)
         )
-    show_summary(file.summary, options["as_json"])
+    show_summary(file.summary, file.path, options["as_json"])
 
 
 @command(COMPUTING, printing)
@@ -196,7 +195,7 @@ def recover(
             posterior,
             **COMPUTING.given(options),
         )
-    show_summary(file.summary, options["as_json"])
+    show_summary(file.summary, file.path, options["as_json"])
 
 
 @command(selecting, detailing, writing)
@@ -254,12 +253,22 @@ def export(
         paths = export(
             file, target, formats or (), options["force"], mean, more, _inputs(path), best
         )
-        of_search = best or mean or file.is_reselected
-        results = [each for each in file.summary["results"] if of_search or "posterior" not in each]
-    if unconstrained := [name for result in results for name in result.get("unconstrained", ())]:
+        unconstrained = [
+            name
+            for result in file.summary["results"]
+            for name in _unconstrained(result, best or mean or file.is_reselected)
+        ]
+    if unconstrained:
         print(
             f"warning: the data do not constrain {examples(unconstrained)}; do not use them.",
             file=sys.stderr,
         )
     for written in paths:
         print(f"Wrote {written}")
+
+
+def _unconstrained(result: dict[str, Any], of_search: bool) -> list[str]:
+    if of_search or "posterior" not in result:
+        return result.get("unconstrained", [])
+    found = [entry for entry in result["diagnostics"] if entry["code"] == "unconstrained"]
+    return [name for entry in found for name in entry["about"]]

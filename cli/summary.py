@@ -4,6 +4,7 @@ import json
 import sys
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
 from gpuinv.cli.app import printable
 from gpuinv.kinds import Kind, find_kind
@@ -32,9 +33,11 @@ LINE_LENGTH = 100
 LEFT_ALIGNED = ("range", "range (km, km/s)", "unit", "remark", "warnings")
 
 
-def show_summary(summary: Json, as_json: bool, ensemble: bool = False) -> None:
+def show_summary(summary: Json, path: Path, as_json: bool, ensemble: bool = False) -> None:
     """`ensemble` adds the search's tables under a posterior's, and shortens no table."""
-    warnings = list(summary["warnings"])
+    from gpuinv.output.advice import warnings_with_advice
+
+    warnings = warnings_with_advice(summary, path)
     for result in summary["results"]:
         if shows_ensemble(summary, result, ensemble):
             warnings += ensemble_warnings(result)
@@ -62,7 +65,7 @@ def _fitted(blocks: list[list[str]], free_lines: int | None) -> list[str]:
     for block in blocks:
         kept = max(len(block) - excess - 1, 1 + LEAST_ROWS)
         if free_lines is not None and isinstance(block, Listing) and kept < len(block) - 1:
-            more = f"  … and {len(block) - kept:,} more: `gpuinv show` with --ensemble lists all"
+            more = f"  … and {len(block) - kept:,} more: --ensemble lists them all"
             block = [*block[:kept], more]
         lines += [*block, ""]
     return lines[:-1]

@@ -24,7 +24,7 @@ HEADERS = (
     "lattice",
     "first_arrival",
     "relocation",
-    "refitting",
+    "relocation_misfit",
     "hk_stack",
     "dual",
     "medium",

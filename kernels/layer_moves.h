@@ -148,12 +148,12 @@ struct LayerMoves {
       share = magnitude(moved - 2.f * nearest_integer(0.5f * moved));
     }
     if (prior.min_vpvs < prior.max_vpvs && prior.boundary != MOHO) {
-      Real drying =
+      Real desaturation =
           (modulus_ratio(share) - modulus_ratio(state.pick(layer, VPVS_SHARE))) / SATURATION_EFFECT;
       Real top = state.pick(layer, LOG_TOP);
       Real bottom = select(layer + 1.f < count, state.pick(layer + 1.f, LOG_TOP), LOG_UNUSED_TOP);
       if (prior.boundary == WATER_TABLE) bottom = clamp(state.whole(LOG_BOUNDARY), top, bottom);
-      compensate_drying(profile, top, bottom, drying * random.uniform(0.6f, 1.4f));
+      compensate_water_table(profile, top, bottom, desaturation * random.uniform(0.6f, 1.4f));
     }
     state.put(layer, VPVS_SHARE, share);
   }
@@ -189,7 +189,7 @@ struct LayerMoves {
 
   INLINE void water_table() {
     Real before = state.whole(LOG_BOUNDARY), after = before + 4.f * step(0.1f, 1.f);
-    compensate_drying(profile, before, after, random.uniform(0.6f, 1.4f));
+    compensate_water_table(profile, before, after, random.uniform(0.6f, 1.4f));
     state.set_whole(LOG_BOUNDARY, after);
   }
 

@@ -261,8 +261,8 @@ SHARED Real find_direction(const Profile& profile, const Real& row, const Real& 
 
 // Adjusts Vs to keep the predicted data when the ground between two depths dries. An `amount` of 1
 // takes the ground from saturated to dry.
-SHARED void compensate_drying(const Profile& profile, const Real& log_top, const Real& log_bottom,
-                              const Real& amount) {
+SHARED void compensate_water_table(const Profile& profile, const Real& log_top,
+                                   const Real& log_bottom, const Real& amount) {
   const Jacobian& jacobian = profile.jacobian;
   Precision factor = factorised(profile);
   Real top = jacobian.position_of(log_top), bottom = jacobian.position_of(log_bottom);

@@ -55,15 +55,15 @@ struct Sums {
     weight += ray.p_weight + ray.s_weight;
   }
 
-  // One or more readings whose gradients are multiples a_j of one: curvature is Σw·a², pull is
+  // One or more readings whose gradients are multiples a_j of one: curvature is Σw·a², gradient is
   // Σw·a·r, and timed is Σw·a over those that depend on the origin time.
   INLINE void add_gradient(const Bearing& bearing, Real by_distance, Real gz, Real curvature,
-                           Real pull, Real timed) {
+                           Real gradient, Real timed) {
     Real gx = by_distance * bearing.east, gy = by_distance * bearing.north;
     Real wx = curvature * gx, wy = curvature * gy;
     xx += wx * gx, xy += wx * gy, xz += wx * gz;
     yy += wy * gy, yz += wy * gz, zz += curvature * gz * gz;
-    x += pull * gx, y += pull * gy, z += pull * gz;
+    x += gradient * gx, y += gradient * gy, z += gradient * gz;
     timed_x += timed * gx, timed_y += timed * gy, timed_z += timed * gz;
   }
 };
@@ -78,8 +78,8 @@ struct Event {
   // With corrections of each model's own: each ray's station, and the column of the P and S delays.
   const int* stations = nullptr;
   const float* delays = nullptr;
-  // If set, the column that gets each ray's pull on its P and S delays.
-  float* pulls = nullptr;
+  // If set, the column that gets the misfit's gradient by each ray's P and S delays.
+  float* gradients = nullptr;
 
   INLINE void add_residuals(Sums& sums, const Ray& ray, Real origin, Real p_time, Real s_time,
                             Real& rp, Real& rs, Real& rd) const {
@@ -89,9 +89,9 @@ struct Event {
       p_time += load(own), s_time += load(own + TILE);
     }
     sums.add_residuals(ray, origin, p_time, s_time, rp, rs, rd);
-    if (!pulls) return;
-    store(pulls + 2 * TILE * number, rp - rd);
-    store(pulls + 2 * TILE * number + TILE, rs + rd);
+    if (!gradients) return;
+    store(gradients + 2 * TILE * number, rp - rd);
+    store(gradients + 2 * TILE * number + TILE, rs + rd);
   }
 };
 

@@ -59,6 +59,12 @@ def cases(data):
     return data.parent / "cases"
 
 
+@pytest.fixture(scope="session")
+def faults(data):
+    """Small inputs that an earlier release got wrong."""
+    return data.parent / "faults"
+
+
 @pytest.fixture(autouse=True)
 def seeded_studies(monkeypatch):
     """A study with no seed gets the same ones each time, so that no test passes by luck."""
@@ -116,6 +122,14 @@ def kernels(request, monkeypatch):
         pytest.skip(f"this processor has no {request.param}")
     monkeypatch.setenv("GPUINV_INSTRUCTION_SET", request.param)
     return "cpu"
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """Gives a posterior far too few steps to converge."""
+    monkeypatch.setattr("gpuinv.posterior.converging.FIRST_CHECK", 100)
+    monkeypatch.setattr("gpuinv.posterior.converging.LEAST_CAP", 100)
+    monkeypatch.setattr("gpuinv.posterior.converging.MOST_STEPS_PER_SAMPLE", 0.25)
 
 
 @pytest.fixture(params=["cpu", "numpy"])

@@ -38,7 +38,7 @@ SEED = 1
 VS_COLUMN = 2
 
 
-class Sampler(Cpu):
+class LaunchRecorder(Cpu):
     """Keeps each kernel's largest launch, with its arrays as they were before it."""
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class Sampler(Cpu):
 
 
 def kernel_samples() -> dict[str, Call]:
-    sampler = Sampler()
+    sampler = LaunchRecorder()
     parity(sampler)
     sensitivities(sampler, ordinary_crusts(), np.geomspace(3, 60, 6), Branch(), VS_COLUMN)
     for demo, data in WORKLOADS:
@@ -68,7 +68,7 @@ def kernel_samples() -> dict[str, Call]:
     return dict(sorted(sampler.samples.items()))
 
 
-def _run_briefly(sampler: Sampler, demo: str, data: dict[str, Any], folder: Path) -> None:
+def _run_briefly(sampler: LaunchRecorder, demo: str, data: dict[str, Any], folder: Path) -> None:
     overrides = {"backend": "cpu", "search": BRIEF_SEARCH, "data": data}
     study = read_study(find_demo(demo)(folder, SEED), overrides)
     if "tops" in data:

@@ -60,7 +60,3 @@ def diagnostic(code: str, template: str, about: tuple[str, ...] = (), **values: 
     units = {name: value.unit for name, value in values.items() if isinstance(value, Amount)}
     bare = {name: values[name].value for name in units}
     return Diagnostic(code, template, about, values | bare, units)
-
-
-def untyped(*texts: str) -> list[Diagnostic]:
-    return [Diagnostic("warning", text) for text in texts]

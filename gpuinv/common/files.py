@@ -21,6 +21,7 @@ log = logging.getLogger("gpuinv")
 # The start of the names of our hidden files, which no reader takes for data.
 HIDDEN = ".gpuinv-"
 MANIFEST = f"{HIDDEN}files.json"
+TEMPORARY = "gpuinv-temporary-"
 NAMES_LISTED = 20
 ANOTHER_NAME = "Give another name with -o"
 
@@ -343,7 +344,12 @@ def make_marked_folder(path: Path, marker: str) -> bool:
 
 
 def temporary_folder() -> "tempfile.TemporaryDirectory[str]":
-    return tempfile.TemporaryDirectory(prefix="gpuinv-")
+    return tempfile.TemporaryDirectory(prefix=TEMPORARY)
+
+
+def is_temporary(path: Path) -> bool:
+    """Whether a file lies in a folder from `temporary_folder`."""
+    return path.parent.name.startswith(TEMPORARY)
 
 
 def remove(path: Path) -> None:

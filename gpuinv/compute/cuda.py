@@ -46,7 +46,7 @@ LAYERED = {
     "first_arrivals",
     "traveltime_misfit",
     "relocate",
-    "refit_events",
+    "relocation_misfit",
     "dispersion_curves",
     "dispersion_misfit",
     "dispersion_sensitivity",

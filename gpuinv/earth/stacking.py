@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.limits import check_limit
+from gpuinv.common.quantities import VS30
 from gpuinv.common.units import advise_metres, is_bare, parse_amounts
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
@@ -40,6 +41,9 @@ ABSURD_WAVELENGTHS, NEVER_ABSURD_NEAR_SURFACE, NEVER_ABSURD_CRUSTAL = 5, 0.4, 30
 # In m. A smaller bare length would be no more sensible in metres.
 THINNEST_IN_METRES = 0.1
 
+# Near the surface, `vs30` is the mean of the top 30 m, so the Vs of layer 30 needs another name.
+LAYER_30 = {VS30.name: "vs30_layer"}
+
 # The parameters that give a layer's thickness, its two Vs and its Vp/Vs.
 ParameterIndices = tuple[int, int, int, int]
 
@@ -49,6 +53,9 @@ def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Re
     layers = _choose_layers(settings, reach)
     shared = _shared_layers(layers, settings, reach)
     axes, sources = _parameters(layers, shared, settings, ranges)
+    if reach.near_surface and any(axis.name == VS30.name for axis in axes):
+        axes = [replace(axis, name=LAYER_30.get(axis.name, axis.name)) for axis in axes]
+        ranges = {LAYER_30.get(name, name): given for name, given in ranges.items()}
     ratios = anisotropy.anisotropy_axes(reach.near_surface) if settings.anisotropy else []
     axes += ratios
     lattice = Lattice.from_ranges(axes, _in_each_layer(ranges, axes))

@@ -23,7 +23,7 @@ def answer_of(kind: Kind, summary: Json, results: list[Json]) -> str:
     if "site_count" in summary:
         return many_sites.answer(summary, kind.site_noun)
     if summary["status"] != "finished":
-        return "This run is not finished: `gpuinv resume` continues it."
+        return "This run is not finished."
     sentence = kind.own_answer(summary, results) if kind.own_answer else ""
     return sentence or _usual(summary, results[0])
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output import many_sites
+from gpuinv.output.advice import warnings_with_advice
 from gpuinv.output.exported import Export
 from gpuinv.output.posterior_summary import bounds_text, quantile_text
 from gpuinv.output.summary import Json, number, subjects, unit_shown
@@ -50,7 +51,7 @@ def page(file: RunFile) -> str:
     parts = [
         markup.opening(summary["name"], kind.title, f"on {summary['backend']}"),
         markup.answer(many_sites.answer(summary, kind.site_noun)),
-        markup.warnings(summary["warnings"]),
+        markup.warnings(warnings_with_advice(summary, file.path, in_page=True)),
         markup.table(table),
         markup.closing(),
     ]

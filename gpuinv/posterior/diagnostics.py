@@ -39,8 +39,7 @@ def sampling_diagnostics(
             "not-converged",
             "the posterior has not converged, so its bounds may be too narrow: after {steps:,} "
             "steps R̂ is {r_hat:.2f} (at most {max_r_hat} is wanted), with {effective_samples} of "
-            "{samples} effective samples. `gpuinv resume --samples {more_samples}` allows four "
-            "times the steps.",
+            "{samples} effective samples.",
             steps=drawn.steps,
             r_hat=drawn.mixing.r_hat,
             max_r_hat=MAX_R_HAT,

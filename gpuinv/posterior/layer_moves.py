@@ -150,9 +150,9 @@ class _SymmetricMoves:
         """Wraps round, since reflection is not reversible in a move that changes more."""
         self.state.crust_vpvs_share[:] = (self.state.crust_vpvs_share + step) % 1
 
-    def _compensate(self, log_top: Array, log_bottom: Array, drying: Array | float) -> None:
-        amount = drying * self.random.uniform(*COMPENSATION_FACTORS, len(self.each))
-        self.profile.compensate_drying(log_top, log_bottom, amount)
+    def _compensate(self, log_top: Array, log_bottom: Array, desaturation: Array | float) -> None:
+        amount = desaturation * self.random.uniform(*COMPENSATION_FACTORS, len(self.each))
+        self.profile.compensate_water_table(log_top, log_bottom, amount)
 
     def _any_layer(self) -> Array:
         return (self.random.random(len(self.each)) * self.state.count).astype(int)

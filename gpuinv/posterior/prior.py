@@ -42,7 +42,7 @@ class Prior(Stored, ABC):
         if not len(states):
             raise InputError(
                 "almost no model of the prior keeps every bound. Loosen --max-decrease or "
-                "--max-depth, or give --no-posterior."
+                "--max-depth."
             )
         return states[np.arange(count) % len(states)]
 

@@ -94,7 +94,7 @@ class Profile:
         variance = (wanted * change).sum(axis=1)
         return change / variance[:, None], np.sqrt(variance)
 
-    def compensate_drying(self, log_top: Array, log_bottom: Array, amount: Array) -> None:
+    def compensate_water_table(self, log_top: Array, log_bottom: Array, amount: Array) -> None:
         """Adjusts Vs to keep the predicted data when the ground between two ln depths dries.
 
         An `amount` of 1 takes the ground from saturated to dry.

@@ -77,6 +77,9 @@ class Description:
     # The parameters that the data say too little of, though they do not fill their ranges.
     unresolved: list[str] = field(default_factory=list)
 
+    def warn(self, code: str, message: str, *about: str) -> None:
+        self.diagnostics.append(Diagnostic(code, message, about))
+
     def add(self, other: "Description") -> None:
         self.details += other.details
         self.arrays |= other.arrays

@@ -14,7 +14,7 @@ from gpuinv.problems.site import Survey
 from gpuinv.runs.study import Study
 from gpuinv.search import NO_SEARCH
 
-UNFINISHED = Diagnostic("unfinished", "the run is not finished. `gpuinv resume` continues it.")
+UNFINISHED = Diagnostic("unfinished", "the run is not finished.")
 # How the sites that share a diagnostic are counted, by its code. Others get an example's message.
 COUNTED_AS = {
     "no-result": "with no result",

@@ -87,7 +87,7 @@ def read_study(path: Path, overrides: Mapping[str, Any] = {}) -> Study:
         return make_study(given, path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}. `gpuinv init KIND` writes an example."
+            f"{path}: not valid TOML: {error}. `gpuinv init dispersion` writes an example."
         ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -12,7 +12,7 @@ from gpuinv.compute.launch_check import arrays_of, launch_on, map_arrays
 # The kernels that take nearly all of a run's time.
 HEAVY = (
     "traveltime_misfit",
-    "refit_events",
+    "relocation_misfit",
     "hk_misfit",
     "dispersion_misfit",
     "ellipticity_misfit",

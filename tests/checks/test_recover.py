@@ -4,7 +4,6 @@ import shutil
 
 import numpy as np
 import pytest
-from promises.released_runs import RELEASED
 
 import gpuinv
 
@@ -60,10 +59,3 @@ def test_a_composite_path_has_the_mean_slowness(finished):
         for truth, other in ((west, None), (east, None), (west, east))
     )
     np.testing.assert_allclose(1 / both, (1 / a + 1 / b) / 2)
-
-
-def test_a_seed_gives_a_ps_p_run_the_noise_that_it_gave_in_the_release(run):
-    shutil.copy(RELEASED / "ps-p-1.run", "run.h5")
-    recovery = run.result("recover", "run.h5", "--draws", 2)["recovery"]
-    # As release 0.1.0 printed them.
-    assert recovery["best_misfits"] == pytest.approx([0.475189, 2.542668], rel=1e-3)

@@ -16,7 +16,6 @@ import gpuinv
 from gpuinv import forward
 from gpuinv.compute import cluster
 from gpuinv.earth.whole_earths import WholeEarths
-from gpuinv.posterior import converging
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.diagnostics import fit_diagnostics
 from gpuinv.posterior.sampling import Sampling
@@ -42,14 +41,6 @@ def curve(tmp_path):
     return write_curve(tmp_path)
 
 
-@pytest.fixture
-def brief(monkeypatch):
-    """Far too few steps to converge."""
-    monkeypatch.setattr(converging, "FIRST_CHECK", 100)
-    monkeypatch.setattr(converging, "LEAST_CAP", 100)
-    monkeypatch.setattr(converging, "MOST_STEPS_PER_SAMPLE", 0.25)
-
-
 @pytest.fixture(scope="module")
 def crust(tmp_path_factory):
     folder = tmp_path_factory.mktemp("crust")
@@ -72,7 +63,8 @@ def test_the_bounds_hold_a_plain_crust_and_lead_the_summary(run, crust):
     assert moho["q95"] - moho["q05"] < (75 - 9) / 2
     assert np.interp(15, profile["depth"], profile["q05"]) < 3.6
     assert np.interp(15, profile["depth"], profile["q95"]) > 3.6
-    text = run.text("show", crust.path)
+    assert "ensemble" not in run.text("show", crust.path)
+    text = run.text("show", crust.path, "--ensemble")
     assert text.index("posterior converged") < text.index("moho") < text.index("χ² ensemble")
 
 
@@ -200,7 +192,7 @@ def test_resuming_and_asking_for_more_give_the_unbroken_result(run, curve, brief
     assert tomllib.loads(gpuinv.open("whole.h5").study)["data"]["samples"] == 800
 
 
-def test_a_resumed_run_does_not_walk_its_legs_again(run, curve, brief, monkeypatch):
+def test_a_resumed_run_repeats_no_steps(run, curve, brief, monkeypatch):
     legs = []
     walk = DeviceSteps.__call__
 
@@ -417,7 +409,9 @@ def test_the_samplers_coarser_roots_do_not_show_in_the_likelihood(run, velocity)
 
 
 def test_the_search_holds_a_soft_bed_under_a_stiff_one(run, cases):
-    best = run.result("dispersion", cases / "curves/soft_interlayer.csv", "--seed", 2)["best"]
+    best = run.result(
+        "dispersion", cases / "curves/soft_interlayer.csv", "--seed", 2, "--no-posterior"
+    )["best"]
     assert best["misfit"] < 0.1
     assert min(best["parameters"][f"vs{n}"] for n in (2, 3, 4)) == pytest.approx(0.11, abs=0.005)
 

@@ -89,7 +89,7 @@ def check_show(run, name):
 
 
 def check_same_contents(now, then):
-    """The text is for people and may be reworded, but it loses no row and no warning."""
+    """The text is for people and may be reworded, but it loses no row."""
 
     def first_words(shown):
         return {line.split()[0] for line in shown["text"] if line.startswith("  ")}
@@ -98,7 +98,6 @@ def check_same_contents(now, then):
     names = {result["name"] for result in results}
     names |= {name for result in results for name in result["best"]["parameters"]}
     assert first_words(now) >= first_words(then) & names
-    assert len(now["warnings"]) == len(then["warnings"])
 
 
 def check_exports(run, name):

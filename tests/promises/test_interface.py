@@ -20,7 +20,10 @@ COMMANDS = [(n, name) for n in RELEASES for name in RELEASES[n]["command line"][
 SIGNATURES = [(n, name) for n in RELEASES for name in RELEASES[n]["signatures"]]
 # These took a hidden --seed and ignored it. The changelog gives the upgrade step.
 DRAW_NOTHING = ("locate", "check", "measure")
-KINDS = list(THEN["study"]["data"])
+STUDY_DATA = {1: THEN["study"]["data"], 2: RELEASES[2]["study data"]}
+KINDS = [(release, kind) for release in STUDY_DATA for kind in STUDY_DATA[release]]
+# The manual leaves the number of layers to the data, and the wording of `facts` open.
+NOT_PROMISED = re.compile(r"\.facts\.|\.(thickness|vs|vp|vpvs)([3-9]|1\d)\b")
 # The least that a study of each kind needs. No such file exists.
 LEAST_DATA = {
     "traveltime": {"picks": "absent"},
@@ -28,7 +31,12 @@ LEAST_DATA = {
     "hk": {"files": ["absent"]},
     "dispersion": {"files": ["absent"]},
     "joint": {"files": ["absent"], "rf": ["absent"]},
+    "map": {"files": ["absent"]},
 }
+
+
+def cases_of(section):
+    return [(release, case) for release in RELEASES for case in RELEASES[release][section]]
 
 
 def check_takes_the_same(now, then, name):
@@ -80,9 +88,9 @@ def each_setting(recorded_values):
     return [{key: value} for key, values in recorded_values.items() for value in values]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_study_keys_of_the_data(run, kind):
-    for setting in each_setting(THEN["study"]["data"][kind]):
+@pytest.mark.parametrize(("release", "kind"), KINDS)
+def test_study_keys_of_the_data(run, release, kind):
+    for setting in each_setting(STUDY_DATA[release][kind]):
         assert got_as_far_as_the_data(refusal_of(run, kind, setting)), setting
     assert not got_as_far_as_the_data(refusal_of(run, kind, {"no_such_key": 1}))
 
@@ -96,9 +104,9 @@ def test_study_keys_that_all_kinds_share(run):
     assert not got_as_far_as_the_data(refusal_of(run, "hk", search={"no_such_key": 1}))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_study_that_init_wrote_is_read_with_or_without_its_defaults(run, kind):
-    written = (RELEASED / f"init/{kind}-1.toml").read_text(encoding="utf-8")
+@pytest.mark.parametrize(("release", "kind"), KINDS)
+def test_a_study_that_init_wrote_is_read_with_or_without_its_defaults(run, release, kind):
+    written = (RELEASED / f"init/{kind}-{release}.toml").read_text(encoding="utf-8")
     with_defaults = re.sub(r"^# (\w+ = (?!\.\.\.))", r"\1", written, flags=re.M)
     for text in (written, with_defaults):
         study = tomllib.loads(text)
@@ -143,14 +151,17 @@ def write_records():
     trace.write(f"records/{trace.id}", "SAC")
 
 
-@pytest.mark.parametrize("case", THEN["json"])
-def test_json_keys(run, case):
+@pytest.mark.parametrize(("release", "case"), cases_of("json"))
+def test_json_keys(run, brief, release, case):
     copy_example_data()
     if case == "deconvolve":
         write_records()
-    for command in THEN["json"][case]["commands"]:
-        document = run(*command.split())
-    assert set(THEN["json"][case]["keys"]) - key_paths(document) == set()
+    *preparations, last = RELEASES[release]["json"][case]["commands"]
+    for command in preparations:
+        run.text(*command.split())
+    document = run(*last.split())
+    missing = set(RELEASES[release]["json"][case]["keys"]) - key_paths(document)
+    assert not [key for key in missing if not NOT_PROMISED.search(key)]
 
 
 def test_keys_that_minimise_gives():
@@ -159,9 +170,14 @@ def test_keys_that_minimise_gives():
     assert set(THEN["minimise"]) - key_paths(json.loads(json.dumps(result))) == set()
 
 
-@pytest.mark.parametrize("case", THEN["parameters"])
-def test_parameter_names_and_their_order(run, case):
+@pytest.mark.parametrize(("release", "case"), cases_of("parameters"))
+def test_parameter_names_and_their_order(run, release, case):
     copy_example_data()
-    then = THEN["parameters"][case]
+    then = RELEASES[release]["parameters"][case]
     names = gpuinv.problem(then["kind"], **then["settings"]).names
-    assert [name for name in names if name in then["names"]] == then["names"]
+    promised = [
+        name for name in then["names"] if name in names or not NOT_PROMISED.search(f".{name}")
+    ]
+    assert [name for name in names if name in then["names"]] == promised
+    if then["settings"].keys() & {"layers", "thicknesses", "preset", "model", "tops"}:
+        assert promised == then["names"]

@@ -5,7 +5,7 @@ from functools import partial
 from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
-from gpuinv.data.dispersion.observations import read_dispersion
+from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.dispersion.readers import recognises_curves
 
@@ -25,5 +25,5 @@ def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
 
 
 def _read(settings: DispersionSettings) -> Remarks:
-    observed = read_dispersion(settings)
-    return Remarks(notes=list(observed.notes), warnings=list(observed.warnings))
+    (observed,) = dispersion_data(settings)
+    return Remarks(notes=list(observed.notes), warnings=list(observed.diagnostics))

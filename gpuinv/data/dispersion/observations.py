@@ -1,13 +1,13 @@
-"""From the user's files to curves with errors, and to what they can see."""
+"""A site's dispersion: its curves with their errors, and what they can see."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
+from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.launches import QP_OVER_QS, Physics
 from gpuinv.data.dispersion.options import MODES, DispersionSettings
 from gpuinv.data.dispersion.readers import Label, read_curves
@@ -15,6 +15,7 @@ from gpuinv.data.dispersion.target import Curves, DispersionTarget
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.layer_stack import LayerStack
 from gpuinv.errors import InputError
+from gpuinv.problems.site import Data
 
 # Phase velocity is usually about this many times the group velocity.
 PHASE_OVER_GROUP = 1.1
@@ -23,44 +24,56 @@ VSH_OVER_VSV = 1.2
 
 
 @dataclass(frozen=True)
-class Observed:
-    curves: Curves
-    notes: tuple[str, ...]
-    warnings: tuple[Diagnostic, ...]
+class DispersionData(Data, stored_as="dispersion_points"):
+    # A row for each point: Love, group, mode, period, velocity, and its error or 0.
+    points: Array
+
+    def curves(self, settings: DispersionSettings) -> Curves:
+        """The points, with their errors raised to the floor."""
+        check_limit("periods", len(self.points))
+        love, group, mode, period, velocity, stated = self.points.T
+        sigma = np.maximum(stated, _error_floor(settings.error_floor, velocity))
+        if (sigma <= 0).any():
+            raise InputError("some velocities have no error. Give --error-floor, such as 1.5%.")
+        return Curves(
+            love=love > 0,
+            group=group > 0,
+            mode=mode.astype(int),
+            period=period,
+            velocity=velocity,
+            sigma=sigma,
+        )
+
+    def widened(self, reach: Reach, settings: DispersionSettings) -> Reach:
+        """Dispersion comes first among a site's data."""
+        return reach_of(self.curves(settings), bool(settings.anisotropy))
+
+    def target(
+        self, stack: LayerStack, settings: DispersionSettings, device: Device | None
+    ) -> DispersionTarget:
+        return target_of(self.curves(settings), settings, stack)
+
+    def work(self, stack: LayerStack) -> float:
+        return len(np.unique(self.points[:, 3])) * len(stack.sources)
 
 
-def read_dispersion(settings: DispersionSettings) -> Observed:
-    """With no file, the curves are empty."""
+def dispersion_data(settings: DispersionSettings) -> list[DispersionData]:
+    """The curves that the settings name, if they name any."""
     shared = Label(settings.wave, settings.velocity, settings.mode)
     labelled = [(file, shared) for file in settings.files]
     for curve in settings.curve:
         labelled.append(
             (curve.file, Label(curve.wave, curve.velocity, curve.mode, of_one_file=True))
         )
+    if not labelled:
+        return []
     files = [read_curves(file, label, settings.columns) for file, label in labelled]
-    rows = np.vstack([np.empty((0, 6)), *(file.rows for file in files)])
-    observed = observed_from(rows, settings)
-    notes = (*(file.note for file in files), *observed.notes)
-    return Observed(observed.curves, notes, tuple(each for file in files for each in file.warnings))
-
-
-def observed_from(rows: Array, settings: DispersionSettings) -> Observed:
-    """From rows as the readers give them."""
-    check_limit("periods", len(rows))
-    love, group, mode, period, velocity, stated = rows.T
-    sigma = np.maximum(stated, _error_floor(settings.error_floor, velocity))
-    if (sigma <= 0).any():
-        raise InputError("some velocities have no error. Give --error-floor, such as 1.5%.")
-    curves = Curves(
-        love=love > 0,
-        group=group > 0,
-        mode=mode.astype(int),
-        period=period,
-        velocity=velocity,
-        sigma=sigma,
-    )
-    raised = f"{(sigma > stated).sum()} of {len(sigma)} errors are raised to the floor of"
-    return Observed(curves, (f"{raised} {settings.error_floor}",) if len(rows) else (), ())
+    points = np.vstack([file.rows for file in files])
+    raised = (DispersionData(points).curves(settings).sigma > points[:, 5]).sum()
+    floor = f"{raised} of {len(points)} errors are raised to the floor of {settings.error_floor}"
+    notes = (*(file.note for file in files), floor)
+    warnings = tuple(each for file in files for each in file.warnings)
+    return [DispersionData(points, notes=notes, diagnostics=warnings)]
 
 
 def _error_floor(text: str, velocity: Array) -> Array | float:

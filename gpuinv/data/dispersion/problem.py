@@ -5,7 +5,7 @@ from functools import partial
 
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.data import dispersion_data
+from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.ps_p.data import delay_data
 from gpuinv.data.ps_p.target import DelayRule
@@ -27,7 +27,7 @@ def pose(
 ) -> Survey:
     if not settings.files and not settings.curve:
         raise InputError("no dispersion data. Give a file, or --curve FILE,WAVE,VELOCITY.")
-    data = dispersion_data(settings) + delay_data(settings)
+    data = [*dispersion_data(settings), *delay_data(settings)]
     return Survey(problem=compose(data, settings, ranges, device, partial(_rule, settings)))
 
 

@@ -46,7 +46,7 @@ LEAST_CODA = 0.05
 
 
 @dataclass(frozen=True)
-class Layer:
+class CoverLayer:
     """The layer whose response is most like the mean trace."""
 
     thickness: float
@@ -63,15 +63,15 @@ class Layer:
     def option(self) -> str:
         return f"--sediment {self.thickness:.2g},{self.vp:.3g},{self.vs:.3g}"
 
-    def beats(self, other: "Layer") -> bool:
+    def beats(self, other: "CoverLayer") -> bool:
         return self.unexplained < min(MOST_UNEXPLAINED, CLEARLY_BETTER * other.unexplained)
 
 
 @dataclass(frozen=True)
 class CoverFit:
-    bare: Layer
-    ice: Layer
-    sediment: Layer
+    bare: CoverLayer
+    ice: CoverLayer
+    sediment: CoverLayer
 
     @property
     def is_ice(self) -> bool:
@@ -89,11 +89,11 @@ class _Candidates:
     # (layers, TIMES), each of unit length.
     responses: Array
 
-    def closest(self, trace: Array) -> Layer:
+    def closest(self, trace: Array) -> CoverLayer:
         """`trace` has unit length too, so that its scale does not matter."""
         likeness = np.nan_to_num(self.responses @ trace).clip(0)
         thickness, vp, vs, _ = self.layers[likeness.argmax()]
-        return Layer(thickness, vp, vs, 1 - likeness.max() ** 2)
+        return CoverLayer(thickness, vp, vs, 1 - likeness.max() ** 2)
 
 
 def fit_cover(traces: Traces, site: int, gauss: float) -> CoverFit:

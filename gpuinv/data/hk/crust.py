@@ -40,7 +40,7 @@ MANTLE_DENSITY = 3.3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Crust(Parameterisation, stored_as="hk_crust"):
+class HkCrust(Parameterisation, stored_as="hk_crust"):
     vp: float
     w3_bounds: tuple[float, float]
 
@@ -118,7 +118,7 @@ class Crust(Parameterisation, stored_as="hk_crust"):
         return self.lattice.clip(np.vstack(at_corners))
 
 
-def build_crust(vp: float, weights: Weights, ranges: Mapping[str, Range]) -> Crust:
+def build_crust(vp: float, weights: Weights, ranges: Mapping[str, Range]) -> HkCrust:
     lattice = Lattice.from_ranges([*DEFAULT_AXES, *_weight_axes(weights)], ranges)
     if lattice["moho"].low <= 0 or lattice["vpvs"].low <= 1:
         raise InputError("the range of moho must be positive, and that of vpvs above 1.")
@@ -135,7 +135,7 @@ def build_crust(vp: float, weights: Weights, ranges: Mapping[str, Range]) -> Cru
         )
     if w1.size > 1 or w2.size > 1:
         lattice = replace(lattice, constraint=Constraint((W1, W2), 1 - most, 1 - least))
-    return Crust(lattice=lattice, vp=vp, w3_bounds=(least, most))
+    return HkCrust(lattice=lattice, vp=vp, w3_bounds=(least, most))
 
 
 def _weight_axes(weights: Weights) -> list[Axis]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.data.hk import uncertainty
-from gpuinv.data.hk.crust import Crust
+from gpuinv.data.hk.crust import HkCrust
 from gpuinv.data.hk.details import HkDetails, SedimentLayer, Station
 from gpuinv.data.hk.diagnosis import diagnose, rivals_text
 from gpuinv.data.hk.reference import W1
@@ -56,11 +56,14 @@ def describe_stack(target: HkTarget, estimate: Estimate) -> Description:
     facts |= _peak_facts(details, target.stacking.vp)
     if details.sediment:
         facts["sediment"] = _sediment_text(details.sediment)
-    warnings = [
-        *(doubt.warning for doubt in doubts),
+    diagnostics = [
+        *(
+            Diagnostic(doubt.cause.replace("_", "-"), doubt.warning, doubt.about)
+            for doubt in doubts
+        ),
         *_method_warnings(crust, target.site_headers.moved_out[site], details.sediment),
     ]
-    return Description([details], arrays, facts, [Diagnostic("hk", text) for text in warnings])
+    return Description([details], arrays, facts, diagnostics)
 
 
 def _station(target: HkTarget, site: int) -> Station:
@@ -113,8 +116,11 @@ def _peak_facts(details: HkDetails, vp: float) -> dict[str, str]:
             f"{bootstrap.std.vpvs:.3f}; {bootstrap.share_at_best:.0%} are at this peak"
         )
     errors = details.curvature_std
-    curvature = f"the peak's width gives errors of {errors.moho:.2f} km and {errors.vpvs:.3f}"
-    facts["curvature"] = curvature.replace("nan km", "nan").replace("nan", "no defined size")
+    facts["curvature"] = (
+        f"the peak's width gives errors of {errors.moho:.2f} km and {errors.vpvs:.3f}"
+        if np.isfinite([errors.moho, errors.vpvs]).all()
+        else "the peak's width gives errors of no defined size"
+    )
     slopes = details.vp_sensitivity
     facts["assumed Vp"] = (
         f"{vp:g} km/s; 0.1 km/s more adds {slopes.moho / 10:.2f} km and "
@@ -140,19 +146,24 @@ def _sediment_text(layer: SedimentLayer) -> str:
     )
 
 
-def _method_warnings(crust: Crust, moved_out: bool, layer: SedimentLayer | None) -> Iterator[str]:
+def _method_warnings(
+    crust: HkCrust, moved_out: bool, layer: SedimentLayer | None
+) -> Iterator[Diagnostic]:
     if crust.searches_weights:
-        yield (
+        yield Diagnostic(
+            "free-weight",
             "the stack is linear in the weights, so a free weight ends at its "
-            "bound and measures nothing."
+            "bound and measures nothing.",
         )
     if moved_out:
-        yield (
+        yield Diagnostic(
+            "moveout-corrected",
             "the traces are corrected for Ps moveout, which misplaces their "
-            "multiples. Use uncorrected ones."
+            "multiples. Use uncorrected ones.",
         )
     if layer and layer.conversion_delay > LATEST_CONVERSION * layer.two_way_time:
-        yield (
+        yield Diagnostic(
+            "layered-sediment",
             "one layer cannot give the sediment's delay and its ringing together, so the "
-            "Moho is less sure than its errors say."
+            "Moho is less sure than its errors say.",
         )

@@ -50,6 +50,7 @@ class Doubt:
     warning: str
     # The least errors of the Moho depth and Vp/Vs that it leaves.
     errors: tuple[float, float] = (0.0, 0.0)
+    about: tuple[str, ...] = ()
 
 
 # The deviations of an even spread over the default ranges: nothing is known.
@@ -257,14 +258,16 @@ def _unexplained(support: Support | None) -> Iterator[Doubt]:
 
 def _bounds(surface: Surface, acceptable: Array) -> Iterator[Doubt]:
     reached = [
-        f"{axis.name} = {end:g}"
+        (axis.name, end)
         for axis, values in zip(surface.lattice.axes[:W1], acceptable.T)
         for end in axis.values[[0, -1]]
         if axis.size > 1 and (np.abs(values - end) < axis.step / 2).any()
     ]
     if reached:
+        listed = ", ".join(f"{name} = {end:g}" for name, end in reached)
         yield Doubt(
             "at_bound",
-            f"the acceptable models reach a bound ({', '.join(reached)}), which cuts their "
+            f"the acceptable models reach a bound ({listed}), which cuts their "
             "spread short. The errors are at least as large as stated.",
+            about=tuple(dict(reached)),
         )

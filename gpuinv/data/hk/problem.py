@@ -8,7 +8,7 @@ from gpuinv.common.arrays import offsets_of
 from gpuinv.common.lattice import Range
 from gpuinv.common.remarks import Reason
 from gpuinv.compute.device import Device
-from gpuinv.data.hk.crust import Crust, build_crust
+from gpuinv.data.hk.crust import HkCrust, build_crust
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
 from gpuinv.data.hk.onset import mute_times
 from gpuinv.data.hk.options import HkSettings
@@ -112,7 +112,7 @@ def _site_headers(first_traces: list[ReceiverTrace]) -> SiteHeaders:
     )
 
 
-def _sediment(settings: HkSettings, crust: Crust, traces: Traces) -> Sediment | None:
+def _sediment(settings: HkSettings, crust: HkCrust, traces: Traces) -> Sediment | None:
     if settings.sediment is None:
         return None
     if settings.sediment == "auto":
@@ -126,7 +126,7 @@ def _sediment(settings: HkSettings, crust: Crust, traces: Traces) -> Sediment | 
     return given_sediment(traces, thickness, vp, vs)
 
 
-def _advice(crust: Crust) -> SearchAdvice:
+def _advice(crust: HkCrust) -> SearchAdvice:
     if crust.searches_weights:
         return SearchAdvice(settings={"ga": LONGER_GA})
     return SearchAdvice(whole_up_to=LARGEST_WHOLE_SURFACE, settings={"ga": DUGDA_GA})

@@ -8,7 +8,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Device
 from gpuinv.compute.engine import Engine
-from gpuinv.data.hk.crust import Crust
+from gpuinv.data.hk.crust import HkCrust
 from gpuinv.data.hk.headers import SiteHeaders, TraceHeaders
 from gpuinv.data.hk.launches import launch_misfit, stack_arrays
 from gpuinv.data.hk.onset import mute_times
@@ -27,7 +27,7 @@ LEAST_STACK = 1e-30
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HkTarget(Target, Kernel, Synthetic, stored_as="hk_stacks"):
-    """It reads the parameters of a Crust, and is its problem's only target."""
+    """It reads the parameters of a HkCrust, and is its problem's only target."""
 
     stacking: Stacking
     trace_headers: TraceHeaders
@@ -84,7 +84,7 @@ class HkTarget(Target, Kernel, Synthetic, stored_as="hk_stacks"):
         w3_limits = as_crust(trial.parameterisation).w3_limits
         launch_misfit(self.stacking, trial.batch, trial.scores, trial.limit, w3_limits)
 
-    def with_stack_errors(self, crust: Crust, device: Device | None) -> Self:
+    def with_stack_errors(self, crust: HkCrust, device: Device | None) -> Self:
         """They are settled before a search, so that its level depends on its best misfit alone."""
         engine = Engine(ProblemScorer(crust, (self,), (1.0,)), device, crust.lattice)
         errors = []
@@ -122,7 +122,7 @@ class HkTarget(Target, Kernel, Synthetic, stored_as="hk_stacks"):
         return Surface(self.stacking, problem.engine, site, model[W1:])
 
 
-def as_crust(parameterisation: Parameterisation) -> Crust:
-    if not isinstance(parameterisation, Crust):
+def as_crust(parameterisation: Parameterisation) -> HkCrust:
+    if not isinstance(parameterisation, HkCrust):
         raise TypeError("an H-κ stack needs the parameters of one layer")
     return parameterisation

@@ -7,15 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.data import DispersionData, dispersion_data
+from gpuinv.data.dispersion.observations import DispersionData, dispersion_data
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.data.ellipticity.data import ellipticity_data
 from gpuinv.data.joint.options import JointSettings
 from gpuinv.data.joint.waveforms import WaveformData, waveform_data
-from gpuinv.data.picks.among_others import pick_data
+from gpuinv.data.picks.joint_target import pick_data
 from gpuinv.data.ps_p.data import delay_data
 from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.errors import InputError

@@ -46,6 +46,6 @@ MAP = Kind(
     methods=("posterior",),
     site_noun="node",
     site_outputs="gpuinv.data.maps.outputs",
-    one_site="`gpuinv export MAP.h5 --node LAT,LON` writes that of a node.",
+    one_site="With --node LAT,LON, `export` writes that of a node.",
     exports=("nodes", "profiles"),
 )

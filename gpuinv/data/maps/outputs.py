@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.common.arrays import offsets_of
+from gpuinv.common.arrays import Array, offsets_of
 from gpuinv.common.files import write_file
 from gpuinv.common.trees import Tree
 from gpuinv.compute import host_backend
-from gpuinv.data.dispersion.data import DispersionData
+from gpuinv.data.dispersion.observations import DispersionData
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.maps.nodes import PROFILES, VALUES, MapModel, Nodes
 from gpuinv.errors import InputError
@@ -36,7 +36,7 @@ def exports(file: RunFile) -> dict[str, Export]:
 def page(file: RunFile) -> str:
     from gpuinv.data.maps.report import map_page
 
-    return map_page(read_model(file), file.summary)
+    return map_page(read_model(file), file.summary, file.path)
 
 
 def read_model(file: RunFile) -> MapModel:
@@ -55,7 +55,7 @@ def read_model(file: RunFile) -> MapModel:
         for node, (result, arrays) in enumerate(zip(results, file.site_arrays())):
             if "posterior" in result:
                 rows = nodes.rows_of(node)
-                profiles[:, node], values[:, node] = arrays["profile"][1:], _values(result)
+                profiles[:, node], values[:, node] = arrays["profile"][1:], _values(result, arrays)
                 predicted[rows] = arrays["predicted"]
                 sigma[rows] = DispersionData(nodes.points[rows]).curves(settings).sigma
         return MapModel(
@@ -78,9 +78,9 @@ def _nodes(survey: Survey) -> Nodes:
     return Nodes(longitude, latitude, offsets_of(np.array([*map(len, points)])), np.vstack(points))
 
 
-def _values(result: Tree) -> list[float]:
+def _values(result: Tree, arrays: dict[str, Array]) -> list[float]:
     posterior = result["posterior"]
-    values = posterior | {"chi2": result["chi2"]}
+    values = posterior | arrays | {"chi2": result["chi2"]}
     for name, marginal in posterior["parameters"].items():
         values |= {name + ending: marginal[key] for key, ending in ENDINGS.items()}
         values[f"{name}_resolved"] = name not in posterior["unresolved"]

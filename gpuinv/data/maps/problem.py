@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.data import DispersionData
+from gpuinv.data.dispersion.observations import DispersionData
 from gpuinv.data.maps.nodes import PERIOD, VELOCITY
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.earth.layer_ranges import step_for

@@ -2,12 +2,14 @@
 
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 
 from gpuinv.common.quantities import NEAR_SURFACE
 from gpuinv.data.maps.nodes import MapModel
 from gpuinv.data.maps.options import MAP
 from gpuinv.data.maps.report_data import report_data
-from gpuinv.errors import counted
+from gpuinv.errors import command_line, counted
+from gpuinv.output.advice import warnings_with_advice
 from gpuinv.output.many_sites import answer
 from gpuinv.output.report import markup
 from gpuinv.output.summary import Json
@@ -33,19 +35,20 @@ VIEWS = """
 <figure><canvas id="fit" role="img" aria-label="Fit to the data"></canvas>
 <figcaption>The data with their errors, and the median prediction as lines.
 <span id="legend"></span></figcaption></figure></div>
-<p>To export this node, with your run file in place of MAP.h5:</p><pre id="command"></pre></div>
+<p>To export this node:</p><pre id="command" data-start="{export}"></pre></div>
 """
 
 
-def map_page(model: MapModel, summary: Json) -> str:
+def map_page(model: MapModel, summary: Json, path: Path) -> str:
+    views = VIEWS.format(export=escape(command_line("export", Path(path.name))))
     near_surface = any(result["scale"] == NEAR_SURFACE for result in summary["results"])
     script = "".join(_asset(name) for name in SCRIPTS)
     size = f"{counted(len(model.nodes), 'node')}, {counted(len(model.nodes.points), 'data point')}"
     parts = [
         markup.opening(model.name, MAP.title, size, _asset("report.css")),
         f'<p class="answer" id="answer">{escape(answer(summary, MAP.site_noun))}</p>',
-        markup.warnings(summary["warnings"]),
-        *markup.interactive(markup.Explorer(VIEWS, script, report_data(model, near_surface))),
+        markup.warnings(warnings_with_advice(summary, path, in_page=True)),
+        *markup.interactive(markup.Explorer(views, script, report_data(model, near_surface))),
         f"<h2>Data</h2><ul>{markup.elements('li', summary['notes'])}</ul>",
         "<p>Coastlines are from GSHHG, and are left off maps under about 20 km wide.</p>",
         markup.closing(),

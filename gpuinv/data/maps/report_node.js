@@ -24,7 +24,7 @@ function drawNode() {
   const node = state.node;
   byId("node-title").textContent = `Node ${model.names[node]}`;
   byId("node-answer").textContent = nodeAnswer(node);
-  byId("command").textContent = `gpuinv export MAP.h5 --node ${model.names[node]}`;
+  byId("command").textContent = `${byId("command").dataset.start} --node ${model.names[node]}`;
   const list = byId("node-warnings");
   list.replaceChildren();
   for (const text of model.warnings[node]) {

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.crust import Crust
 from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.observations import P
@@ -22,14 +21,19 @@ def describe_constraints(crust: Crust, estimate: Estimate, location: Location) -
     moho_in_doubt = _is_searched(crust, "moho") and "moho" not in description.unconstrained
     if moho_in_doubt and _fits_with_no_mantle(estimate):
         description.unconstrained += [crust.mantle_vp, "moho"]
-        description.diagnostics += untyped(
+        description.warn(
+            "unconstrained",
             "the Moho is not constrained: the picks fit acceptably with no mantle at all. Do "
-            f"not use {crust.mantle_vp} or moho."
+            f"not use {crust.mantle_vp} or moho.",
+            crust.mantle_vp,
+            "moho",
         )
     picks = location.picks
     if _is_searched(crust, "vpvs") and (picks.pick_phase[picks.used] == P).all():
         description.unconstrained.append("vpvs")
-        description.diagnostics += untyped("Vp/Vs is not constrained: there are no S readings.")
+        description.warn(
+            "unconstrained", "Vp/Vs is not constrained: there are no S readings.", "vpvs"
+        )
     return description
 
 
@@ -53,13 +57,18 @@ def _describe_layers(crust: Crust, location: Location) -> Description:
             description.unconstrained += [
                 parameter for parameter in (vp, top) if _is_searched(crust, parameter)
             ]
-            description.diagnostics += untyped(
+            description.warn(
+                "unconstrained",
                 f"{name} is not constrained: {counted(reached, 'ray')} reach it in the best "
-                f"model. Do not use {vp} or {top}."
+                f"model. Do not use {vp} or {top}.",
+                vp,
+                top,
             )
         elif not (deepest_layer == layer).any():
-            description.diagnostics += untyped(
-                f"no first arrival travels along {name}, so {vp} trades off with its thickness."
+            description.warn(
+                "hidden-layer",
+                f"no first arrival travels along {name}, so {vp} trades off with its thickness.",
+                vp,
             )
     return description
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.linearised import Linearised
 from gpuinv.data.picks.observations import P, Picks, S
+from gpuinv.data.picks.options import ROBUST
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME
 from gpuinv.errors import examples
 from gpuinv.problems.estimate import Description
@@ -52,9 +52,9 @@ class Solver:
             inverse -= np.outer(along, along) / (datum @ along)
         return cls(prior, inverse)
 
-    def change(self, pulls: Array, delays: Array) -> Array:
+    def change(self, gradients: Array, delays: Array) -> Array:
         """From Σw·r of each correction, for one model or a row for each."""
-        return (pulls - self.prior * delays.ravel()) @ self.inverse
+        return (gradients - self.prior * delays.ravel()) @ self.inverse
 
 
 def pick_counts(picks: Picks) -> Array:
@@ -132,7 +132,7 @@ class CorrectionDetails:
     station_corrections: Corrections
 
 
-def describe_corrections(picks: Picks, errors: Array) -> Description:
+def describe_corrections(picks: Picks, errors: Array, robust: str = ROBUST) -> Description:
     counts = pick_counts(picks)
     errors = np.where(counts > 0, errors, np.nan)
     stations = {
@@ -152,15 +152,17 @@ def describe_corrections(picks: Picks, errors: Array) -> Description:
     )
     large = np.abs(picks.station_delay).max(axis=1) > LARGEST_OF_GROUND
     if large.any():
-        description.diagnostics += untyped(
+        description.warn(
+            "large-corrections",
             f"some corrections pass {LARGEST_OF_GROUND:g} s, more than ground can cause "
             f"({examples(picks.station_name[large])}), so do not trust the model. Check those "
-            "stations' clocks and places, and try --misfit robust."
+            f"stations' clocks and places, and try {robust}.",
         )
     thin = ((counts > 0) & (counts < LEAST_PICKS)).any(axis=1)
     if thin.any():
-        description.diagnostics += untyped(
+        description.warn(
+            "uncertain-corrections",
             "some corrections rest on one or two picks, and are drawn towards zero "
-            f"({examples(picks.station_name[thin])})."
+            f"({examples(picks.station_name[thin])}).",
         )
     return description

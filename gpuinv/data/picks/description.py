@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuinv.common.diagnostic import untyped
-from gpuinv.data.picks.among_others import JointPicks
+from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.remarks import NamesByReason, Reason
 from gpuinv.data.picks.bulletin import Bulletin, Event
 from gpuinv.data.picks.constraints import describe_constraints
 from gpuinv.data.picks.corrections import describe_corrections
 from gpuinv.data.picks.crust import Crust
 from gpuinv.data.picks.given_model import Hypocentres
 from gpuinv.data.picks.joint_fit import JointFit
+from gpuinv.data.picks.joint_target import JointPicks
 from gpuinv.data.picks.linearised import AT_LIMIT
 from gpuinv.data.picks.location_details import describe_location
 from gpuinv.data.picks.observations import Picks
+from gpuinv.data.picks.options import ROBUST_IN_JOINT
 from gpuinv.data.picks.problem import Traveltimes
 from gpuinv.data.picks.ray_layers import as_ray_layers
 from gpuinv.data.picks.resolution import describe_resolution
 from gpuinv.data.picks.suitability import bound_warnings, curvature_warnings, finer_layer_warnings
-from gpuinv.errors import counted, examples
 from gpuinv.problems.estimate import Description, Estimate, describe
 
 # A mean χ² above this is not chance.
@@ -50,11 +51,11 @@ def describe_traveltimes(target: Traveltimes, estimate: Estimate) -> Description
     description = describe_location(location, target.picks.freedom - problem.rule.unknowns)
     if isinstance(layers, Crust):
         description.add(describe_constraints(layers, estimate, location))
-        description.diagnostics += untyped(*finer_layer_warnings(fit))
+        description.diagnostics += finer_layer_warnings(fit)
     description.add(describe_resolution(fit, estimate))
-    description.diagnostics += untyped(*bound_warnings(fit))
+    description.diagnostics += bound_warnings(fit)
     if not target.spherical:
-        description.diagnostics += untyped(*curvature_warnings(location))
+        description.diagnostics += curvature_warnings(location)
     if target.station_corrections:
         errors = fit.correction_errors() if target.solver else np.nan * target.picks.station_delay
         description.add(describe_corrections(location.picks, errors))
@@ -64,7 +65,7 @@ def describe_traveltimes(target: Traveltimes, estimate: Estimate) -> Description
 @describe.register
 def describe_joint_picks(target: JointPicks, estimate: Estimate) -> Description:
     location = target.alone.located_in(target.placed(estimate.earth))
-    description = describe_location(location, int(target.count))
+    description = describe_location(location, int(target.count), ROBUST_IN_JOINT)
     description.arrays["pick_model"] = description.arrays.pop("model")
     description.details.append(PickFit(location.rms))
     description.facts["pick rms"] = f"{location.rms:.3g} s; alone they reach {target.rms:.3g} s"
@@ -72,12 +73,15 @@ def describe_joint_picks(target: JointPicks, estimate: Estimate) -> Description:
         f"count from the ground, {estimate.shown(target.elevation, 'km'):.3g} above sea level"
     )
     if (location.rms / target.rms) ** 2 > POOR_FIT:
-        description.diagnostics += untyped(
+        description.warn(
+            "poor-fit",
             f"{estimate.model_name} misses the picks by {location.rms / target.rms:.1f} "
-            "times their rms."
+            "times their rms.",
+            "picks",
         )
     if target.alone.solver:
-        description.add(describe_corrections(location.picks, np.nan * location.picks.station_delay))
+        errors = np.nan * location.picks.station_delay
+        description.add(describe_corrections(location.picks, errors, ROBUST_IN_JOINT))
     return description
 
 
@@ -86,23 +90,23 @@ def describe_hypocentres(target: Hypocentres, estimate: Estimate) -> Description
     description = describe_location(target.location, target.picks.freedom)
     bulletin = Bulletin.from_arrays(description.arrays)
     description.details.append(EventDetails(bulletin.entries(target.picks)))
-    description.diagnostics += untyped(*_depth_warnings(target.picks, bulletin))
+    description.diagnostics += _depth_warnings(target.picks, bulletin)
     return description
 
 
-def _depth_warnings(picks: Picks, bulletin: Bulletin) -> list[str]:
+def _depth_warnings(picks: Picks, bulletin: Bulletin) -> list[Diagnostic]:
     names = picks.event_name[bulletin.event]
     free = ~picks.event_fixed[bulletin.event]
     from_limits = np.abs(picks.depth_ranges[bulletin.event] - bulletin.depth_km[:, None])
     at_limit = from_limits.min(axis=1) < AT_LIMIT
     resolved = bulletin.depth_error_km < UNRESOLVED_DEPTH
+    placed = bulletin.horizontal_error_km < UNRESOLVED_EPICENTRE
     doubts = {
-        "at the limit of depth, which --min-depth or --max-depth sets": free & at_limit,
-        "whose depth is not resolved": free & ~resolved,
-        "whose epicentre is not resolved": ~(bulletin.horizontal_error_km < UNRESOLVED_EPICENTRE),
+        ("at-bound", "at the limit of depth, which --min-depth or --max-depth sets"): free
+        & at_limit,
+        ("depth-unresolved", "whose depth is not resolved"): free & ~resolved,
+        ("epicentre-unresolved", "whose epicentre is not resolved"): ~placed,
     }
-    return [
-        f"{counted(int(doubtful.sum()), 'event')} {doubt} ({examples(names[doubtful])})."
-        for doubt, doubtful in doubts.items()
-        if doubtful.any()
-    ]
+    return NamesByReason(
+        (Reason(*doubt), name) for doubt, events in doubts.items() for name in names[events]
+    ).warnings("{counted} {reason} ({names}).", "event")

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.quantities import METRES_PER_KM
-from gpuinv.data.picks.among_others import JointPicks
 from gpuinv.data.picks.bulletin import Bulletin, Event
+from gpuinv.data.picks.joint_target import JointPicks
 from gpuinv.data.picks.observations import P, Picks, S
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.data.picks.writers import hypodd, hypoinverse, nonlinloc, velest
@@ -31,23 +31,28 @@ def pick_exports(target: PickTarget | JointPicks, views: list[View]) -> dict[str
     model = arrays.get("pick_model", arrays["model"])
     delays = arrays.get("station_delay", target.picks.station_delay)
     picks = replace(target.picks, station_delay=delays)
-    bulletin = Bulletin.from_arrays(arrays)
-    residual = arrays["pick_residual"]
-    distance = arrays["pick_distance"]
 
     @cache
     def handover() -> Handover:
-        return gather(picks, bulletin, model)
+        return gather(picks, Bulletin.from_arrays(arrays), model)
 
+    return {
+        **table_exports(picks, arrays),
+        "velest": FolderExport("velest", lambda: velest.files(handover())),
+        "hypoinverse": FolderExport("hypoinverse", lambda: hypoinverse.files(handover())),
+        "nonlinloc": FolderExport("nonlinloc", lambda: nonlinloc.files(handover())),
+        "hypodd": FolderExport("hypodd", lambda: hypodd.files(handover())),
+    }
+
+
+def table_exports(picks: Picks, arrays: dict[str, Array]) -> dict[str, Export]:
+    bulletin = Bulletin.from_arrays(arrays)
+    residual, distance = arrays["pick_residual"], arrays["pick_distance"]
     return {
         "stations": Export("stations.csv", lambda: csv_text([_stations(picks, residual)])),
         "events": Export("events.csv", lambda: csv_text([_events(picks, bulletin)])),
         "picks": Export("picks.csv", lambda: csv_text([_picks(picks, distance, residual)])),
         "quakeml": Export("events.xml", lambda: _quakeml(picks, bulletin, residual)),
-        "velest": FolderExport("velest", lambda: velest.files(handover())),
-        "hypoinverse": FolderExport("hypoinverse", lambda: hypoinverse.files(handover())),
-        "nonlinloc": FolderExport("nonlinloc", lambda: nonlinloc.files(handover())),
-        "hypodd": FolderExport("hypodd", lambda: hypodd.files(handover())),
     }
 
 

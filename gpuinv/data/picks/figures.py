@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.among_others import JointPicks
 from gpuinv.data.picks.bulletin import Bulletin
+from gpuinv.data.picks.joint_target import JointPicks
 from gpuinv.data.picks.launches import first_arrivals
 from gpuinv.data.picks.layers import earths_from_tops
 from gpuinv.data.picks.location_details import PickDetails, Wadati, by_path

@@ -100,7 +100,7 @@ def _squares_at(nodes: Array, geometry: Geometry, earth: Earths) -> Array:
         p_time = np.interp(distance, TABLE_DISTANCES, p_table)
         s_time = np.interp(distance, TABLE_DISTANCES, s_table)
         residuals = rays[TIMES] - [p_time, s_time, s_time - p_time]
-        pull = geometry.event_sums((weights[TIMED] * residuals[TIMED]).sum(axis=0))
+        gradient = geometry.event_sums((weights[TIMED] * residuals[TIMED]).sum(axis=0))
         about_reference = geometry.event_sums((weights * residuals**2).sum(axis=0))
-        squares.append(about_reference - pull**2 / timed_weight)
+        squares.append(about_reference - gradient**2 / timed_weight)
     return np.array(squares)

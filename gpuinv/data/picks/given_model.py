@@ -1,6 +1,5 @@
 """Locating events in a given model: a problem with one model, so that it too has a run file."""
 
-from gpuinv.common.remarks import Remarks
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.lattice import Axis, Lattice, Range
+from gpuinv.common.remarks import Remarks
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import read_picks
@@ -20,7 +20,7 @@ from gpuinv.data.picks.observations import P, Picks
 from gpuinv.data.picks.options import LocateSettings
 from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.reference.relocation import START_COLUMNS
-from gpuinv.data.picks.renewal import Renewal
+from gpuinv.data.picks.reweighting import Reweighting
 from gpuinv.data.picks.screening import require_some
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
@@ -35,7 +35,7 @@ from gpuinv.problems.target import Trial
 # That of a Poisson solid. It fills in a Vs that no pick depends on.
 NOMINAL_VPVS = 3**0.5
 # Events move once their picks are weighed or corrected anew, so it is done again.
-RENEWALS = 2
+REWEIGHTINGS = 2
 
 
 @dataclass(frozen=True)
@@ -123,12 +123,12 @@ def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device |
     outlier_limit = OutlierLimit.of(settings)
     if outlier_limit:
         picks = outlier_limit.applied(picks, device, earth)
-    renewal = Renewal.of(settings)
-    if renewal.wanted:
+    reweighting = Reweighting.of(settings)
+    if reweighting.wanted:
         location = Network.of(picks).locate(device, earth)
-        for _ in range(RENEWALS):
-            location = renewal.renewed(location, device, picks.pick_weight)
-        picks = renewal.finished(location.recentred(), picks.pick_weight)
+        for _ in range(REWEIGHTINGS):
+            location = reweighting.updated(location, device, picks.pick_weight)
+        picks = reweighting.finished(location.recentred(), picks.pick_weight)
         require_some(picks, name_of(settings.picks))
     starts = Network.of(picks).locate(device, earth).as_starts
     problem = Problem(

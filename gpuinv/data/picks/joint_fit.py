@@ -86,18 +86,20 @@ class JointFit:
         return self.linearised.curvature(self.linearised.by_corrections, self._by_parameters)
 
     @cached_property
-    def _pulls(self) -> Array:
+    def _gradients(self) -> Array:
         return self.linearised.by_corrections.T @ self.linearised.residual
 
     @cached_property
     def normal(self) -> Normal:
         """Of the free parameters, with the corrections following them."""
         curvature = self.linearised.curvature(self._by_parameters, self._by_parameters)
-        pull = self._by_parameters.T @ self.linearised.residual
+        gradient = self._by_parameters.T @ self.linearised.residual
         if self.solver:
             curvature -= self._coupling.T @ self.solver.inverse @ self._coupling
-            pull -= self._coupling.T @ self.solver.change(self._pulls, self.picks.station_delay)
-        return Normal(curvature, pull)
+            gradient -= self._coupling.T @ self.solver.change(
+                self._gradients, self.picks.station_delay
+            )
+        return Normal(curvature, gradient)
 
     @cached_property
     def widths(self) -> Array:
@@ -159,7 +161,7 @@ class JointFit:
         picks = self.picks
         if self.solver:
             step = (values - self.values)[self.layers.lattice.free]
-            change = share * self.solver.change(self._pulls, picks.station_delay)
+            change = share * self.solver.change(self._gradients, picks.station_delay)
             change -= self.solver.inverse @ self._coupling @ step
             picks = picks.with_delays(picks.station_delay + change.reshape(-1, 2))
         earth = self.layers.earths(values[None])
@@ -175,9 +177,9 @@ class JointFit:
     def descended(self, reach: float = FIRST_REACH) -> "JointFit":
         fit, share = self, 1.0
         for count in range(1, MOST_STEPS):
-            curvature, pull = fit.normal
+            curvature, gradient = fit.normal
             damped = curvature / fit.variance + np.diag((reach * fit.widths) ** -2.0)
-            values = fit.within_bounds(damped, np.linalg.solve(damped, pull / fit.variance))
+            values = fit.within_bounds(damped, np.linalg.solve(damped, gradient / fit.variance))
             trial = fit.moved_to(values, share)
             gain = (fit.squares - trial.squares) / fit.variance
             if gain > 0 or not fit.layers.valid(fit.values[None])[0]:

@@ -34,10 +34,10 @@ AT_LIMIT = 1e-3
 
 
 class Normal(NamedTuple):
-    """A step x lowers the sum of squares by 2·pull·x − x·curvature·x."""
+    """A step x lowers the sum of squares by 2·gradient·x − x·curvature·x."""
 
     curvature: Array
-    pull: Array
+    gradient: Array
 
 
 @dataclass(frozen=True)

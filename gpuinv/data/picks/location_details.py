@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import untyped
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.data.picks.bulletin import Bulletin
 from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.layers import tops_and_velocities
 from gpuinv.data.picks.observations import PHASES, Accounts, Picks, S
+from gpuinv.data.picks.options import ROBUST
 from gpuinv.data.picks.outliers import outlier_warnings
 from gpuinv.errors import counted
 from gpuinv.problems.estimate import Description
@@ -56,13 +57,14 @@ def wadati(picks: Picks) -> Wadati | None:
     return Wadati(vpvs=1 + slope, error=np.sqrt(variance / spread), pairs=len(event))
 
 
-def _wadati_warnings(line: Wadati | None) -> list[str]:
+def _wadati_warnings(line: Wadati | None, robust: str) -> list[Diagnostic]:
     if line is None or line.vpvs + 2 * line.error >= LEAST_VPVS:
         return []
-    return [
+    warning = (
         f"the picks give a Vp/Vs of {line.vpvs:.2f} by Wadati's line, which is below that of any "
-        "rock. Check that P and S belong to the same events, or see --misfit robust."
-    ]
+        f"rock. Check that P and S belong to the same events, or see {robust}."
+    )
+    return [Diagnostic("impossible-vpvs", warning)]
 
 
 def by_path(refractor: Array, vp: Array) -> dict[str, Array]:
@@ -75,7 +77,8 @@ def by_path(refractor: Array, vp: Array) -> dict[str, Array]:
     }
 
 
-def describe_location(location: Location, freedom: int) -> Description:
+def describe_location(location: Location, freedom: int, robust: str = ROBUST) -> Description:
+    """`robust` is the option that asks the command in use for robust weights."""
     picks = location.picks
     bulletin = Bulletin.of(location, freedom)
     predictions = location.predictions
@@ -94,11 +97,11 @@ def describe_location(location: Location, freedom: int) -> Description:
         details=[details],
         arrays=arrays,
         facts=_facts(picks, details, len(bulletin.event)),
-        diagnostics=untyped(
-            *map(str, picks.set_aside_warnings()),
-            *outlier_warnings(location),
-            *_wadati_warnings(details.wadati),
-        ),
+        diagnostics=[
+            *picks.set_aside_warnings(),
+            *outlier_warnings(location, robust),
+            *_wadati_warnings(details.wadati, robust),
+        ],
     )
 
 

@@ -18,7 +18,7 @@ from gpuinv.data.picks.reference.relocation import (
     TIMES,
     WEIGHTS,
 )
-from gpuinv.data.picks.refitting import MOST_GROUPS, Refitting
+from gpuinv.data.picks.relocation_misfit import MOST_GROUPS, RelocationMisfit
 from gpuinv.data.picks.starts import Starts
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
@@ -50,8 +50,8 @@ class RelocatedPicks(PickTarget, Kernel):
         return Network(self.picks, self.starts.events)
 
     @cached_property
-    def refitting(self) -> Refitting:
-        return Refitting(self.network, self.starts, self.solver)
+    def relocation_misfit(self) -> RelocationMisfit:
+        return RelocationMisfit(self.network, self.starts, self.solver)
 
     @cached_property
     def total_weight(self) -> float:
@@ -59,7 +59,7 @@ class RelocatedPicks(PickTarget, Kernel):
 
     def located_in(self, earth: Earths, device: Device | None = None) -> Location:
         """From the same starts as the search."""
-        return self.refitting.located_in(earth, device)
+        return self.relocation_misfit.located_in(earth, device)
 
     @property
     def rule(self) -> str:
@@ -69,7 +69,7 @@ class RelocatedPicks(PickTarget, Kernel):
         return least * _widening(self.picks.freedom - unknowns)
 
     def misfit(self, trial: Trial, site: int) -> Array:
-        return np.sqrt(self.refitting.squares(trial.earths) / self.total_weight)
+        return np.sqrt(self.relocation_misfit.squares(trial.earths) / self.total_weight)
 
     def _abandons(self, parameterisation: Parameterisation) -> bool:
         """A crust with no corrections to fit has a kernel of its own, which can stop early."""
@@ -77,10 +77,10 @@ class RelocatedPicks(PickTarget, Kernel):
 
     @property
     def bytes_per_model(self) -> int:
-        return self.refitting.bytes_per_model if self.solver else BYTES_PER_MODEL
+        return self.relocation_misfit.bytes_per_model if self.solver else BYTES_PER_MODEL
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        arrays = vars(self.network.geometry) | self.refitting.device_arrays()
+        arrays = vars(self.network.geometry) | self.relocation_misfit.device_arrays()
         arrays |= {"starts": self.starts.hypocentres, "first_start": self.starts.offsets}
         if self._abandons(parameterisation):
             floors = self.floors(parameterisation.lattice["vpvs"])
@@ -103,8 +103,8 @@ class RelocatedPicks(PickTarget, Kernel):
             both = (weights[P] + ratio**2 * weights[S]).clip(LEAST_WEIGHT)
             weight = weights[P] * weights[S] / both
             total = geometry.event_sums(weight).clip(LEAST_WEIGHT)
-            pull = geometry.event_sums(weight * offset)
-            about_line = geometry.event_sums(weight * offset**2) - pull**2 / total
+            gradient = geometry.event_sums(weight * offset)
+            about_line = geometry.event_sums(weight * offset**2) - gradient**2 / total
             floors[:-1, column] = np.cumsum(about_line[::-1])[::-1]
         return (FLOOR_SHARE * floors - FLOOR_MARGIN * self.total_weight).clip(0)
 
@@ -116,7 +116,7 @@ class RelocatedPicks(PickTarget, Kernel):
         if self._abandons(layers):
             self._launch_crust(trial, layers)
         else:
-            self.refitting.launch(
+            self.relocation_misfit.launch(
                 trial, layers.surface, layers.shares_vpvs, self.total_weight, root=True
             )
 

@@ -29,6 +29,8 @@ EVENT_COLUMNS = (
 TIME_WIDTH = len("2000-01-01T00:00:00.00")
 # In km. No earthquake is deeper.
 DEEPEST_EVENT = 800
+# How advice spells the option for robust weights.
+ROBUST, ROBUST_IN_JOINT = "--misfit robust", "--pick-misfit robust"
 EventDepth = Annotated[float, InUnit("km", largest_bare=DEEPEST_EVENT)]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.observations import Picks
@@ -54,7 +55,7 @@ class OutlierLimit:
         return picks
 
 
-def outlier_warnings(location: Location) -> list[str]:
+def outlier_warnings(location: Location, robust: str) -> list[Diagnostic]:
     picks = location.picks
     miss = np.abs(location.predictions.residual)
     level = max(GROSS_DEVIATIONS * DEVIATION_PER_MEDIAN * np.nanmedian(miss), LEAST_GROSS)
@@ -68,8 +69,9 @@ def outlier_warnings(location: Location) -> list[str]:
         f"{picks.station_name[picks.pick_station[pick]]} by {miss[pick]:.1f} s"
         for pick in gross[np.argsort(-miss[gross])]
     )
-    return [
+    warning = (
         f"{counted(len(gross), 'pick')} off by over {level:.1f} s, with "
         f"{share:.0%} of the squared misfit ({examples(worst_first, NAMED_IN_WARNING)}). "
-        "They pull the result; --misfit robust or --max-residual sets them aside."
-    ]
+        f"They pull the result; {robust} or --max-residual sets them aside."
+    )
+    return [Diagnostic("outliers", warning)]

@@ -21,8 +21,8 @@ from gpuinv.data.picks.misfit import RelocatedPicks
 from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.ray_layers import RayLayers
-from gpuinv.data.picks.renewal import Renewal
 from gpuinv.data.picks.restarts import back_to_start_where_unseen, other_starts
+from gpuinv.data.picks.reweighting import Reweighting
 from gpuinv.data.picks.starting_points import choose_starts
 from gpuinv.data.picks.starts import Starts
 from gpuinv.earth.batch import Earths
@@ -41,8 +41,8 @@ POPULATION = 32
 SEED = 0
 # Fair models come from this share of those that it met; no search lingers among the rest.
 FAIR_SHARE = 0.75
-# So often are weights, curvature and the corrections' prior renewed, and the model refitted.
-RENEWALS = 3
+# The weights, the sphericity and the prior of the corrections are updated so many times.
+REWEIGHTINGS = 3
 # Fixed layers are also fitted from other starts: as many as have this many picks in all, within
 # these bounds.
 PICKS_IN_STARTS, OTHER_STARTS = 25_000, (2, 16)
@@ -75,7 +75,7 @@ class Pilot:
     device: Device | None
     outlier_limit: OutlierLimit | None
     station_corrections: bool
-    renewal: Renewal
+    reweighting: Reweighting
 
     def prepare(self, picks: Picks) -> Prepared:
         """Each event's reference must be near its epicentre already."""
@@ -86,7 +86,7 @@ class Pilot:
             screen = partial(self.outlier_limit.applied, picks, self.device)
             values = self._best_model(screen(self._earth(values)), values)
             picks = screen(self._earth(values))
-        if not (self._linear or self.station_corrections or self.renewal.wanted):
+        if not (self._linear or self.station_corrections or self.reweighting.wanted):
             self._require_freedom(picks)
             fair = self._fair_models(picks, values)
             location = Network.of(picks).locate(self.device, self._earth(fair[0]))
@@ -124,12 +124,12 @@ class Pilot:
         """From several starts, to the same picks; the best first."""
         given_weights = picks.pick_weight
         fit = self._fit(picks, values)
-        if not self.renewal.robust:
+        if not self.reweighting.robust:
             fit = fit.descended()
-        for _ in range(RENEWALS if self.renewal.wanted or self.station_corrections else 0):
-            picks = self.renewal.renewed(fit.location, self.device, given_weights).recentred()
+        for _ in range(REWEIGHTINGS if self.reweighting.wanted or self.station_corrections else 0):
+            picks = self.reweighting.updated(fit.location, self.device, given_weights).recentred()
             fit = self._fit(picks, fit.values, fit.variance).descended()
-        picks = self.renewal.finished(fit.location.recentred(), given_weights)
+        picks = self.reweighting.finished(fit.location.recentred(), given_weights)
         fit = self._fit(picks, fit.values, fit.variance)
         others = [
             JointFit.at(self.layers, self.device, start, fit.picks, fit.prior)

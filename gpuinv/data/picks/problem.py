@@ -1,6 +1,5 @@
 """Layers from local earthquakes: a crust (Lopes & Assumpção 2011), or a minimum 1-D model."""
 
-from gpuinv.common.remarks import Remarks
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -8,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gpuinv.common.lattice import Range
+from gpuinv.common.remarks import Remarks
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.crust import crust_within
@@ -20,7 +20,7 @@ from gpuinv.data.picks.options import TraveltimeSettings
 from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.pilot import Pilot
 from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
-from gpuinv.data.picks.renewal import Renewal
+from gpuinv.data.picks.reweighting import Reweighting
 from gpuinv.data.picks.synthetic import synthetic_picks
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.catalogues.recognition import read_catalogue
@@ -81,7 +81,7 @@ class Traveltimes(RelocatedPicks, Synthetic, stored_as="traveltimes"):
         )
         # They have no outliers, and were made with the curvature that the picks hold.
         pilot = Pilot(
-            layers, experiment.device, self.outlier_limit, self.station_corrections, Renewal()
+            layers, experiment.device, self.outlier_limit, self.station_corrections, Reweighting()
         )
         return replace(self, **vars(pilot.prepare(picks)))
 
@@ -110,7 +110,9 @@ def prepared_target(
     """Locates the events, and settles their starts, weights and corrections in a pilot search."""
     picks = find_epicentres(picks, settings, device, layers.earths(layers.start[None]))
     outlier_limit = OutlierLimit.of(settings)
-    pilot = Pilot(layers, device, outlier_limit, settings.station_corrections, Renewal.of(settings))
+    pilot = Pilot(
+        layers, device, outlier_limit, settings.station_corrections, Reweighting.of(settings)
+    )
     return Traveltimes(
         **vars(pilot.prepare(picks)),
         station_corrections=settings.station_corrections,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import untyped
 from gpuinv.data.picks.constraints import LEAST_RAYS
 from gpuinv.data.picks.fixed_layers import FixedLayers
 from gpuinv.data.picks.joint_fit import JointFit
@@ -21,7 +20,7 @@ UNRESOLVED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Layer:
+class FittedLayer:
     """In the best model."""
 
     top_km: float
@@ -33,7 +32,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class LayerDetails:
-    layers: list[Layer]
+    layers: list[FittedLayer]
     # Of the picks alone, in s. The misfit holds the corrections' prior too.
     rms: float
 
@@ -52,7 +51,7 @@ def rays_in_layers(linearised: Linearised) -> Array:
 def describe_resolution(fit: JointFit, estimate: Estimate) -> Description:
     earth = fit.location.earth
     rays = rays_in_layers(fit.linearised)
-    layers = [Layer(*row) for row in zip(earth.tops[0], earth.vp[0], earth.vs[0], *rays)]
+    layers = [FittedLayer(*row) for row in zip(earth.tops[0], earth.vp[0], earth.vs[0], *rays)]
     description = Description(details=[LayerDetails(layers, fit.location.rms)])
     if isinstance(fit.layers, FixedLayers):
         description.facts["tops"] = ", ".join(f"{top:g}" for top in fit.layers.tops) + " km"
@@ -77,13 +76,17 @@ def _doubts(layers: FixedLayers, rays: Array, estimate: Estimate) -> Description
     loose = names[(reached >= LEAST_RAYS) & (deviation > UNRESOLVED_SHARE * mean)].tolist()
     description = Description(unconstrained=missed + _following(layers, missed), unresolved=loose)
     if missed:
-        description.diagnostics += untyped(
+        description.warn(
+            "unconstrained",
             f"not constrained, since fewer than {LEAST_RAYS} rays depend on them: "
-            f"{', '.join(missed)}. Do not use them."
+            f"{', '.join(missed)}. Do not use them.",
+            *missed,
         )
     if loose:
-        description.diagnostics += untyped(
+        description.warn(
+            "unresolved",
             f"not resolved by the rays, to within {UNRESOLVED_SHARE:.0%}: {', '.join(loose)}. "
-            "Thin layers do better merged with their neighbours."
+            "Thin layers do better merged with their neighbours.",
+            *loose,
         )
     return description

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.data.picks.corrections import on_datum, prior_weights
 from gpuinv.data.picks.fixed_layers import FixedLayers, fixed_layers
 from gpuinv.data.picks.hypocentres import Location
@@ -23,7 +24,7 @@ WORTHWHILE_SHARE, BY_CHANCE = 0.1, 2.0
 FLAT_UP_TO, FAR_SHARE = 250, 0.1
 
 
-def finer_layer_warnings(fit: JointFit) -> list[str]:
+def finer_layer_warnings(fit: JointFit) -> list[Diagnostic]:
     """By one linear step from the best crust, cut into more layers with a Vs of their own."""
     finer, has_s = _cut_finer(fit)
     more = len(finer.layers.lattice.free) - len(fit.layers.lattice.free)
@@ -34,32 +35,34 @@ def finer_layer_warnings(fit: JointFit) -> list[str]:
     options = f"--tops {tops}" + " --vpvs free" * has_s
     if fit.prior is None and _gain_of_corrections(finer) > WORTHWHILE_SHARE * fit.squares:
         options += " --station-corrections"
-    return [
+    warning = (
         f"these {fit.layers.max_layers} layers with one Vp/Vs do not suit the picks: finer ones "
         f"would take at least {gain / fit.squares:.0%} off the squared misfit, so the bounds "
-        f"may not hold. Try `gpuinv traveltime` with `{options}` and no ranges, or with your own "
+        f"may not hold. Run it again with `{options}` and no ranges, or with your own "
         "--model."
-    ]
+    )
+    return [Diagnostic("unsuitable-layers", warning)]
 
 
-def bound_warnings(fit: JointFit) -> list[str]:
+def bound_warnings(fit: JointFit) -> list[Diagnostic]:
     """By one linear step that ignores --max-decrease."""
     layers = fit.layers
     if not isinstance(layers, FixedLayers) or layers.max_decrease is None:
         return []
     unbound = replace(fit, layers=replace(layers, max_decrease=None))
-    precision, pull = fit.precision(), fit.normal.pull / fit.variance
-    step = (unbound.within_bounds(precision, np.linalg.solve(precision, pull)) - fit.values)[
+    precision, gradient = fit.precision(), fit.normal.gradient / fit.variance
+    step = (unbound.within_bounds(precision, np.linalg.solve(precision, gradient)) - fit.values)[
         layers.lattice.free
     ]
-    gain = 2 * pull @ step - step @ precision @ step - BY_CHANCE * len(step)
+    gain = 2 * gradient @ step - step @ precision @ step - BY_CHANCE * len(step)
     if gain < WORTHWHILE_SHARE * fit.freedom:
         return []
-    return [
+    warning = (
         f"the picks press against --max-decrease: a slow layer would take about "
         f"{gain / fit.freedom:.0%} off the squared misfit, so the bounds may not hold. "
         "Try without it."
-    ]
+    )
+    return [Diagnostic("at-bound", warning)]
 
 
 def _cut_finer(fit: JointFit) -> tuple[JointFit, bool]:
@@ -81,25 +84,26 @@ def _cut_finer(fit: JointFit) -> tuple[JointFit, bool]:
 
 
 def _gain(fit: JointFit) -> float:
-    pull: Array = fit.normal.pull
-    return float(pull @ np.linalg.solve(fit.precision(), pull)) / fit.variance
+    gradient: Array = fit.normal.gradient
+    return float(gradient @ np.linalg.solve(fit.precision(), gradient)) / fit.variance
 
 
 def _gain_of_corrections(fit: JointFit) -> float:
     """Beyond what the layers gain, and beyond chance."""
     corrected = replace(fit, prior=prior_weights(fit.picks))
     assert corrected.solver is not None
-    pulls = fit.linearised.by_corrections.T @ fit.linearised.residual
-    gain = pulls @ corrected.solver.inverse @ pulls + _gain(corrected) - _gain(fit)
+    gradients = fit.linearised.by_corrections.T @ fit.linearised.residual
+    gain = gradients @ corrected.solver.inverse @ gradients + _gain(corrected) - _gain(fit)
     return float(gain - BY_CHANCE * on_datum(fit.picks).corrections_fitted * fit.variance)
 
 
-def curvature_warnings(location: Location) -> list[str]:
+def curvature_warnings(location: Location) -> list[Diagnostic]:
     distance = location.predictions.distance[location.picks.used]
     far = (distance > FLAT_UP_TO).mean()
     if far < FAR_SHARE:
         return []
-    return [
+    warning = (
         f"{far:.0%} of the picks are from beyond {FLAT_UP_TO} km, where flat layers make the "
         "mantle about 0.5 % too fast. Add --spherical."
-    ]
+    )
+    return [Diagnostic("flat-earth", warning)]

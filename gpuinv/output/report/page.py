@@ -9,6 +9,7 @@ from pathlib import Path
 
 from gpuinv.common.files import Content, Folder, check_outputs, write_files
 from gpuinv.errors import InputError
+from gpuinv.output.advice import warnings_with_advice
 from gpuinv.output.answer import answer_of
 from gpuinv.output.posterior_summary import (
     posterior_lines,
@@ -105,7 +106,7 @@ def _page(
     )
     for sentence in _sentences(sites):
         yield markup.answer(sentence)
-    yield markup.warnings(summary["warnings"])
+    yield markup.warnings(warnings_with_advice(summary, first.file.path, in_page=True))
     main = _main_figure(first, of_each_site[0])
     yield from markup.gallery([*main, *of_all_sites], "main")
     if len(sites) == 1:
@@ -195,10 +196,7 @@ def _site_figures(sites: list[View], of_each_site: list[list[Plot]]) -> Iterator
             yield f"<details><summary>Numbers</summary>{''.join(_numbers_of(view, True))}</details>"
         yield from markup.gallery(drawn)
     if len(sites) > len(of_each_site):
-        yield (
-            "<p>For the figures of every station, use <code>gpuinv report "
-            "--figures FOLDER</code>.</p>"
-        )
+        yield "<p>With <code>--figures</code>, <code>report</code> draws every station.</p>"
 
 
 def _listing(view: View) -> Iterator[str]:
@@ -207,4 +205,4 @@ def _listing(view: View) -> Iterator[str]:
     header, *rows = view.kind.listing(view.file.summary["results"][view.site])
     yield markup.table([header, *rows[:ROWS_LISTED]])
     if len(rows) > ROWS_LISTED:
-        yield "<p><code>gpuinv export</code> lists the rest.</p>"
+        yield "<p>The exported table lists the rest.</p>"

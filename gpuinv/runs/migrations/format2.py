@@ -76,7 +76,10 @@ def site_arrays(summary: Tree, arrays: Arrays) -> Iterator[dict[str, Array]]:
     predicted = np.split(model["predicted"], first_point[1:-1])
     for node, result in enumerate(summary["results"]):
         profile = np.array([model["depth"], *(model[name][node] for name in PROFILES)], np.float32)
-        yield {"profile": profile, "predicted": predicted[node]} if "posterior" in result else {}
+        own = {"profile": profile, "predicted": predicted[node]}
+        # Its summary holds this number without its decimals.
+        own["effective_samples"] = model["effective_samples"][node]
+        yield own if "posterior" in result else {}
 
 
 def add_to_summary(summary: Tree, arrays: Arrays) -> None:
@@ -97,7 +100,7 @@ def add_to_summary(summary: Tree, arrays: Arrays) -> None:
         del quantities["moho"]
     summary["quantities"] = quantities
     if summary["kind"] == "map":
-        summary["site_count"] = summary["nodes"]
+        summary |= {"site_count": summary["nodes"], "search": "none"}
         summary["diagnostics"] = list(map(_entry, summary["warnings"]))
         for result, resolved in zip(results, arrays("model")["moho_resolved"]):
             if posterior := result.get("posterior"):

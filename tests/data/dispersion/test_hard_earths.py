@@ -138,6 +138,7 @@ def test_a_slab_is_fitted(cases):
         files=cases / "curves/slab.csv",
         wave="rayleigh",
         velocity="phase",
+        posterior=False,
         layers=3,
         ranges=ranges,
         seed=1,

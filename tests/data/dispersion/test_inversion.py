@@ -149,7 +149,9 @@ def test_the_ps_p_delay_pins_the_moho(run, demo, finished, misfit):
         "--misfit",
         misfit,
     )
-    result = run.result(*command, "--ps-p", 5.15, 0.06, "--seed", 1, "-o", "run.h5")
+    result = run.result(
+        *command, "--ps-p", 5.15, 0.06, "--seed", 1, "--no-posterior", "-o", "run.h5"
+    )
     ensemble, free = result["ensemble"], gpuinv.open(finished("dispersion")).results[0]["ensemble"]
     assert ensemble["min"]["ps_p"] >= 5.15 - 0.099 and ensemble["max"]["ps_p"] <= 5.15 + 0.099
     assert (
@@ -177,7 +179,12 @@ def test_any_search_runs_on_any_problem(run, demo, name, search):
 def test_real_dispersion_with_no_settings(run, data, name):
     files, arguments, level = REAL[name]
     result = run.result(
-        "dispersion", *(data / "dispersion" / file for file in files), *arguments, "--seed", 1
+        "dispersion",
+        *(data / "dispersion" / file for file in files),
+        *arguments,
+        "--seed",
+        1,
+        "--no-posterior",
     )
     assert result["best"]["misfit"] <= level and ("vs30" in result["best"]["parameters"]) == (
         name == "wellington"

@@ -86,7 +86,7 @@ def test_anisotropy_is_named_where_it_is_needed_and_then_found(run):
     layers = ("--layers", 3, "--range", "thickness1=5:30", "--range", "thickness2=5:30")
     command = ("dispersion", write_curves(1.08), *layers, "--error-floor", "0.5%", "--seed", 1)
     assert warned(run.result(*command, "--search", "de"), "--anisotropy radial")
-    found = run.result(*command, "--anisotropy", "radial")
+    found = run.result(*command, "--anisotropy", "radial", "--no-posterior")
     assert found["best"]["misfit"] < 0.2 and not warned(found, "--anisotropy")
     for name in ("anisotropy_crust", "anisotropy_mantle"):
         ensemble = found["ensemble"]

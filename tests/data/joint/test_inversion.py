@@ -17,6 +17,7 @@ def test_the_joint_ensemble_is_tighter_than_either_alone(run, demo, finished):
         "joint",
         "--rf",
         demo("joint").parent / "receiver-functions",
+        "--no-posterior",
         "--preset",
         "an2006",
         "--window",
@@ -100,7 +101,7 @@ def test_a_trace_that_rules_its_stack_is_named(demo, tmp_path):
     trace.data *= 35
     trace.write(file)
     (warning,) = gpuinv.problem("joint", rf=folder).diagnostics
-    assert "is ruled by 1 trace" in warning and file.name in warning
+    assert "is ruled by 1 trace" in str(warning) and file.name in str(warning)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +114,7 @@ def test_snu(run, data, seed):
         data / "dispersion/snu/nnall.dsp",
         "--rf",
         data / "rf/snu-cps",
+        "--no-posterior",
         "--seed",
         seed,
     )

@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import h5netcdf
 import h5py
@@ -58,7 +59,9 @@ def page(model):
             results[-1] |= {"chi2": own["chi2"], "posterior": posterior | {"parameters": marginals}}
     quantities = {name: {"unit": "km/s" if name == "vs30" else "km", "role": "subject"}}
     summary = {"results": results, "site_count": len(results), "quantities": quantities}
-    return map_page(model, summary | {"notes": model.remarks, "warnings": model.remarks[1:]})
+    diagnostics = [{"code": "input", "message": text} for text in model.remarks[1:]]
+    remarks = {"notes": model.remarks, "diagnostics": diagnostics}
+    return map_page(model, summary | remarks, Path("my map.h5"))
 
 
 def gridded(west=178.0, step=1.0, site=False):
@@ -118,7 +121,7 @@ def test_rounded_coordinates_and_gaps_keep_their_grid(longitude, lines):
 
 
 def test_scattered_nodes_are_refused_only_as_netcdf():
-    export = exports(scattered())["netcdf"]
+    export = map_exports(scattered())["netcdf"]
     with pytest.raises(InputError, match="--format nodes or --format profiles"):
         export.content()
     assert len(rows(scattered(), "nodes")) == 30
@@ -143,7 +146,7 @@ def test_coastlines_cross_the_date_line_with_no_cut():
 
 
 def test_the_page_answers_and_keeps_names_as_text():
-    text = page(replace(gridded(), name=MARKUP, notes=[MARKUP], remarks=[MARKUP]))
+    text = page(replace(gridded(), name=MARKUP, remarks=[MARKUP, MARKUP]))
     assert "30.0 to 41.0 km" in text
     assert "10 of 12 nodes converged, 1 gave no result" in text
     assert "<img" not in text

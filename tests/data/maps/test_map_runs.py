@@ -1,4 +1,3 @@
-import json
 import os
 import signal
 import subprocess
@@ -12,8 +11,8 @@ import pytest
 
 import gpuinv
 from gpuinv import forward
-from gpuinv.posterior import converging
 from gpuinv.posterior.sampling import Sampling
+from gpuinv.runs.journal import read_journal
 from gpuinv.runs.site_job import SiteJob
 
 PERIODS = np.geomspace(6, 60, 6)
@@ -43,13 +42,6 @@ def table(run):
         rows += [[*place, *point] for point in zip(PERIODS, curve)][moho == 40 :]
     np.savetxt("map.csv", rows, delimiter=",", header=HEADER, comments="")
     return "map.csv"
-
-
-@pytest.fixture
-def brief(monkeypatch):
-    monkeypatch.setattr(converging, "FIRST_CHECK", 100)
-    monkeypatch.setattr(converging, "LEAST_CAP", 100)
-    monkeypatch.setattr(converging, "MOST_STEPS_PER_SAMPLE", 0.25)
 
 
 def model_of(run, path):
@@ -105,10 +97,10 @@ def test_nodes_share_a_gpus_launches_and_give_what_they_give_alone(
 def test_a_node_whose_chains_cannot_start_costs_only_itself(run, table, brief, monkeypatch):
     tempered = Sampling.tempered
 
-    def refusing(sampling, walk):
+    def refusing(sampling, stepper=None):
         if sampling.problem.targets[0].count < len(PERIODS):
             raise gpuinv.InputError("its prior is empty.")
-        return tempered(sampling, walk)
+        return tempered(sampling, stepper)
 
     monkeypatch.setattr(Sampling, "tempered", refusing)
     results = run("map", table, *SIMPLE)["results"]
@@ -142,10 +134,16 @@ def test_a_killed_map_and_one_on_a_cluster_equal_an_unbroken_one(run, table):
     command = [sys.executable, "-m", "gpuinv", "map", table, *map(str, SIMPLE), "--threads", "1"]
     with subprocess.Popen([*command, "-o", "killed.h5"], stdout=subprocess.DEVNULL) as process:
         journal = Path("killed.h5.work/journal")
-        while process.poll() is None and not (journal.exists() and journal.stat().st_size):
+        while process.poll() is None and not any(read_journal(journal)):
             time.sleep(0.01)
         os.kill(process.pid, signal.SIGKILL)
-    assert json.loads(run.text("show", "killed.h5", "--json"))["status"] == "unfinished"
+    killed = run("show", "killed.h5")
+    done = len(killed["results"])
+    assert killed["status"] == "unfinished" and done >= 1
+    assert killed["results"] == whole["results"][:done]
+    assert np.isfinite(model_of(run, "killed.h5")["moho"]).sum() == done
+    run.text("report", "killed.h5")
+    assert f"{done} of 4 nodes converged" in Path("killed.html").read_text(encoding="utf-8")
     assert run("resume", "killed.h5") == whole
     assert run("map", table, *SIMPLE, "--cluster", "local:2") == whole
 

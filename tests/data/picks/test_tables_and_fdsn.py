@@ -123,8 +123,8 @@ def test_a_picks_own_time_beats_its_origins(file):
 @pytest.mark.parametrize(
     ("role", "text", "words"),
     [
-        ("picks", GAMMA, "'not associated with an event': 1"),
-        ("picks", PICKS + "#e3,A,P,2020\n", "'commented out with # or %': 1"),
+        ("picks", GAMMA, "1 row left out: not associated with an event"),
+        ("picks", PICKS + "#e3,A,P,2020\n", "1 row left out: commented out with # or %"),
         ("picks", "Local time\n" + PICKS, "above the header not used ('Local time')"),
         ("picks", "event,sta,phase,time,sigma,q\n1,A,P,1600000000,1,4\n", "'q' is not used"),
         ("stations", "sta,lat,lon,owner\nA,1,2,us\n", "columns not used: owner"),
@@ -205,7 +205,7 @@ def exported(picks, file):
     zeros = np.zeros(len(picks.pick_time))
     arrays = bulletin.arrays() | {"pick_residual": zeros, "pick_distance": zeros}
     files = {}
-    offered = exports.exports(picks, arrays)
+    offered = exports.table_exports(picks, arrays)
     for name in ("stations", "events", "picks", "quakeml"):
         content = offered[name].content()
         files[name] = file(content if isinstance(content, bytes) else "".join(content), name)
@@ -298,7 +298,7 @@ def test_a_pick_that_the_origin_passed_over_does_not_displace_its_own(file):
     seconds = readings(picks)[:, 0] - start.timestamp
     assert sorted(seconds) == pytest.approx([1.5, 1.6, 2.6, 2.8], abs=1e-4)
     assert "1 pick with no arrival" in said(remarks)
-    assert "not used by the origin" in " ".join(picks.set_aside_warnings())
+    assert "not used by the origin" in " ".join(map(str, picks.set_aside_warnings()))
 
 
 @pytest.mark.parametrize(

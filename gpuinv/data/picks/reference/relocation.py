@@ -96,7 +96,7 @@ class Fit(NamedTuple):
     """The normal equations of each hypocentre's position, with the origin time eliminated."""
 
     normal: Array  # GᵀWG
-    pull: Array  # GᵀWr
+    gradient: Array  # GᵀWr
     origin_time: Array
     squares: Array
 
@@ -150,11 +150,11 @@ def relocate(
         damping[moving] = _next_damping(damping[moving], poor)
 
         normal = fit.normal[moving]
-        pull = fit.pull[moving]
+        gradient = fit.gradient[moving]
         room = geometry.depth_range[event[moving]] - position[moving, DEPTH, None]
-        step = _step(normal, pull, damping[moving], radius[moving], room)
+        step = _step(normal, gradient, damping[moving], radius[moving], room)
         promised[moving] = np.einsum(
-            "ni,ni->n", step, 2 * pull - np.einsum("nij,nj->ni", normal, step)
+            "ni,ni->n", step, 2 * gradient - np.einsum("nij,nj->ni", normal, step)
         )
         trial[moving] = position[moving] + step
         depth_step[moving] = step[:, DEPTH]
@@ -171,7 +171,7 @@ def _of_rays(delays: Array, geometry: Geometry, model: Array, event: Array) -> A
     return delays[model.repeat(counts), expand_ranges(geometry.first_ray[event], counts)].T
 
 
-def pulls(models: Array, geometry: Geometry, hypocentres: Array) -> Array:
+def delay_gradients(models: Array, geometry: Geometry, hypocentres: Array) -> Array:
     """(models, rays, 2): Σw·r of each ray's readings, on the P and the S delay of its station."""
     rays = np.tile(geometry.rays, (len(models), 1)).T
     sources = hypocentres.repeat(geometry.ray_counts, axis=1).reshape(rays.shape[1], -1)
@@ -207,8 +207,8 @@ def linearise(
 
     weighted = weights[:, None] * gradients
     normal = total(np.einsum("kir,kjr->ijr", weighted, gradients)).T
-    pull = total(np.einsum("kir,kr->ir", weighted, residuals)).T
-    return Fit(normal, pull, origin_time, total((weights * residuals**2).sum(axis=0)))
+    gradient = total(np.einsum("kir,kr->ir", weighted, residuals)).T
+    return Fit(normal, gradient, origin_time, total((weights * residuals**2).sum(axis=0)))
 
 
 def trace(models: Array, rays: Array, sources: Array) -> Paths:
@@ -256,7 +256,7 @@ def _next_damping(damping: Array, poor: Array) -> Array:
     return np.where(poor, raised, eased)
 
 
-def _step(normal: Array, pull: Array, damping: Array, radius: Array, room: Array) -> Array:
+def _step(normal: Array, gradient: Array, damping: Array, radius: Array, room: Array) -> Array:
     """The depth step within its bounds, and the epicentral step that goes with it."""
     ridge = damping * 0.5 * (normal[:, EAST, EAST] + normal[:, NORTH, NORTH]) + LEAST_RIDGE
     xx = normal[:, EAST, EAST] + ridge
@@ -265,12 +265,12 @@ def _step(normal: Array, pull: Array, damping: Array, radius: Array, room: Array
     inverse = np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy**2)
     coupling = normal[:, EPICENTRE, DEPTH]
     # The epicentre's step at a constant depth, and how it drifts for each km down.
-    level = np.einsum("ijn,nj->ni", inverse, pull[:, EPICENTRE])
+    level = np.einsum("ijn,nj->ni", inverse, gradient[:, EPICENTRE])
     drift = np.einsum("ijn,nj->ni", inverse, coupling)
 
     curvature = normal[:, DEPTH, DEPTH] - (coupling * drift).sum(axis=1)
     curvature = np.maximum(curvature, 0) + LEAST_CURVATURE
-    down = (pull[:, DEPTH] - (coupling * level).sum(axis=1)) / curvature
+    down = (gradient[:, DEPTH] - (coupling * level).sum(axis=1)) / curvature
     down = np.clip(down, -radius, radius)
     down = np.clip(down, room[:, 0], room[:, 1])
 

@@ -61,7 +61,7 @@ class JointPicks(ChiSquareTarget, Kernel, Synthetic, stored_as="joint_picks"):
         return about.after_relocation(changes).T * np.sqrt(self.count / self._unit)
 
     def misfit(self, trial: Trial, site: int) -> Array:
-        return self.alone.refitting.squares(self.placed(trial.earths)) / self._unit
+        return self.alone.relocation_misfit.squares(self.placed(trial.earths)) / self._unit
 
     @property
     def _unit(self) -> float:
@@ -70,13 +70,13 @@ class JointPicks(ChiSquareTarget, Kernel, Synthetic, stored_as="joint_picks"):
 
     @property
     def bytes_per_model(self) -> int:
-        return self.alone.refitting.bytes_per_model
+        return self.alone.relocation_misfit.bytes_per_model
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
         return self.alone.device_arrays(parameterisation)
 
     def launch(self, trial: DeviceTrial) -> None:
-        self.alone.refitting.launch(trial, -self.elevation, False, self._unit, root=False)
+        self.alone.relocation_misfit.launch(trial, -self.elevation, False, self._unit, root=False)
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
         earths = self.placed(

@@ -1,4 +1,4 @@
-"""The misfit of picks in any Earths, each with its own corrections, as in `refitting.h`."""
+"""The misfit of picks in any Earths, each with its own corrections, as in `relocation_misfit.h`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,7 @@ ONLY_PASS, FIRST_PASS, SECOND_PASS = range(3)
 
 
 @dataclass(frozen=True)
-class Refitting:
+class RelocationMisfit:
     """The network's picks hold the reference corrections. With no solver, they stay."""
 
     network: Network
@@ -88,7 +88,9 @@ class Refitting:
     def _changes(self, earths: Earths, hypocentres: Array) -> Array:
         """(models, corrections), from hypocentres as (models, events, 5)."""
         assert self.solver is not None
-        by_ray = relocation.pulls(tops_and_velocities(earths), self.network.geometry, hypocentres)
+        by_ray = relocation.delay_gradients(
+            tops_and_velocities(earths), self.network.geometry, hypocentres
+        )
         by_station = np.zeros((len(self.network.picks.station_name), len(earths), 2))
         np.add.at(by_station, self.ray_station, by_ray.swapaxes(0, 1))
         return self.solver.change(np.hstack(list(by_station)), self._reference_delays)
@@ -104,13 +106,11 @@ class Refitting:
         if self.solver:
             delays = self._reference_delays
             counts = np.bincount(self.ray_station, minlength=len(delays) // 2)
-            unpulled = self.solver.change(np.zeros(len(delays)), delays)
+            offset = self.solver.change(np.zeros(len(delays)), delays)
             arrays |= {
                 "station_rays": np.argsort(self.ray_station, kind="stable"),
                 "first_station_ray": offsets_of(counts),
-                "solver": np.column_stack(
-                    [self.solver.inverse, unpulled, delays, self.solver.prior]
-                ),
+                "solver": np.column_stack([self.solver.inverse, offset, delays, self.solver.prior]),
             }
         return arrays
 
@@ -130,12 +130,12 @@ class Refitting:
         rows = groups + corrections
         shared = {"corrections": corrections, "parts": batch.rows(rows), "rows": rows}
         # A device cannot hold an empty array.
-        sizes = {"hypocentres": 4 * events, "pulls": 2 * rays, "delays": corrections}
+        sizes = {"hypocentres": 4 * events, "gradients": 2 * rays, "delays": corrections}
         shared |= {name: batch.rows(size if self.solver else 1) for name, size in sizes.items()}
 
         def refit(stage: int) -> None:
             batch.run(
-                "refit_events",
+                "relocation_misfit",
                 groups,
                 models=earths.tiles,
                 layers=earths.max_layers,
@@ -150,7 +150,7 @@ class Refitting:
         if self.solver:
             sums = batch.rows(corrections)
             refit(FIRST_PASS)
-            batch.run("sum_pulls", corrections // 2, ray_count=rays, sums=sums, **shared)
+            batch.run("sum_gradients", corrections // 2, ray_count=rays, sums=sums, **shared)
             batch.run("solve_corrections", corrections, sums=sums, **shared)
         refit(SECOND_PASS if self.solver else ONLY_PASS)
         batch.sum_parts(shared["parts"], range(rows), 1 / unit, trial.scores, trial.row, root)

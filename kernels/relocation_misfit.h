@@ -58,7 +58,7 @@ struct Passes {
   const int* first_start;
   // Four rows an event, which the first pass leaves for the second.
   Output hypocentres;
-  float* pulls;
+  float* gradients;
 };
 
 template <class Crust>
@@ -70,11 +70,11 @@ INLINE Real refit(const Crust& crust, Event event, int e, const Passes& p, Mask 
     best = {h[4 * e], h[4 * e + 1], h[4 * e + 2], h[4 * e + 3]};
   }
   Real least = infinity();
-  // The first pass ends with one more turn, which stays where it is and writes the pulls.
+  // The first pass ends with one more turn, which stays where it is and writes the gradients.
   for (int turn = 0; turn < starts + (p.stage == FIRST_PASS); turn++) {
     Hypocentre at = turn == 0 || turn == starts ? best : read_start(p.starts, first + turn);
-    if (turn == starts) event.pulls = p.pulls, event.held = HELD_IN_PLACE_AND_TIME;
-    // An Earth that is ruled out writes its pulls too, so that none is read unwritten.
+    if (turn == starts) event.gradients = p.gradients, event.held = HELD_IN_PLACE_AND_TIME;
+    // An Earth that is ruled out writes its gradients too, so that none is read unwritten.
     Real squares = descend(crust, event, at, SEARCH_TOLERANCE, turn == starts ? always() : valid);
     Mask better = squares < least;
     best = {select(better, at.east, best.east), select(better, at.north, best.north),
@@ -89,11 +89,11 @@ INLINE Real refit(const Crust& crust, Event event, int e, const Passes& p, Mask 
 }
 
 // Part: `group` events, whose sum of squares it writes. With `uniform`, all layers have one Vp/Vs.
-KERNEL(refit_events, const float* models, int layers, float surface, int uniform, const float* rays,
-       const int* first_ray, const float* depth_range, const int* held, const float* starts,
-       const int* first_start, const int* ray_station, int events, int group, int stage,
-       const float* delays, int corrections, float* hypocentres, float* pulls, float* parts,
-       int rows) {
+KERNEL(relocation_misfit, const float* models, int layers, float surface, int uniform,
+       const float* rays, const int* first_ray, const float* depth_range, const int* held,
+       const float* starts, const int* first_start, const int* ray_station, int events, int group,
+       int stage, const float* delays, int corrections, float* hypocentres, float* gradients,
+       float* parts, int rows) {
   for (Work work(LAUNCH); work.next();) {
     Input model(models, 4 * layer_count(layers), work.model);
     int count = rows_in_use(model, layer_count(layers));
@@ -104,9 +104,9 @@ KERNEL(refit_events, const float* models, int layers, float surface, int uniform
         Event event = read_event(rays, first_ray, depth_range, held, e);
         event.stations = ray_station + first_ray[e];
         if (stage == SECOND_PASS) event.delays = Input(delays, corrections, work.model).top;
-        float* own_pulls = Output(pulls, 2 * first_ray[events], work.model).top;
+        float* own_gradients = Output(gradients, 2 * first_ray[events], work.model).top;
         Passes passes = {stage, starts, first_start, Output(hypocentres, 4 * events, work.model),
-                         own_pulls + 2LL * TILE * first_ray[e]};
+                         own_gradients + 2LL * TILE * first_ray[e]};
         total += refit(crust, event, e, passes, valid);
       }
       return total;
@@ -128,13 +128,13 @@ KERNEL(refit_events, const float* models, int layers, float surface, int uniform
 }
 
 // Part: a station, whose rays are those of `station_rays` from `first_station_ray`.
-KERNEL(sum_pulls, const float* pulls, int ray_count, const int* station_rays,
+KERNEL(sum_gradients, const float* gradients, int ray_count, const int* station_rays,
        const int* first_station_ray, int corrections, float* sums) {
   for (Work work(LAUNCH); work.next();) {
-    Input pull(pulls, 2 * ray_count, work.model);
+    Input gradient(gradients, 2 * ray_count, work.model);
     Real p = splat(0.f), s = splat(0.f);
     for (int n = first_station_ray[work.part]; n < first_station_ray[work.part + 1]; n++)
-      p += pull[2 * station_rays[n]], s += pull[2 * station_rays[n] + 1];
+      p += gradient[2 * station_rays[n]], s += gradient[2 * station_rays[n] + 1];
     Output out(sums, corrections, work.model);
     out.set(2 * work.part, p), out.set(2 * work.part + 1, s);
   }
@@ -145,11 +145,11 @@ KERNEL(sum_pulls, const float* pulls, int ray_count, const int* station_rays,
 KERNEL(solve_corrections, const float* sums, int corrections, const float* solver, float* delays,
        float* parts, int rows) {
   for (Work work(LAUNCH); work.next();) {
-    Input pull(sums, corrections, work.model);
+    Input gradient(sums, corrections, work.model);
     const float* row = solver + (long long)work.part * (corrections + 3);
     Real change = splat(row[corrections]);
-    for (int n = 0; n < corrections; n++) change += row[n] * pull[n];
-    // An Earth that is ruled out has left meaningless pulls.
+    for (int n = 0; n < corrections; n++) change += row[n] * gradient[n];
+    // An Earth that is ruled out has left meaningless gradients.
     change = select(magnitude(change) < 1e3f, change, 0.f);
     Output(delays, corrections, work.model).set(work.part, change);
     Real whole = row[corrections + 1] + change;

@@ -1,4 +1,4 @@
-"""What depends a little on the model, and is renewed along with it: weights, and the curvature."""
+"""Iteratively reweighted least squares, and the correction of times for sphericity."""
 
 from dataclasses import dataclass, replace
 
@@ -27,20 +27,20 @@ LEAST_SCATTER = 0.01
 
 
 @dataclass(frozen=True)
-class Renewal:
+class Reweighting:
     robust: bool = False
     spherical: bool = False
     least_picks: int = 4
 
     @classmethod
-    def of(cls, settings: PickSettings) -> "Renewal":
+    def of(cls, settings: PickSettings) -> "Reweighting":
         return cls(settings.misfit == "robust", settings.spherical, settings.min_picks)
 
     @property
     def wanted(self) -> bool:
         return self.robust or self.spherical
 
-    def renewed(self, location: Location, device: Device | None, given_weights: Array) -> Location:
+    def updated(self, location: Location, device: Device | None, given_weights: Array) -> Location:
         """In the same Earth."""
 
         def relocated(picks: Picks) -> Location:
@@ -63,7 +63,7 @@ class Renewal:
         if not self.robust:
             return picks
         rejected = picks.pick_weight < 2 * LEAST_SHARE * given_weights
-        reason = f"off by over {REJECTED:g} deviations, under --misfit robust"
+        reason = f"off by over {REJECTED:g} deviations, under robust weights"
         return picks.set_aside(rejected, reason).without_sparse_events(self.least_picks)
 
 
