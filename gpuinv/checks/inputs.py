@@ -1,8 +1,5 @@
 """Says what the readers make of files and folders, and inverts nothing."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -18,26 +15,6 @@ INSPECTORS = ("receiver_functions", "picks", "ellipticity", "dispersion")
 KNOWN = "picks, stations, events, layers, dispersion curves, receiver functions or seismograms"
 
 
-@contextmanager
-def _each_notice_once() -> Iterator[None]:
-    """A file is opened by each reader that might know it, and would be remarked on by each."""
-    said = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        was_said = message in said
-        said.add(message)
-        return not was_said
-
-    log = logging.getLogger("gpuinv")
-    log.addFilter(is_new)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_new)
-
-
-@_each_notice_once()
 def check_inputs(settings: CheckSettings) -> list[Inspection]:
     unread = UnreadFiles({path: _files_in(path) for path in settings.paths})
     inspections: list[Inspection] = []

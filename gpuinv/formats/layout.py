@@ -29,8 +29,6 @@ SKIPPED_STARTS = ("#", "%", "```")
 RULES = " \t;,|`#%!-=*_+:"
 # Other ways to part headings than the rows' own: a mark, several blanks, or the end of a unit.
 HEADING_BREAKS = (r"\|", r"\t+", r"[,;]", r"\s{2,}", r"(?<=[)\]])\s+")
-# Units that a row below the header may hold, beside those that any table knows.
-CURVE_UNITS = {"ft_s", "ms_m", "cm_s", "khz", "rad_s"}
 # What a spreadsheet leaves where a formula fails. It starts like a comment, but is a spoilt cell.
 SPREADSHEET_ERROR = re.compile(
     r"\s*#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ERROR!|NV|WERT!|ZAHL!|BEZUG!"
@@ -59,7 +57,7 @@ def read_table(
     path: Path, synonyms: Synonyms, required: Sequence[str], text: str | None = None
 ) -> Table:
     """A table with a header, which may have a title above it and a row of units below it."""
-    lines = _lines(path, text)
+    lines = (read_text(path) if text is None else text).split("\n")
     header = _best_header(lines, synonyms, required)
     _check_header(path, header, required)
     first_row = header.index + 1
@@ -81,7 +79,7 @@ def read_table(
 
 def read_numbers(path: Path, text: str | None = None) -> Table:
     """A table of numbers, with or without a header. Its columns are named "1", "2" and so on."""
-    lines = _lines(path, text)
+    lines = (read_text(path) if text is None else text).split("\n")
     first_row, separator = _find_numbers(path, lines)
     first_cells = _cells(lines[first_row], separator)
     width = len(first_cells)
@@ -111,12 +109,6 @@ def _is_spoilt_row(headings: list[str], row_below: list[str]) -> bool:
         cell.strip().isalpha() and cell.strip().lower() not in MISSING for cell in row_below
     )
     return any(are_numbers) if has_labels else are_numbers[-1]
-
-
-def _lines(path: Path, text: str | None) -> list[str]:
-    if text is None:
-        text = read_text(path)
-    return text.split("\n")
 
 
 def _is_comment(line: str, marks: tuple[str, ...] = COMMENT_MARKS) -> bool:
@@ -235,7 +227,7 @@ def _header_and_units(preamble: list[str], separator: str) -> tuple[str, list[st
     if not preamble:
         return "", []
     units = _cells(re.sub(r"[()\[\]]", " ", preamble[-1]), separator)
-    if len(preamble) > 1 and units_in(units, CURVE_UNITS):
+    if len(preamble) > 1 and units_in(units):
         return preamble[-2], units
     return preamble[-1], []
 

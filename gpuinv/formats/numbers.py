@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from gpuinv.formats.headings import UNITS
+
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 # Nothing that is read is this large, and a float still holds every whole number below it.
 LARGEST = 1e15
@@ -17,27 +19,8 @@ GROUPED = re.compile(
 )
 LAST_MARK = re.compile(r"(?P<mark>[.,])\d*([eE][+-]?\d+)?$")
 ANGLE = re.compile(r"(?P<size>[\d.,]+) ?°? ?(?P<hemisphere>[NSEW])|(?P<signed>.+?) ?°")
-# The units that may follow a number in its cell, and how a heading's unit is spelt for each.
 # Capitals count, since 5 S is a latitude and 5 M may be five million.
-UNITS_IN_CELLS = {
-    "m": "m",
-    "km": "km",
-    "ft": "ft",
-    "s": "s",
-    "sec": "s",
-    "ms": "ms",
-    "Hz": "hz",
-    "hz": "hz",
-    "m/s": "m_s",
-    "km/s": "km_s",
-    "ft/s": "ft_s",
-    "s/m": "s_m",
-    "s/km": "s_km",
-    "deg": "deg",
-}
-WITH_UNIT = re.compile(
-    rf"(?P<size>[+-]?[\d.,][\d.,' eE+-]*?) ?(?P<unit>{'|'.join(UNITS_IN_CELLS)})"
-)
+WITH_UNIT = re.compile(rf"(?P<size>[+-]?[\d.,][\d.,' eE+-]*?) ?(?P<unit>{'|'.join(UNITS)}|Hz|sec)")
 
 
 def to_float(text: str) -> float | None:
@@ -62,11 +45,11 @@ def split_angle(cell: str) -> tuple[str, int]:
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """Turns "3.2 km/s" into "3.2" and "km_s". The unit is empty if the cell has none."""
+    """Turns "3.2 km/s" into "3.2" and "km/s". The unit is empty if the cell has none."""
     quantity = WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
     if not quantity:
         return cell, ""
-    return quantity["size"], UNITS_IN_CELLS[quantity["unit"]]
+    return quantity["size"], quantity["unit"].lower().replace("sec", "s")
 
 
 def without_grouping(text: str) -> str:

@@ -1,7 +1,7 @@
 """A table's cells as text, numbers or times. An error names the line that it comes from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.errors import InputError
 from gpuinv.formats.headings import Column
 from gpuinv.formats.numbers import (
     AMBIGUOUS,
+    LARGEST,
     MISSING,
+    SMALLEST,
     decimal_marks_in,
     split_angle,
     split_unit,
@@ -24,8 +27,6 @@ from gpuinv.formats.times import DateOrder, parse_times
 
 # Enough to show which decimal mark a table uses, without a second pass over a long one.
 ROWS_SEARCHED_FOR_MARKS = 5000
-# Other spellings of a unit in a heading.
-SAME_UNIT = {"sec": "s", "masl": "m", "degrees": "deg"}
 
 
 @dataclass
@@ -48,6 +49,11 @@ class Table(Rows):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def heading(self, name: str) -> str:
+        """Empty if the column has none."""
+        position = self.columns[name].position
+        return " ".join(self.headings[position].split()) if position < len(self.headings) else ""
 
     def unit(self, name: str) -> str:
         """Empty if none is given, or there is no such column."""
@@ -95,10 +101,39 @@ class Table(Rows):
     def numbers(self, name: str, required: bool = True) -> Array:
         """NaN where an optional value is missing."""
         cells = self.text(name, required)
-        values = np.array([self.number(row, name, cell) for row, cell in enumerate(cells)])
+        values = self.plain_numbers(cells)
+        if values is None or (np.abs(values) >= LARGEST).any():
+            values = np.array([self.number(row, name, cell) for row, cell in enumerate(cells)])
+        values[np.abs(values) < SMALLEST] = 0
         if required:
             self.require(~np.isnan(values), _is_missing(name))
         return values
+
+    def plain_numbers(self, cells: list[str]) -> Array | None:
+        """Converts cells in bulk. None if any needs `number`."""
+        try:
+            values = np.array(cells, float)
+        except ValueError:
+            return None
+        has_commas = any("," in "".join(row) for row in self.rows[:ROWS_SEARCHED_FOR_MARKS])
+        return None if has_commas or "_" in "".join(cells) else values
+
+    def quantity(
+        self, name: str, sizes: Mapping[str, float], unit: str, required: bool = True
+    ) -> Array:
+        """The column in `unit`, which is also taken where neither heading nor cells name one."""
+        return self.scale(name, sizes, unit) * self.numbers(name, required)
+
+    def scale(self, name: str, sizes: Mapping[str, float], unit: str) -> float:
+        """The factor from the column's own unit to `unit`. A unit not in `sizes` is refused."""
+        own = self.unit(name) or self.unit_of_cells(name) or unit
+        if own not in sizes:
+            raise InputError(
+                f"{self.path}: the column '{self.heading(name)}' is in a unit that does not suit "
+                f"it. Convert its values to {unit}, and say so in its heading."
+            )
+        self.set_unit(name, own)
+        return sizes[own] / sizes[unit]
 
     def number(self, row: int, name: str, cell: str) -> float:
         if cell.lower() in MISSING:
@@ -134,7 +169,7 @@ class Table(Rows):
 
     def _check_unit(self, row: int, name: str, cell: str, unit: str) -> None:
         expected = self.columns[name].unit if name in self else ""
-        if unit != SAME_UNIT.get(expected, expected):
+        if unit != expected:
             self.fail(
                 row,
                 f"{_called(name)} is '{cell[:LONGEST_QUOTE]}', but that is not the unit of the "

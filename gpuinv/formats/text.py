@@ -1,7 +1,5 @@
 """Text files in any common encoding and line end, and the numbers in their fixed columns."""
 
-import codecs
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,17 +12,11 @@ from gpuinv.errors import InputError
 from gpuinv.formats.numbers import to_float
 from gpuinv.formats.workbook import sheet_text
 
-log = logging.getLogger("gpuinv")
-# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Unicode, and the code pages of Windows. With more of them, short files are told apart less well.
+ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp1251", "cp1254", "gb18030", "cp932", "cp949"),
 )
-# Latin text in UTF-16 has a zero in every other byte: half of them, less a few other letters.
-UTF16_ZERO_SHARE = 0.4
-UTF16_BYTES_SAMPLED = 200
 # An .xlsx workbook is a zip file.
 ZIP_SIGNATURE = b"PK\x03\x04"
 GZIP_SIGNATURE = b"\x1f\x8b"
@@ -50,8 +42,8 @@ TYPOGRAPHY = str.maketrans(
         "\N{ZERO WIDTH SPACE}": None,
     }
 )
-# The characters of a bad number that a message repeats.
-LONGEST_QUOTE = 40
+# The characters of a cell or a line that a message repeats.
+LONGEST_QUOTE = 60
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -79,7 +71,7 @@ def read_text(path: Path) -> str:
     if raw.startswith(ZIP_SIGNATURE):
         text = sheet_text(path, raw)
     else:
-        text = decode(raw, path).rstrip(TRAILING_BYTES)
+        text = decode(raw).rstrip(TRAILING_BYTES)
     if "\0" in text:
         text = NORDIC_COMMENT.sub(lambda comment: comment[0].replace("\0", " "), text)
     if CONTROL_CHARACTER.search(text):
@@ -93,39 +85,11 @@ def read_text(path: Path) -> str:
     return text
 
 
-def decode(raw: bytes, path: Path) -> str:
-    encoding = _wide_encoding(raw)
-    if encoding:
-        return raw.decode(encoding, "replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Which code page it is cannot be told, and matters only to names.
-        if b"\0" not in raw:
-            log.warning(
-                "%s is not UTF-8, so accented names in it are read as Western European.", path
-            )
-        # Each byte that is not UTF-8 becomes a surrogate, and the rest stays as it is.
-        escaped = raw.decode("utf-8", "surrogateescape")
-        return re.sub("[\udc80-\udcff]", _as_western_european, escaped)
+def decode(raw: bytes) -> str:
+    import chardet
 
-
-def _wide_encoding(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the text is in either."""
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return encoding
-    sample = raw[:UTF16_BYTES_SAMPLED]
-    even = sample[0::2]
-    odd = sample[1::2]
-    for high_bytes, low_bytes, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high_bytes.count(0) > UTF16_ZERO_SHARE * len(sample) and 0 not in low_bytes:
-            return encoding
-    return None
-
-
-def _as_western_european(surrogate: re.Match[str]) -> str:
-    return surrogate[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS)
+    return raw.decode(found["encoding"] or "utf-8", "replace")
 
 
 class LineError(InputError):

@@ -9,7 +9,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.formats.text import Line
+from gpuinv.formats.text import LONGEST_QUOTE, Line
 
 DateOrder = Literal["dmy", "mdy", "ymd"] | None
 # Raises the error for a row, given its index and a message.
@@ -25,8 +25,6 @@ EARLIEST = -6e10
 LATEST = 2.5e11
 # A year of two digits is from 1960 to 2059.
 FIRST_SHORT_YEAR = 60
-# The characters of a bad time that a message repeats.
-LONGEST_QUOTE = 50
 
 PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?")
 SECONDS_SINCE_1970 = re.compile(r"\d{9,10}([.,]\d+)?")

@@ -75,14 +75,6 @@ def test_raw_records_are_not_taken_for_receiver_functions(run, tmp_path):
     assert "seismograms" in holds and "receiver functions" not in holds
 
 
-def test_a_code_page_is_remarked_on_once_in_each_check(tmp_path, caplog):
-    path = tmp_path / "stations.csv"
-    path.write_bytes("station,latitude,longitude\nMÉR,8.5,-71.25\n".encode("cp1252"))
-    for checks in (1, 2):
-        gpuinv.check(path)
-        assert caplog.text.count("not UTF-8") == checks
-
-
 def test_a_curve_with_zeros_for_gaps_is_told_its_fault(tmp_path):
     path = tmp_path / "curve.txt"
     path.write_text("2 0\n3 500\n5 400\n8 300\n12 250\n20 200\n30 0\n")

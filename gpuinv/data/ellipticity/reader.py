@@ -1,7 +1,7 @@
 """Files of H/V: plain tables, Geopsy's .hv, and the output of its gpell."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +10,26 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import FileRemarks
+from gpuinv.common.units import DURATIONS
 from gpuinv.errors import InputError, counted
-from gpuinv.formats.headings import normalised
+from gpuinv.formats.columns import (
+    OBSERVED,
+    Roles,
+    columns_of,
+    companions,
+    given_roles,
+    headed_roles,
+    in_seconds,
+    observed_among,
+    refuse_foreign_units,
+    unused_columns,
+    with_units_of_cells,
+)
 from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.roles import roles_in_option
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import read_text
 
-# Patterns for a heading. The first match counts: "H/V error" is an error.
-ROLES = {
-    "error": r"std|sig|err|unc|dev|^(sd|σ)$",
-    "low": r"(^|_)(min|low)",
-    "high": r"(^|_)(max|high|up)",
-    "frequency": r"^(f|hz)(_|$)|freq",
-    "period": r"^(t|per)(_|$)|period",
-    "inverse": r"^(z_?h|v_?h)(_|$)",
-    "ratio": r"h_?v|ellip|^(average|mean|median|ratio|amplitude)",
-}
-# The units that cells may repeat.
-UNITS = {"frequency": "hz", "period": "s"}
-# Scales and units that would be misread.
-FOREIGN = re.compile(r"(^|_)(ln|log\w*|deg\w*|rad\w*|angle|ms|[km]hz|percent|var\w*)(_|$)")
 GPELL = re.compile(r"Rayleigh ellipticity mode")
 GPELL_MODE = re.compile(r"^# Mode (\d+)", re.M)
 OF_NOISE = re.compile(r"GEOPSY output|hvsr|Number of windows", re.I)
@@ -38,7 +38,10 @@ NOT_PURE = (
     "{file}: an H/V of noise is not pure ellipticity: Love and body waves raise it. Keep only the "
     "rows on the flanks of its peak, or extract the Rayleigh waves first."
 )
-LAYOUT = "Head the columns period (s) or frequency (Hz), H/V, and optionally error, or min and max."
+LAYOUT = (
+    "Head the columns period (s) or frequency (Hz), H/V, and optionally error, or min and max; or "
+    "give --columns, such as hz,hv or s,hv,sigma."
+)
 
 
 @dataclass(frozen=True)
@@ -63,46 +66,40 @@ def recognises(path: Path) -> bool:
     )
 
 
-def read_ratios(path: Path) -> Ratios:
+def read_ratios(path: Path, columns: str | None = None) -> Ratios:
     if not isinstance(path, Path):
         raise InputError(f"the ellipticity must be the name of a file, not {type(path).__name__}.")
     text = read_text(path)
+    remarks = FileRemarks()
     if GPELL.search(text):
-        text, unused = _fundamental_of_gpell(path, text)
-        table = read_numbers(path, text)
-        columns = {"frequency": "1", "ratio": "2"}
-    else:
-        table = read_numbers(path, text)
-        columns = _roles(table)
-        unused = [
-            h.strip() for n, h in enumerate(table.headings, 1) if str(n) not in columns.values()
-        ]
-    check_limit("periods", len(table), path)
-    for role, unit in UNITS.items():
-        table.set_unit(columns.get(role, ""), unit)
-    values = {
-        role: table.numbers(column, required=role in ("frequency", "period"))
-        for role, column in columns.items()
-    }
-    abscissa = values["period"] if "period" in values else values["frequency"]
-    table.require(
-        abscissa > 0, "a period or a frequency must be positive. Correct or remove the row."
-    )
-    given = np.abs(values["ratio"] if "ratio" in values else values["inverse"])
-    known = given > 0
+        text, remarks.unused = _fundamental_of_gpell(path, text)
+        columns = "hz,hv"
+    check_limit("periods", text.count("\n") - 1, path)
+    table = read_numbers(path, text)
+    given = roles_in_option(columns, "ratio", "inverse")
+    roles = with_units_of_cells(table, given_roles(table, given) if given else headed_roles(table))
+    used = _columns(table, roles)
+    refuse_foreign_units(table, roles, list(used.values()), "a plain ratio")
+    values = {role: table.numbers(column, role == "abscissa") for role, column in used.items()}
+    table.require(values["abscissa"] >= 0, "a period or a frequency is negative. Correct it.")
+    ratio = np.abs(values["ratio"])
+    known = (ratio > 0) & (values["abscissa"] > 0)
     if not known.any():
         raise InputError(f"{path} holds no H/V. {LAYOUT}")
-    error = _share_of_error(table, values, np.where(known, given, 1))
-    remarks = FileRemarks(unused=unused)
-    remarks.count((~known).sum(), "row", "with no value")
+    error_unit = roles[used["error"]].unit if "error" in used else ""
+    error = _share_of_error(table, values, np.where(known, ratio, 1), error_unit)
+    remarks.unused += unused_columns(table, list(used.values()))
+    remarks.count((~known).sum(), "row", "of zero or with no value")
     if OF_NOISE.search(text) or path.suffix == ".hv":
         remarks.warn("hv-of-noise", NOT_PURE, file=path.name)
+    unit, kind = roles[used["abscissa"]].unit, roles[used["ratio"]].kind
+    read_as = ", ".join([unit, "Z/H" if kind == "inverse" else "H/V", *list(used)[2:]])
     points = counted(int(known.sum()), "point")
     return Ratios(
-        period=(abscissa if "period" in values else 1 / abscissa)[known],
-        ratio=given[known] if "ratio" in values else 1 / given[known],
+        period=in_seconds(values["abscissa"][known], unit),
+        ratio=1 / ratio[known] if kind == "inverse" else ratio[known],
         share_of_error=error[known],
-        note=remarks.note(f"{path.name}: read as ellipticity ({', '.join(columns)}), {points}"),
+        note=remarks.note(f"{path.name}: read as ellipticity ({read_as}), {points}"),
         warnings=remarks.warnings,
     )
 
@@ -115,27 +112,30 @@ def _fundamental_of_gpell(path: Path, text: str) -> tuple[str, list[str]]:
     return (text[: higher[0].start()], ["the higher modes"]) if higher else (text, [])
 
 
-def _roles(table: Table) -> dict[str, str]:
-    """The column of each."""
-    columns: dict[str, str] = {}
-    for number, heading in enumerate(table.headings, 1):
-        words = normalised(heading)
-        role = next((role for role, pattern in ROLES.items() if re.search(pattern, words)), None)
-        if role and (FOREIGN.search(words) or "%" in heading or role in columns):
-            raise InputError(
-                f"{table.path}: the column '{heading.strip()}' cannot be used. {LAYOUT}"
-            )
-        if role:
-            columns[role] = str(number)
-    if not (columns.keys() & {"frequency", "period"} and columns.keys() & {"ratio", "inverse"}):
+def _columns(table: Table, roles: Roles) -> dict[str, str]:
+    """Those of the abscissa, the ratio, and its error or band."""
+    abscissae = [column for column, role in roles.items() if role.unit in (*DURATIONS, "hz")]
+    means = [column for column in columns_of(roles, "") if OBSERVED.search(table.heading(column))]
+    ratios = columns_of(roles, "ratio", "inverse") + means or columns_of(roles, "amplitude")
+    if not (abscissae and ratios):
         raise InputError(f"{table.path} does not say what its columns hold. {LAYOUT}")
-    return columns
+    ratio = observed_among(table, ratios, "an H/V", "hz,skip,hv,sigma")
+    roles[ratio] = replace(roles[ratio], measure=roles[ratio].measure or "ratio")
+    used = {"abscissa": abscissae[0], "ratio": ratio}
+    for kind in ("error", "low", "high"):
+        used |= zip([kind], companions(table, roles, kind, [ratio]).values())
+    if len(columns_of(roles, "error")) > 1:
+        raise InputError(f"{table.path}: several columns give an error. {LAYOUT}")
+    return used
 
 
-def _share_of_error(table: Table, values: dict[str, Array], given: Array) -> Array:
+def _share_of_error(table: Table, values: dict[str, Array], given: Array, unit: str) -> Array:
     if "error" in values:
-        table.require(~(values["error"] < 0), "an error must not be negative. Correct it.")
-        return np.nan_to_num(values["error"] / given)
+        errors = np.nan_to_num(values["error"])
+        table.require(errors >= 0, "an error must not be negative. Correct it.")
+        if unit == "factor":
+            return np.log(np.maximum(errors, 1))
+        return errors / {"%": 100, "fraction": 1}.get(unit, given)
     if "low" in values and "high" in values:
         low, high = values["low"], values["high"]
         table.require(~(low > high), "the lower bound is above the upper. Swap them.")

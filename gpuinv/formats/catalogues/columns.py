@@ -11,7 +11,7 @@ from gpuinv.errors import InputError, counted
 from gpuinv.formats.catalogues.catalogue import Catalogue, position
 from gpuinv.formats.headings import normalised
 from gpuinv.formats.table import Table
-from gpuinv.formats.text import Line
+from gpuinv.formats.text import LONGEST_QUOTE, Line
 
 # Each column's other names, in order of preference.
 EVENT = {"event": ("eventid", "evid", "evt", "ev", "eventname", "eventindex", "eventidx", "id")}
@@ -36,41 +36,17 @@ PLACE = {
 COUNTS_BACKWARDS = {"latitude": r"s(outh)?$", "longitude": r"w(est)?$"}
 # Unlike LatitudeS, these may be plurals.
 SOUTH_OR_PLURAL = re.compile(r"((?i:lat|latitude|deg)s|(LAT|LATITUDE|DEG)S)(?![A-Za-z])")
-METRES_IN = {"m": 1.0, "masl": 1.0, "km": 1000.0, "ft": 0.3048}
-SECONDS_IN = {"s": 1.0, "sec": 1.0, "ms": 0.001}
-DEGREES_IN = {"deg": 1.0, "degrees": 1.0}
 # NET.STA.LOC.CHA, as GaMMA has it, or PyOcto's NET.STA.LOC. Hi-net's codes hold a dot themselves.
 STREAM_NAMES = (
     re.compile(r"(?P<station>[^.]*\..+)\.(?P<location>[\w-]{0,2})\.(?P<channel>\w{0,2}[\w?*]?)"),
     re.compile(r"(?P<station>[^.]*\..+)\.(?P<location>\d\w|\w\d|--|)(?P<channel>)"),
 )
 COMMENT = re.compile(r"^ *[#%].*", re.MULTILINE)
-# The characters of a title that a note repeats.
-LONGEST_TITLE = 80
-
-
-def heading(table: Table, name: str) -> str:
-    return table.headings[table.columns[name].position].strip()
 
 
 def spelling(table: Table, name: str) -> str:
     """The heading in small letters, with no marks."""
-    return normalised(heading(table, name)).replace("_", "")
-
-
-def scale(table: Table, name: str, units: Mapping[str, float], default: str) -> float:
-    """The size of the column's unit. One that does not suit the column is refused.
-
-    It comes before the column's numbers are read, since they may then repeat the unit.
-    """
-    unit = table.unit(name) or table.unit_of_cells(name) or default
-    if unit not in units:
-        raise InputError(
-            f"{table.path}: the column '{heading(table, name)}' is in a unit that does not suit "
-            f"it. Convert its values to {default.replace('_', '/')}, and say so in its heading."
-        )
-    table.set_unit(name, unit)
-    return units[unit]
+    return normalised(table.heading(name)).replace("_", "")
 
 
 def has_no_unit(table: Table, name: str) -> bool:
@@ -98,7 +74,7 @@ def account_for_rest(
         catalogue.notes.append(f"columns not used: {', '.join(harmless)}")
 
     for label in table.summaries:
-        catalogue.drop(f"'{label[:LONGEST_TITLE]}' at the foot, taken for a summary")
+        catalogue.drop(f"'{label[:LONGEST_QUOTE]}' at the foot, taken for a summary")
 
     *above, rows = text.split("\n", table.lines[0] - 1)
     _note_title(catalogue, table, above)
@@ -123,7 +99,7 @@ def _note_title(catalogue: Catalogue, table: Table, above: list[str]) -> None:
     if title:
         catalogue.notes.append(
             f"{counted(len(title), 'line')} above the header not used "
-            f"('{title[0][:LONGEST_TITLE]}')"
+            f"('{title[0][:LONGEST_QUOTE]}')"
         )
 
 
@@ -182,7 +158,7 @@ def places(table: Table, required: bool = True) -> list[tuple[float, float]]:
 
 def _degrees(table: Table, name: str, required: bool) -> Array:
     """North or east."""
-    written = heading(table, name)
+    written = table.heading(name)
     if name == "latitude" and SOUTH_OR_PLURAL.search(written):
         raise InputError(
             f"{table.path}: the column '{written}' may count north or south. Name it latitude, "
@@ -194,7 +170,7 @@ def _degrees(table: Table, name: str, required: bool) -> Array:
     if counts_backwards:
         # The S of "Latitude (S)" is not seconds.
         table.set_unit(name, "")
-    degrees = scale(table, name, DEGREES_IN, "deg") * table.numbers(name, required)
+    degrees = table.quantity(name, {"deg": 1}, "deg", required)
     if not counts_backwards:
         return degrees
     table.require(

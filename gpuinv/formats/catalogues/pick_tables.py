@@ -41,7 +41,7 @@ DOUBTFUL = {
 # The associators number their events under these headings, and give the other picks −1 or nothing.
 ASSOCIATORS_EVENTS = ("eventindex", "eventidx")
 NO_EVENT = ("-1", "", "nan", "NaN")
-TIME_UNITS = {"utc": 1.0, "gmt": 1.0, "s": 1.0, "sec": 1.0}
+TIME_UNITS = {"utc": 1.0, "s": 1.0}
 # Relative to the median sigma. It keeps the weights finite.
 LEAST_SIGMA = 1e-6
 
@@ -106,7 +106,7 @@ def _associated_events(table: Table, catalogue: Catalogue) -> list[str]:
 
 def _times(table: Table, phases: list[str], order: DateOrder, may_lack: list[int]) -> Array:
     """Seconds since 1970 or, for S−P, the lag. The rows of `may_lack` need none."""
-    columns.scale(table, "time", TIME_UNITS, "s")
+    table.scale("time", TIME_UNITS, "s")
     cells = table.text("time", required=False)
     is_lag = [phase.upper() == LAG for phase in phases]
     times = table.times(["" if lag else cell for lag, cell in zip(is_lag, cells)], order)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.units import DURATIONS, LENGTHS
 from gpuinv.formats.catalogues import columns
 from gpuinv.formats.catalogues.catalogue import Catalogue, Station
-from gpuinv.formats.catalogues.columns import METRES_IN, SECONDS_IN
 from gpuinv.formats.layout import read_table
 from gpuinv.formats.numbers import MISSING
 from gpuinv.formats.table import Table
@@ -78,8 +78,9 @@ def read(path: Path, text: str) -> Catalogue:
 
 def _elevations_m(table: Table, catalogue: Catalogue) -> Array:
     has_no_unit = columns.has_no_unit(table, "elevation")
-    metres = columns.scale(table, "elevation", METRES_IN, "m")
-    elevations = metres * table.numbers("elevation", required=False)
+    if table.unit("elevation") == "masl":
+        table.set_unit("elevation", "m")
+    elevations = table.quantity("elevation", LENGTHS, "m", required=False)
     if has_no_unit:
         known = np.nan_to_num(elevations)
         has_fractions = (known % 1).any()
@@ -96,8 +97,7 @@ def _elevations_m(table: Table, catalogue: Catalogue) -> Array:
 
 
 def _sensor_depths_m(table: Table) -> Array:
-    metres = columns.scale(table, "sensordepth", METRES_IN, "m")
-    depths = metres * np.nan_to_num(table.numbers("sensordepth", required=False))
+    depths = np.nan_to_num(table.quantity("sensordepth", LENGTHS, "m", required=False))
     table.require(
         (depths >= 0) & (depths <= 1000 * LARGEST_ELEVATION_KM),
         f"the sensor's depth is not from 0 to {LARGEST_ELEVATION_KM} km. Count it down from the "
@@ -107,8 +107,7 @@ def _sensor_depths_m(table: Table) -> Array:
 
 
 def _delays(table: Table, name: str) -> Array:
-    seconds = columns.scale(table, name, SECONDS_IN, "s")
-    delays = seconds * np.nan_to_num(table.numbers(name, required=False))
+    delays = np.nan_to_num(table.quantity(name, DURATIONS, "s", required=False))
     table.require(
         np.abs(delays) <= LARGEST_DELAY,
         f"the correction is over {LARGEST_DELAY} s. If it is in milliseconds, name the columns "

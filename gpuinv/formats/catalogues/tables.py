@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.units import LENGTHS, SPEEDS
 from gpuinv.formats.catalogues import columns, pick_tables, station_tables
 from gpuinv.formats.catalogues.catalogue import Catalogue, Content, Origin, checked_layers
-from gpuinv.formats.catalogues.columns import METRES_IN
 from gpuinv.formats.headings import Synonyms, find_columns
 from gpuinv.formats.layout import HEADER_SEPARATORS, LINES_SEARCHED_FOR_HEADER, read_table
 from gpuinv.formats.table import Table
@@ -49,7 +49,6 @@ SIGNS: tuple[tuple[Content, Synonyms, tuple[str, ...]], ...] = (
 )
 # In characters. Longer lines are rows, and slow to search.
 LONGEST_HEADER = 1000
-METRES_A_SECOND_IN = {"km_s": 1000.0, "m_s": 1.0, "ft_s": 0.3048}
 YES = ("1", "yes", "true")
 NO = ("", "0", "no", "false")
 # Past these, a value is wrong or in another unit.
@@ -115,7 +114,7 @@ def _origin_times(table: Table, order: DateOrder) -> Array:
     if "time" not in table:
         # A date alone is no origin time, so it is named as unused.
         table.columns.pop("date", None)
-    columns.scale(table, "time", pick_tables.TIME_UNITS, "s")
+    table.scale("time", pick_tables.TIME_UNITS, "s")
     return table.times(table.text("time", required=False), order)
 
 
@@ -130,7 +129,7 @@ def _fixed_depths(table: Table, depths: Array) -> Array:
 def read_layers(path: Path, text: str) -> Catalogue:
     table = read_table(path, LAYERS, ("depth", "vp"), text)
     catalogue = Catalogue("a table")
-    vp = _velocities_km_s(table, "vp")
+    vp = table.quantity("vp", SPEEDS, "km/s")
     table.require(
         vp < LARGEST_VP_IN_KM_S,
         "Vp is not in km/s. If it is in m/s, name the columns vp_m_s and vs_m_s.",
@@ -153,7 +152,7 @@ def read_layers(path: Path, text: str) -> Catalogue:
 def _shear_velocities(table: Table, vp: Array) -> Array:
     if "vs" in table or "vpvs" not in table:
         table.columns.pop("vpvs", None)
-        return _velocities_km_s(table, "vs")
+        return table.quantity("vs", SPEEDS, "km/s", required="vs" in table)
     ratios = table.numbers("vpvs")
     table.require(ratios > 1, "Vp/Vs must be above 1. Correct it.")
     return vp / ratios
@@ -172,16 +171,7 @@ def _layer_bottoms(table: Table, rows: Array) -> Array:
     return is_bottom
 
 
-def _velocities_km_s(table: Table, name: str) -> Array:
-    """NaN if there is no such column."""
-    metres_a_second = columns.scale(table, name, METRES_A_SECOND_IN, "km_s")
-    return table.numbers(name, required=name in table) / (1000 / metres_a_second)
-
-
 def _depths_km(table: Table, catalogue: Catalogue, required: bool) -> Array:
     if columns.has_no_unit(table, "depth"):
         catalogue.notes.append("depths are taken in km")
-    # Metres above sea level would be a height.
-    units = {unit: metres for unit, metres in METRES_IN.items() if unit != "masl"}
-    kilometres = columns.scale(table, "depth", units, "km") / 1000
-    return kilometres * table.numbers("depth", required)
+    return table.quantity("depth", LENGTHS, "km", required)

@@ -77,6 +77,7 @@ def test_a_faster_and_deeper_earth_has_the_same(factor, seed):
     [
         ("frequency (Hz),H/V\n2,1.5\n4,0.5\n", [0, 0], False),
         ("H/V error;Period (s);Ellipticity\n0,15;0,5;1,5\n0,1;0,25;-0,5\n", [0.1, 0.2], False),
+        ("period (ms),H/V,error (%)\n500,1.5,10\n250,0.5,20\n", [0.1, 0.2], False),
         ("# T Z/H sigma\n0.5 0.666667 0.0666667\n0.25 2 0.4\n", [0.1, 0.2], False),
         (
             "# GEOPSY output version 1.1\n# Number of windows = 58\n# f0 from average\t7.5\n"
@@ -105,8 +106,8 @@ def test_each_layout_gives_the_same_points(run, text, errors, of_noise):
     ("text", "words"),
     [
         ("2 1.5\n4 0.5\n", "does not say"),
-        ("frequency,log H/V\n2,0.1\n", "cannot be used"),
-        ("period,H/V,error (%)\n2,1,5\n", "cannot be used"),
+        ("frequency,log H/V\n2,0.1\n", "unit or scale"),
+        ("period,H/V,H/V - std,H/V + std\n2,1,0.8,1.2\n", "several columns"),
         ("period,H/V\n2,1\n-1,1\n", "line 3"),
         ("# 1 Rayleigh ellipticity mode(s)\n2 1\n" * 2, "several models"),
     ],

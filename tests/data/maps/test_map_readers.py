@@ -128,7 +128,7 @@ def test_region_and_every_cross_the_date_line(tmp_path, region):
         ("20.phase.map", "100 40 -1.2\n101 40 -0.3\n102 40 2\n", {}, "reference velocity"),
         ("20.phase.map", "100 40 3\n101 40 3.x\n", {}, "line 2: .*not a number"),
         ("20.phase.map", "100 40 3\n", {"region": (0, 10, 0, 10)}, "holds no node"),
-        ("20.phase.map", "100 40 3\n", {"columns": "lon,lat"}, "3 columns"),
+        ("20.phase.map", "100 40 3\n", {"columns": "lon,km/s"}, "3 columns"),
         ("20.phase.nc", "CDF\x01cut", {}, "damaged"),
         ("README", "Maps.", {}, "holds no map"),
     ],

@@ -8,11 +8,12 @@ import numpy as np
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96
+from gpuinv.data.dispersion.readers.arrangement import is_short_form
 from gpuinv.data.dispersion.readers.columns import read_columns
 from gpuinv.data.dispersion.readers.curves import CurveFile, Label
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
-from gpuinv.data.dispersion.readers.roles import is_short_form, roles_in_option
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.roles import roles_in_option
 from gpuinv.formats.text import read_text
 
 __all__ = ["CurveFile", "Label", "read_curves", "recognises_curves"]
@@ -22,9 +23,9 @@ def read_curves(source: Any, label: Label, columns: str | None = None) -> CurveF
     """From a file, or from an array with rows of period, velocity and optionally its error."""
     if not isinstance(source, Path):
         return _from_array(source, label)
-    given = roles_in_option(columns) if columns else []
+    given = roles_in_option(columns, "velocity")
     # For the formats that fix their own columns.
-    remarks = FileRemarks(unused=["--columns"] if columns else [])
+    remarks = FileRemarks(unused=["--columns"] if given else [])
     target = dinver.xml_of(source)
     if target:
         return dinver.read(source, target, label, remarks)

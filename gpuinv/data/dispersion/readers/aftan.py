@@ -10,15 +10,9 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.curves import (
-    FASTEST_VELOCITY,
-    SLOWEST_VELOCITY,
-    VELOCITIES,
-    CurveFile,
-    Label,
-    described,
-)
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, described, is_possible
 from gpuinv.data.dispersion.readers.statements import not_said
+from gpuinv.formats.statements import VELOCITIES
 
 WIDTHS = range(6, 10)
 PERIOD_COLUMN = 2
@@ -40,7 +34,7 @@ def numbers_in(text: str) -> Array | None:
     if not (np.isfinite(numbers[:, :3]).all() and (central > 0).all()):
         return None
     counts_up = (counter == counter.round()).all() and (np.diff(counter) > 0).all()
-    if counts_up and _alike(instantaneous, central, PERIOD_FACTOR) and _plausible(group).any():
+    if counts_up and _alike(instantaneous, central, PERIOD_FACTOR) and is_possible(group).any():
         return numbers
     return None
 
@@ -58,7 +52,7 @@ def read(path: Path, numbers: Array, label: Label, remarks: FileRemarks) -> Curv
         elif kind == "phase" and not _alike(velocities, group, VELOCITY_FACTOR):
             remarks.unused.append("column 5 (no phase velocities)")
         else:
-            good = _plausible(velocities) & (periods > 0)
+            good = is_possible(velocities) & (periods > 0)
             remarks.count((~good).sum(), f"{kind} point", "with no possible value")
             codes = [label.wave == "love", VELOCITIES.index(kind), label.mode or 0]
             points = zip(periods[good], velocities[good])
@@ -66,10 +60,6 @@ def read(path: Path, numbers: Array, label: Label, remarks: FileRemarks) -> Curv
     remarks.unused.append("the filter's period, amplitude and signal-to-noise ratio")
     read_as = "AFTAN (instantaneous period in s, km/s, no errors)"
     return described(path, read_as, np.reshape(blocks, (-1, 6)), label, remarks)
-
-
-def _plausible(velocities: Array) -> Array:
-    return (velocities > SLOWEST_VELOCITY) & (velocities < FASTEST_VELOCITY)
 
 
 def _alike(values: Array, others: Array, factor: float) -> bool:

@@ -1,31 +1,22 @@
 """Which columns of a table make each curve, or why that cannot be told."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.roles import Role, is_short_form, role_in_heading
-from gpuinv.data.dispersion.readers.units import ABSCISSAE, ORDINATES, WAVELENGTHS
 from gpuinv.errors import InputError, examples
+from gpuinv.formats.columns import Roles, companions, given_roles, headed_roles, observed_among
 from gpuinv.formats.headings import normalised
 from gpuinv.formats.numbers import to_float
+from gpuinv.formats.roles import Role
 from gpuinv.formats.table import Table
 
-# By the name of the column in its table: "1", "2" and so on.
-Roles = dict[str, Role]
 NAME_EACH = "Give --columns with a word for each column, such as hz,skip,m/s,sigma"
 # On a map's grid each longitude and each latitude comes back at least this often.
 LEAST_REPEATS = 2
 LARGEST_COORDINATE = 360
 LARGEST_LATITUDE = 90
-# The units that the cells of each kind of column may give it.
-SUITABLE_UNITS = {
-    "abscissa": ABSCISSAE,
-    "wavelength": tuple(WAVELENGTHS),
-    **dict.fromkeys(("velocity", "slowness", "error", "low", "high"), ORDINATES),
-}
 
 
 @dataclass(frozen=True)
@@ -36,19 +27,16 @@ class CurveColumns:
     # The lower and upper edges of a band.
     band: tuple[str, str] | None
 
-    def names(self) -> set[str | None]:
-        return {self.abscissa, self.ordinate, self.error, *(self.band or ())}
+    def names(self) -> list[str]:
+        return list(filter(None, [self.abscissa, self.ordinate, self.error, *(self.band or ())]))
 
 
-def heading_of(table: Table, column: str) -> str:
-    return " ".join(dict(zip(table.columns, table.headings)).get(column, "").split())
-
-
-def headed_roles(table: Table) -> Roles:
-    """All unknown if the line above the numbers is a title and not a header."""
-    roles = {column: role_in_heading(heading_of(table, column)) for column in table.columns}
-    is_header = any(role.is_abscissa or role.kind == "place" for role in roles.values())
-    return roles if is_header else dict.fromkeys(roles, Role())
+def is_short_form(given: list[Role]) -> bool:
+    """X,Y or X,Y,ERROR, which gives way to a header that names its own columns."""
+    has_labels = any(role.curve != Role().curve for role in given)
+    rest = [role.kind for role in given[2:]]
+    in_order = given[0].is_abscissa and given[1].is_ordinate
+    return in_order and not has_labels and rest in ([], ["error"], ["skip"])
 
 
 def names_a_curve(roles: Roles) -> bool:
@@ -71,32 +59,16 @@ def settle_roles(table: Table, given: list[Role], remarks: FileRemarks) -> Roles
     return roles
 
 
-def with_units_of_cells(table: Table, roles: Roles) -> Roles:
-    """A column with no unit takes the one in all its cells. Any cell may repeat its column's."""
-    roles = dict(roles)
-    for column, role in roles.items():
-        if role.unit in ("", "sigma", "unnamed") and role.kind in SUITABLE_UNITS:
-            unit = table.unit_of_cells(column).replace("_", "/")
-            if unit in SUITABLE_UNITS[role.kind]:
-                roles[column] = replace(role, unit=unit)
-        table.set_unit(column, roles[column].unit.replace("/", "_"))
-    return roles
-
-
 def _as_given(table: Table, headed: Roles, given: list[Role], remarks: FileRemarks) -> Roles:
-    needed = 2 if is_short_form(given) else len(given)
-    if needed > len(headed):
-        raise InputError(
-            f"{table.path} has {len(headed)} columns, but --columns names {len(given)}. Correct it."
-        )
     roles = dict(headed)
-    for (column, stated), role in zip(headed.items(), given):
+    for column, role in given_roles(table, given, least=2 * is_short_form(given)).items():
+        stated = headed[column]
         if role.kind != "skip" and stated.unit and role.unit not in ("", "sigma", stated.unit):
             remarks.warn(
                 "unit-overridden",
                 "{file}: '{heading}' is read in {unit}, as --columns says.",
                 file=table.path.name,
-                heading=heading_of(table, column),
+                heading=table.heading(column),
                 unit=role.unit,
             )
         if role.curve == Role().curve:
@@ -127,10 +99,9 @@ def _filled_in(headed: Roles, given: list[Role], remarks: FileRemarks) -> Roles:
 def _by_position(table: Table, headed: Roles) -> Roles:
     """Period or frequency, velocity and error, unless a heading says otherwise."""
     roles = dict(headed)
-    if headed["1"].kind in ("", "place"):
-        roles["1"] = Role("abscissa")
-    if headed["2"].kind in ("", "place"):
-        roles["2"] = Role("velocity")
+    for column, kind in (("1", "abscissa"), ("2", "velocity")):
+        if not headed[column].kind or headed[column].is_place:
+            roles[column] = Role(kind)
     if headed.get("3") == Role():
         roles["3"] = Role("error", "unnamed")
     if not (roles["1"].is_abscissa and roles["2"].is_ordinate):
@@ -156,7 +127,7 @@ def is_grid(table: Table) -> bool:
 
 
 def _refuse_many_places(table: Table, roles: Roles) -> None:
-    places = [table.text(column, False) for column, role in roles.items() if role.kind == "place"]
+    places = [table.text(column, False) for column, role in roles.items() if role.is_place]
     nodes = len(set(zip(*places)))
     headings = {normalised(heading) for heading in table.headings}
     # In a narrow table, x and y may be only the axes of a plot.
@@ -166,7 +137,7 @@ def _refuse_many_places(table: Table, roles: Roles) -> None:
         names = sorted(set(table.text(column, False)) - {""}) if role.kind == "site" else []
         if len(names) > 1:
             raise InputError(
-                f"{table.path} holds several curves, by '{heading_of(table, column)}': "
+                f"{table.path} holds several curves, by '{table.heading(column)}': "
                 f"{examples(names)}. Give the rows of one. To merge them, skip that column in "
                 "--columns."
             )
@@ -181,11 +152,10 @@ def _is_a_map(table: Table, nodes: int) -> InputError:
 
 def arrange(table: Table, roles: Roles) -> list[CurveColumns]:
     ordinates = _ordinates(table, roles)
+    found = [companions(table, roles, kind, ordinates) for kind in ("error", "low", "high")]
     curves = []
     for ordinate in ordinates:
-        error, low, high = (
-            _companion(roles, kind, ordinate, ordinates) for kind in ("error", "low", "high")
-        )
+        error, low, high = (each.get(ordinate) for each in found)
         band = (low, high) if low and high and not error else None
         curves.append(CurveColumns(_abscissa(roles, ordinate), ordinate, error, band))
     return curves
@@ -204,17 +174,8 @@ def _ordinates(table: Table, roles: Roles) -> list[str]:
     for rivals in by_curve.values():
         # A slowness beside a velocity says the same again.
         rivals = [column for column in rivals if roles[column].kind == "velocity"] or rivals
-        observed = [
-            column
-            for column in rivals
-            if re.search("mean|median|obs|measured", heading_of(table, column), re.I)
-        ]
-        if len(rivals) > 1 and len(observed) != 1:
-            raise InputError(
-                f"{table.path}: columns {examples(rivals)} each give a velocity. {NAME_EACH}, or "
-                "s,group:km/s,phase:km/s for several curves."
-            )
-        chosen.append((observed or rivals)[0])
+        example = "hz,skip,m/s,sigma, or s,group:km/s,phase:km/s for several curves"
+        chosen.append(observed_among(table, rivals, "a velocity", example))
     return sorted(chosen, key=int)
 
 
@@ -229,19 +190,3 @@ def _abscissa(roles: Roles, ordinate: str) -> str:
         if int(column) < int(ordinate) and any(role.is_ordinate for role in between):
             chosen = column
     return chosen
-
-
-def _companion(roles: Roles, kind: str, ordinate: str, ordinates: list[str]) -> str | None:
-    """The error or edge that names this curve, or else the first that follows it."""
-    for column, role in roles.items():
-        if role.kind != kind:
-            continue
-        owners = [other for other in ordinates if _agree(role, roles[other])]
-        before = [other for other in owners if int(other) < int(column)]
-        if (before[-1:] or owners[:1]) == [ordinate]:
-            return column
-    return None
-
-
-def _agree(role: Role, other: Role) -> bool:
-    return all(None in codes or codes[0] == codes[1] for codes in zip(role.curve, other.curve))

@@ -7,44 +7,33 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.arrangement import (
-    CurveColumns,
-    Roles,
-    arrange,
-    headed_roles,
-    heading_of,
-    settle_roles,
-    with_units_of_cells,
-)
-from gpuinv.data.dispersion.readers.curves import (
-    MODES,
-    VELOCITIES,
-    WAVES,
-    CurveFile,
-    Label,
-    described,
-)
+from gpuinv.common.units import LENGTHS
+from gpuinv.data.dispersion.readers.arrangement import CurveColumns, arrange, settle_roles
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, described
 from gpuinv.data.dispersion.readers.points import read_points
-from gpuinv.data.dispersion.readers.roles import Role
 from gpuinv.data.dispersion.readers.statements import (
-    Statement,
     codes_by_row,
     name_unused_lines,
     statements_in,
     without_block_titles,
 )
-from gpuinv.data.dispersion.readers.units import LARGEST_S_M, WAVELENGTHS
+from gpuinv.data.dispersion.readers.units import LARGEST_S_M
 from gpuinv.errors import InputError
+from gpuinv.formats.columns import (
+    CELL_WORDS,
+    Roles,
+    cell_codes,
+    columns_of,
+    headed_roles,
+    unused_columns,
+    with_units_of_cells,
+)
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.numbers import to_float
+from gpuinv.formats.roles import Role
+from gpuinv.formats.statements import VELOCITIES, WAVES, Statement
 from gpuinv.formats.table import Table
 
-# What a cell may say. SURF96's letters are among them.
-CELL_WORDS = {
-    "wave": {"rayleigh": 0, "ray": 0, "r": 0, "love": 1, "lov": 1, "l": 1},
-    "velocity": {"phase": 0, "ph": 0, "c": 0, "group": 1, "gr": 1, "u": 1},
-    "valid": {"0": 0, "false": 0, "no": 0, "n": 0, "1": 1, "true": 1, "yes": 1, "y": 1},
-}
 # Dinver 3 writes frequency, slowness, deviation, weight and this flag, which it gives no heading.
 DINVER_FLAG = "5"
 GEOPSY_MODEL = re.compile(r"Layered model (\d+)")
@@ -69,7 +58,7 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     for columns in curves:
         points = read_points(table, roles, columns, comments, side_by_side, remarks)
         codes = _codes(table, roles, roles[columns.ordinate], statements, label)
-        if points.abscissa_unit in WAVELENGTHS:
+        if points.abscissa_unit in LENGTHS:
             table.require(
                 codes[:, 1] == 0,
                 "a wavelength gives no period with a group velocity. Give periods or frequencies.",
@@ -78,7 +67,8 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
         formats.append(points.read_as)
     rows = np.vstack(blocks)
 
-    _name_unused_columns(table, roles, curves, remarks)
+    used = [column for kind in (*CELL_WORDS, "mode") for column in columns_of(roles, kind)[:1]]
+    remarks.unused += unused_columns(table, sum((curve.names() for curve in curves), used))
     is_headed = any(role.kind for role in headed_roles(table).values())
     name_unused_lines(statements, table.header if is_headed else "", remarks)
     _warn_of_doubts(path, rows, roles, remarks)
@@ -104,27 +94,13 @@ def _with_labels_and_flags(table: Table, roles: Roles) -> Roles:
         cells = {cell.lower() for cell in table.text(column, required=False)}
         if cells <= set(CELL_WORDS["wave"]):
             roles[column] = Role("wave")
-        elif cells <= set(CELL_WORDS["velocity"]):
+        elif cells <= set(CELL_WORDS["type"]):
             roles[column] = Role("type")
         elif column == DINVER_FLAG == str(len(roles)) and cells <= {"0", "1"}:
             slownesses = [to_float(cell) or 0 for cell in table.text("2", required=False)]
             if np.median(slownesses) < LARGEST_S_M:
                 roles[column] = Role("valid")
     return roles
-
-
-def _column_of(roles: Roles, kind: str) -> str | None:
-    return next((column for column, role in roles.items() if role.kind == kind), None)
-
-
-def _cell_codes(table: Table, column: str, what: str) -> Array:
-    words = CELL_WORDS[what]
-    codes = np.array([words.get(cell.lower(), -1) for cell in table.text(column)])
-    table.require(
-        codes >= 0,
-        f"column {column} must be one of {', '.join(words)}. Correct it, or skip it in --columns.",
-    )
-    return codes
 
 
 def _valid_rows(
@@ -136,9 +112,8 @@ def _valid_rows(
         if block:
             keep[np.searchsorted(table.lines, said.line) :] = block[1] == "dispersion"
     remarks.count((~keep).sum(), "row", "of ellipticity")
-    flag = _column_of(roles, "valid")
-    if flag:
-        valid = _cell_codes(table, flag, "valid") == 1
+    for flag in columns_of(roles, "valid")[:1]:
+        valid = cell_codes(table, flag, "valid") == 1
         remarks.count((keep & ~valid).sum(), "row", "flagged invalid")
         keep &= valid
     if not keep.any():
@@ -169,13 +144,11 @@ def _codes(
         statements = [said for said in statements if said.text != table.header]
     codes = []
     for what, kind in (("wave", "wave"), ("velocity", "type"), ("mode", "mode")):
-        column = _column_of(roles, kind)
+        labels = columns_of(roles, kind)
         stated = getattr(ordinate, what)
         is_restated = any(getattr(said, what) for said in statements if said.line > table.lines[0])
-        if column and what == "mode":
-            codes.append(_modes(table, column))
-        elif column:
-            codes.append(_cell_codes(table, column, what))
+        if labels:
+            codes.append(cell_codes(table, labels[0], kind))
         elif stated is None:
             codes.append(codes_by_row(table, statements, what, label))
         elif is_restated and not others:
@@ -187,26 +160,8 @@ def _codes(
     return np.column_stack(codes)
 
 
-def _modes(table: Table, column: str) -> Array:
-    modes = table.numbers(column)
-    table.require(np.isin(modes, MODES), "the mode must be a whole number from 0. Correct it.")
-    return modes
-
-
-def _name_unused_columns(
-    table: Table, roles: Roles, curves: list[CurveColumns], remarks: FileRemarks
-) -> None:
-    used = {_column_of(roles, kind) for kind in ("wave", "type", "mode", "valid")}
-    used = used.union(*(curve.names() for curve in curves))
-    is_headed = any(role.kind for role in headed_roles(table).values())
-    for column in roles:
-        if column not in used and any(table.text(column, required=False)):
-            heading = heading_of(table, column) if is_headed else ""
-            remarks.unused.append(f"column {column}" + (f" ({heading})" if heading else ""))
-
-
 def _warn_of_doubts(path: Path, rows: Array, roles: Roles, remarks: FileRemarks) -> None:
-    if _column_of(roles, "mode") and len(rows) and rows[:, 2].min() == 1:
+    if columns_of(roles, "mode") and len(rows) and rows[:, 2].min() == 1:
         remarks.warn(
             "no-fundamental-mode",
             "{file}: its lowest mode is 1, which is read as the first higher mode. If it is the "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,11 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.remarks import FileRemarks
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.statements import VELOCITIES, WAVES
 
 # km/s: below that of any soil, and above any velocity in the mantle.
 SLOWEST_VELOCITY = 0.01
 FASTEST_VELOCITY = 15
-# In the order of their codes.
-WAVES = ("rayleigh", "love")
-VELOCITIES = ("phase", "group")
-MODES = range(1000)
 # The most curves that a note lists.
 CURVES_LISTED = 12
 
@@ -43,6 +41,11 @@ class CurveFile:
     rows: Array
     note: str
     warnings: tuple[Diagnostic, ...] = ()
+
+
+def is_possible(velocities: Any) -> Any:
+    """Whether a surface wave could have each velocity, in km/s."""
+    return (velocities > SLOWEST_VELOCITY) & (velocities < FASTEST_VELOCITY)
 
 
 def described(

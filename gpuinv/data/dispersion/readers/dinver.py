@@ -14,19 +14,11 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.curves import (
-    FASTEST_VELOCITY,
-    MODES,
-    SLOWEST_VELOCITY,
-    VELOCITIES,
-    WAVES,
-    CurveFile,
-    Label,
-    described,
-)
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, described, is_possible
 from gpuinv.data.dispersion.readers.units import are_factors, in_km_s, relative_errors
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.numbers import to_float
+from gpuinv.formats.statements import MODES, VELOCITIES, WAVES
 from gpuinv.formats.text import GZIP_SIGNATURE, LONGEST_QUOTE, decode, read_bytes
 
 # Enough for the most periods that are allowed, at 600 bytes of UTF-16 each.
@@ -43,10 +35,10 @@ def xml_of(path: Path) -> str:
         return ""
     start = read_bytes(path, BYTES_SAMPLED)
     if start.startswith(GZIP_SIGNATURE):
-        return decode(_contents(path), path)
+        return decode(_contents(path))
     if ROOT.search(start.replace(b"\0", b"")):
         _check_size(path, path.stat().st_size)
-        return decode(read_bytes(path), path)
+        return decode(read_bytes(path))
     return ""
 
 
@@ -148,8 +140,8 @@ def _point(where: str, point: Element) -> tuple[float, float, float]:
     frequency = to_float(_text(point.find("x"))) or 0
     slowness = to_float(_text(point.find("mean"))) or 0
     deviation = to_float(_text(point.find("stddev")) or "0")
-    is_possible = 0.001 / FASTEST_VELOCITY < slowness < 0.001 / SLOWEST_VELOCITY
-    if frequency <= 0 or not is_possible or deviation is None or deviation < 0:
+    is_slowness = slowness > 0 and is_possible(0.001 / slowness)
+    if frequency <= 0 or not is_slowness or deviation is None or deviation < 0:
         raise InputError(
             f"{where}: the point at {frequency:g} Hz needs a positive frequency, a slowness in "
             "s/m and a deviation. Correct it, or flag it invalid."

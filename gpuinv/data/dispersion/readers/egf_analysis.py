@@ -11,13 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.curves import (
-    FASTEST_VELOCITY,
-    SLOWEST_VELOCITY,
-    CurveFile,
-    Label,
-    described,
-)
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, described, is_possible
 from gpuinv.data.dispersion.readers.statements import not_said
 from gpuinv.formats.text import Line, filled_lines
 
@@ -58,6 +52,6 @@ def _point(line: Line) -> tuple[float, float, float] | None:
     if words[-1] == "0":
         return None
     period, velocity, error = line.values(words[:-1], "period, velocity or error")
-    if period <= 0 or not SLOWEST_VELOCITY < velocity < FASTEST_VELOCITY or error < 0:
+    if period <= 0 or not is_possible(velocity) or error < 0:
         line.fail("it needs a positive period, and a velocity in km/s. Correct it, or end it in 0.")
     return period, velocity, error

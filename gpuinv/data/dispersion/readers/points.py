@@ -7,11 +7,13 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.remarks import FileRemarks
+from gpuinv.common.units import LENGTHS
 from gpuinv.data.dispersion.readers import units
-from gpuinv.data.dispersion.readers.arrangement import NAME_EACH, CurveColumns, Roles, heading_of
-from gpuinv.data.dispersion.readers.curves import FASTEST_VELOCITY, SLOWEST_VELOCITY
-from gpuinv.data.dispersion.readers.roles import FOREIGN, Role
+from gpuinv.data.dispersion.readers.arrangement import NAME_EACH, CurveColumns
+from gpuinv.data.dispersion.readers.curves import FASTEST_VELOCITY, SLOWEST_VELOCITY, is_possible
 from gpuinv.errors import InputError
+from gpuinv.formats.columns import Roles, in_seconds, refuse_foreign_units
+from gpuinv.formats.roles import Role
 from gpuinv.formats.table import Table
 
 # Words above the numbers that forbid telling a unit from the size of the numbers.
@@ -42,12 +44,7 @@ def read_points(
     may_have_gaps: bool,
     remarks: FileRemarks,
 ) -> CurvePoints:
-    for column in filter(None, columns.names()):
-        if roles[column].unit == FOREIGN:
-            raise InputError(
-                f"{table.path}: the unit or scale of '{heading_of(table, column)}' is not one that "
-                "gpuinv reads. Convert it to s or Hz, and km/s or m/s with one standard deviation."
-            )
+    refuse_foreign_units(table, roles, columns.names(), "km/s or m/s")
     ordinates = table.numbers(columns.ordinate, required=not may_have_gaps)
     present = ~np.isnan(ordinates)
     remarks.count((~present).sum(), "empty cell", f"in column {columns.ordinate}")
@@ -67,7 +64,10 @@ def read_points(
         table, role, abscissae, velocities, ordinate_unit, comments, remarks
     )
     errors, error_name = _errors(table, roles, columns, velocities, abscissa_unit, ordinate_unit)
-    periods = units.periods_of(abscissae, abscissa_unit, velocities)
+    if abscissa_unit in LENGTHS:
+        periods = abscissae * LENGTHS[abscissa_unit] / velocities
+    else:
+        periods = in_seconds(abscissae, abscissa_unit)
     values = np.column_stack([periods, velocities, errors])
     return CurvePoints(
         values, present, abscissa_unit, _read_as(abscissa_unit, ordinate_unit, error_name)
@@ -98,7 +98,7 @@ def _velocities(table: Table, ordinates: Array, unit: str) -> Array:
     with np.errstate(over="ignore"):
         velocities = units.in_km_s(ordinates, unit)
     table.require(
-        (velocities > SLOWEST_VELOCITY) & (velocities < FASTEST_VELOCITY),
+        is_possible(velocities),
         f"read in {unit}, the velocity is not from {SLOWEST_VELOCITY} to "
         f"{FASTEST_VELOCITY} km/s. Correct it or its heading, or give --columns.",
     )
@@ -227,6 +227,6 @@ def _read_as(abscissa_unit: str, ordinate_unit: str, error_name: str) -> str:
     name = "columns"
     if (abscissa_unit, ordinate_unit) == ("hz", "s/m"):
         name = "Dinver 3 text" if error_name == "factor" else "Dinver 2 text"
-    if abscissa_unit in units.WAVELENGTHS:
+    if abscissa_unit in LENGTHS:
         abscissa_unit = f"wavelength in {abscissa_unit}"
     return f"{name} ({abscissa_unit}, {ordinate_unit}, {error_name})"

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.common.units import DURATIONS
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96, units
-from gpuinv.data.dispersion.readers.arrangement import headed_roles, names_a_curve
+from gpuinv.data.dispersion.readers.arrangement import names_a_curve
 from gpuinv.data.dispersion.readers.points import HIGHEST_USUAL_MODE, LARGEST_UNNAMED_ERROR
-from gpuinv.data.dispersion.readers.roles import role_in_heading
 from gpuinv.data.dispersion.readers.statements import without_block_titles
 from gpuinv.errors import InputError
+from gpuinv.formats.columns import columns_of, headed_roles
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.numbers import split_unit, to_float
+from gpuinv.formats.roles import MEASURES, ORDINATES, role_in_heading
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import read_text
 
@@ -35,21 +37,21 @@ def recognises_curves(path: Path) -> bool:
         roles = headed_roles(table)
         if names_a_curve(roles):
             # Picks have a time and a phase too, but their phase is no number.
-            return any(_has_numbers(table, name) for name in roles if roles[name].is_ordinate)
+            columns = (
+                table.text(name, False) for name in columns_of(roles, "velocity", "slowness")
+            )
+            return any(to_float(split_unit(cell)[0]) for cells in columns for cell in cells)
         return _has_the_shape_of_a_curve(table)
     except InputError:
         return False
 
 
-def _has_numbers(table: Table, column: str) -> bool:
-    return any(to_float(split_unit(cell)[0]) for cell in table.text(column, required=False))
-
-
 def _has_the_shape_of_a_curve(table: Table) -> bool:
-    if any(role_in_heading(heading).kind in ("other", "site") for heading in table.headings[:2]):
+    roles = map(role_in_heading, table.headings[:2])
+    if any(role.kind in ("other", "site", *MEASURES) for role in roles):
         return False
-    if table.unit_of_cells("2").replace("_", "/") in units.ORDINATES:
-        return table.unit_of_cells("1") in (*units.PERIODS, "hz")
+    if table.unit_of_cells("2") in ORDINATES:
+        return table.unit_of_cells("1") in (*DURATIONS, "hz")
     # Some write 0 where they have no velocity. The reader refuses such a row, and says why.
     table = table.only(table.numbers("2") != 0)
     abscissae = table.numbers("1")

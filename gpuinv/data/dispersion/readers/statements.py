@@ -1,69 +1,22 @@
-"""What the words of a file say of its waves, velocities and modes."""
+"""Which curve each row of a table belongs to, by the lines above it."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES, Label
+from gpuinv.data.dispersion.readers.curves import Label
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.headings import normalised
+from gpuinv.formats.statements import UNNUMBERED, VELOCITIES, WAVES, Statement, statement
 from gpuinv.formats.table import Table
+from gpuinv.formats.text import LONGEST_QUOTE
 
 NAMES = {"wave": WAVES, "velocity": VELOCITIES}
-WAVE_WORDS = (r"\bray(leigh)?\b|rayleigh", r"\blove?\b")
-# Not any group is a velocity: it may be a research group.
-VELOCITY_WORDS = tuple(
-    rf"\b{name} ?(vel|slow|speed|disp|curve|(and|or) (phase|group)|mode|rayleigh|love)"
-    rf"|(rayleigh|love|waves?|type|velocity|slowness|^) ?{name}\b(?! of)"
-    for name in VELOCITIES
-)
-ORDINALS = ("first|1st", "second|2nd", "third|3rd", "fourth|4th", "fifth|5th")
-MODE_NUMBER = re.compile(
-    r"\b(?:mode|overtone)(?: number| no| index)? ?(\d{1,3})\b|^(?:rayleigh|love) (\d{1,3})$"
-)
-# Stands for a higher mode whose number is not given.
-UNNUMBERED = -1
 # Geopsy's and swprepost's lines that stand between a header and its rows.
 BLOCK_TITLE = re.compile(r"^#\W*(mode[ :=]+\d+|cpu time.*)\W*$", re.I)
-LONGEST_QUOTE = 60
-
-
-@dataclass(frozen=True)
-class Statement:
-    """The codes that a line names, as in `CurveFile.rows`."""
-
-    line: int
-    text: str
-    wave: set[int]
-    velocity: set[int]
-    mode: set[int]
-
-
-def statement(text: str, line: int = 0) -> Statement:
-    words = normalised(text).replace("_", " ")
-    return Statement(
-        line, text, _codes(WAVE_WORDS, words), _codes(VELOCITY_WORDS, words), _modes(words)
-    )
-
-
-def _codes(patterns: tuple[str, ...], words: str) -> set[int]:
-    return {code for code, pattern in enumerate(patterns) if re.search(pattern, words)}
-
-
-def _modes(words: str) -> set[int]:
-    modes = {int(number or other) for number, other in MODE_NUMBER.findall(words)}
-    if "fundamental" in words:
-        modes.add(0)
-    for number, ordinal in enumerate(ORDINALS, 1):
-        if re.search(rf"\b({ordinal}) (higher|overtone)", words):
-            modes.add(number)
-    if not modes - {0} and re.search(r"higher mode|overtone|(first|second|1st|2nd) mode", words):
-        modes.add(UNNUMBERED)
-    return modes
 
 
 def without_block_titles(text: str) -> str:

@@ -6,13 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.remarks import FileRemarks
-from gpuinv.data.dispersion.readers.curves import (
-    FASTEST_VELOCITY,
-    MODES,
-    CurveFile,
-    Label,
-    described,
-)
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, described, is_possible
+from gpuinv.formats.statements import MODES
 from gpuinv.formats.text import Line, numbered
 
 LAYOUT = "SURF96 R|L C|U flag mode period velocity sigma"
@@ -58,7 +53,7 @@ def _point(line: Line) -> tuple[float, ...] | None:
     mode, period, velocity, sigma = line.values(words[4:8], "mode, period, velocity or sigma")
     if quantity == "G":
         return None
-    if mode not in MODES or period <= 0 or not 0 < velocity < FASTEST_VELOCITY or sigma < 0:
+    if mode not in MODES or period <= 0 or not is_possible(velocity) or sigma < 0:
         line.fail(
             "it needs a whole mode number, a positive period, and a velocity in km/s. Correct it."
         )

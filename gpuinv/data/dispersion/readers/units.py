@@ -3,15 +3,7 @@
 import numpy as np
 
 from gpuinv.common.arrays import Array
-
-FOOT = 0.0003048  # km
-# In s, km, km/s and s/km.
-PERIODS = {"s": 1, "ms": 0.001}
-WAVELENGTHS = {"m": 0.001, "km": 1, "ft": FOOT}
-SPEEDS = {"km/s": 1, "m/s": 0.001, "ft/s": FOOT}
-SLOWNESSES = {"s/m": 1000, "s/km": 1, "ms/m": 1}
-ABSCISSAE = (*PERIODS, "hz", *WAVELENGTHS)
-ORDINATES = (*SPEEDS, *SLOWNESSES)
+from gpuinv.common.units import SLOWNESSES, SPEEDS
 
 # A column with no heading is in s/m or km/s if all of it is below these, and in m/s if above.
 LARGEST_S_M = 0.03
@@ -33,15 +25,6 @@ def in_km_s(values: Array, unit: str) -> Array:
     if unit in SPEEDS:
         return values * SPEEDS[unit]
     return 1 / SLOWNESSES[unit] / values
-
-
-def periods_of(abscissae: Array, unit: str, velocities: Array) -> Array:
-    """In s, with velocities in km/s."""
-    if unit in PERIODS:
-        return abscissae * PERIODS[unit]
-    if unit in WAVELENGTHS:
-        return abscissae * WAVELENGTHS[unit] / velocities
-    return 1 / abscissae
 
 
 def relative_errors(errors: Array, unit: str, velocities: Array) -> Array:

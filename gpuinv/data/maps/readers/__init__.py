@@ -4,22 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import Remarks
 from gpuinv.data.maps.nodes import MapReading, Nodes
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.maps.readers import places
-from gpuinv.data.maps.readers.columns import roles_given
 from gpuinv.data.maps.readers.files import read_raw_maps
 from gpuinv.data.maps.readers.notes import curve_notes, layout_notes
 from gpuinv.data.maps.readers.points import gathered, points_of
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.roles import roles_in_option
 
 __all__ = ["read_map"]
 
 
 def read_map(settings: MapSettings) -> MapReading:
     """The nodes that are wanted, by latitude and then longitude, each with at least one point."""
-    given = roles_given(settings.columns) if settings.columns else []
+    given = roles_in_option(settings.columns, "velocity")
     raw_maps, others = read_raw_maps(settings.files, given)
     remarks = Remarks()
     orders = places.orders_of(raw_maps, settings.coordinates, remarks)
@@ -39,9 +40,10 @@ def read_map(settings: MapSettings) -> MapReading:
         )
     whole, repeats = gathered(parts)
     nodes = _wanted(whole, settings)
+    check_limit("nodes", len(nodes))
 
     notes = layout_notes(parts, orders) + curve_notes(nodes)
-    holes = sum(len(part.raw.values) - len(part.rows) for part in parts)
+    holes = sum(part.raw.holes + len(part.raw.values) - len(part.rows) for part in parts)
     if holes:
         notes.append(f"Left out {counted(holes, 'hole')}: NaN, 0 or a fill value.")
     if repeats:

@@ -6,36 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.dispersion.readers.roles import FOREIGN, Role, role_in_heading, roles_in_option
 from gpuinv.data.maps.readers.metadata import Metadata
 from gpuinv.data.maps.readers.velocities import is_fill
-from gpuinv.errors import InputError
 from gpuinv.formats.headings import normalised
+from gpuinv.formats.roles import FOREIGN, Role, role_in_heading
 
-LONGITUDE = Role("longitude")
-LATITUDE = Role("latitude")
 # A longitude or a latitude.
 COORDINATE = Role("coordinate")
 PERIOD = Role("period", "s")
 VELOCITY = Role("velocity")
 ANOMALY = Role("velocity", "%")
 ERROR = Role("error")
-SKIP = Role("skip")
 PHASE = Role("velocity", velocity=0)
 GROUP = Role("velocity", velocity=1)
-# The words that a map's --columns takes beside those of a curve's.
-MAP_WORDS = {
-    "lon": LONGITUDE,
-    "longitude": LONGITUDE,
-    "lat": LATITUDE,
-    "latitude": LATITUDE,
-    "period": PERIOD,
-    "velocity": VELOCITY,
-    "phase": PHASE,
-    "group": GROUP,
-    "anomaly": ANOMALY,
-    "error": ERROR,
-}
 ANOMALY_HEADING = re.compile(r"perturb|anomal|per ?cent|%|^d(ln)?[vcu]\b|^deviation")
 # An error is below this share of its velocity, and another velocity is above it.
 LARGEST_ERROR_SHARE = 0.4
@@ -43,36 +26,9 @@ LARGEST_ERROR_SHARE = 0.4
 PLACES_A_ROW = 0.6
 
 
-def roles_given(option: str) -> list[Role]:
-    return [_role_given(word, option) for word in option.lower().replace(" ", "").split(",")]
-
-
-def _role_given(word: str, option: str) -> Role:
-    if word in MAP_WORDS:
-        return MAP_WORDS[word]
-    try:
-        # A curve's option is refused without a period and a velocity.
-        role = roles_in_option(f"{word},s,km/s")[0]
-    except InputError:
-        raise InputError(
-            f"--columns {option}: '{word}' is not known. Write a word for each column, from "
-            "lon, lat, s, hz, km/s, m/s, anomaly, sigma, %, wave, type, mode and skip."
-        ) from None
-    if role.kind == "abscissa":
-        return replace(role, kind="period")
-    return replace(role, unit="") if role.unit == "sigma" else role
-
-
 def role_named(heading: str) -> Role:
     """Of a column, or of a grid's variable."""
-    first_word = normalised(heading).partition("_")[0]
-    if first_word in ("lon", "long", "longitude", "x"):
-        return LONGITUDE
-    if first_word in ("lat", "latitude", "y"):
-        return LATITUDE
     role = role_in_heading(heading)
-    if role.kind == "frequency":
-        return replace(role, kind="period")
     if role.kind == "velocity" and role.unit == FOREIGN and ANOMALY_HEADING.search(heading.lower()):
         return replace(role, unit="%")
     return role
@@ -91,7 +47,7 @@ def roles_in_headings(headings: list[str], metadata: Metadata) -> list[Role]:
                 roles[position] = VELOCITY
                 break
     has_places = "longitude" in kinds and "latitude" in kinds
-    has_curve = "period" in kinds and "velocity" in kinds
+    has_curve = any(role.is_abscissa for role in roles) and "velocity" in kinds
     return roles if has_places or has_curve else []
 
 
@@ -121,7 +77,7 @@ def roles_by_place(numbers: Array, metadata: Metadata) -> list[Role]:
         return [*places, VELOCITY]
     if width == 4 and metadata.is_pixels:
         # Ekström's third column is the size of the pixel.
-        return [LATITUDE, LONGITUDE, SKIP, ANOMALY]
+        return [Role("latitude"), Role("longitude"), Role("skip"), ANOMALY]
     if width not in (4, 5):
         return []
     ends_in_error = _size(numbers[:, -1]) <= LARGEST_ERROR_SHARE * _size(numbers[:, -2])

@@ -4,14 +4,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpuinv.data.dispersion.readers.roles import Role
-from gpuinv.data.maps.readers.cells import STARTS_WITH_NUMBER
-from gpuinv.data.maps.readers.grids import read_grids
-from gpuinv.data.maps.readers.netcdf import SIGNATURE_BYTES, SIGNATURES
+from gpuinv.data.maps.readers.grids import is_netcdf, read_grids
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
-from gpuinv.formats.text import read_bytes, read_text
+from gpuinv.formats.roles import Role
+from gpuinv.formats.text import read_text
 
 # What is published beside maps: notes, figures and scripts.
 NOT_A_MAP = re.compile(
@@ -53,17 +51,14 @@ def _may_be_map(path: Path) -> bool:
     if path.is_dir() or NOT_A_MAP.search(path.name):
         return False
     # A name with a period or a place is a map's, and damage in it must not be passed over.
-    if re.search(r"\d", path.name) or read_bytes(path, SIGNATURE_BYTES) in SIGNATURES:
+    if re.search(r"\d", path.name) or is_netcdf(path):
         return True
     try:
         text = read_text(path)
     except InputError:
         return False
-    return bool(STARTS_WITH_NUMBER.search(text) or re.search(r"\d[,;\s]+-?\d+\.\d", text))
+    return bool(re.search(r"^[ \t]*[+-]?\.?\d|\d[,;\s]+-?\d+\.\d", text, re.M))
 
 
 def _read_file(path: Path, given: list[Role]) -> list[RawMap]:
-    signature = read_bytes(path, SIGNATURE_BYTES)
-    if signature in SIGNATURES:
-        return read_grids(path, signature)
-    return read_text_map(path, read_text(path), given)
+    return read_grids(path) if is_netcdf(path) else read_text_map(path, given)

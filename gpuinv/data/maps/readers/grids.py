@@ -1,71 +1,126 @@
 """Maps as NetCDF grids: a file a period, or with a period axis."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.dispersion.readers.roles import Role
+from gpuinv.common.limits import check_limit
 from gpuinv.data.maps.readers.columns import ANOMALY, VELOCITY, role_named
 from gpuinv.data.maps.readers.metadata import Metadata, metadata_in_header, metadata_in_name
-from gpuinv.data.maps.readers.netcdf import Variable, as_text, read_variables
 from gpuinv.data.maps.readers.raw_map import GRIDS, RawMap
-from gpuinv.data.maps.readers.velocities import in_seconds
+from gpuinv.data.maps.readers.velocities import LEAST_FILL, periods_of
 from gpuinv.errors import InputError, examples
+from gpuinv.formats.roles import Role
+from gpuinv.formats.text import read_bytes
 
-AXES = ("longitude", "latitude", "period")
+# The engine of xarray for each signature. The classic format with 64-bit data is only refused.
+ENGINES = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "scipy", b"\x89HDF": "h5netcdf"}
 # Attributes that record commands and papers, whose words need not be about this grid.
 IGNORED_ATTRIBUTES = ("history", "references", "source")
 PROJECTED_UNITS = ("m", "km", "meters", "metres")
+# The names of a grid that do not say what it holds: GMT's, GDAL's and ADAMA's.
+PLAIN_NAMES = ("z", "band1", "avgmap")
+CELLS_READ_AT_ONCE = 2**21
 
 
-def read_grids(path: Path, signature: bytes) -> list[RawMap]:
-    variables, attributes = read_variables(path, signature)
-    header = "\n".join(
-        f"{name}: {as_text(value)}"
-        for name, value in attributes.items()
-        if name not in IGNORED_ATTRIBUTES
-    )
-    metadata = metadata_in_header(header).before(metadata_in_name(path.name))
-    axes = _axes(path, variables)
-    plane = {*axes["longitude"].dimensions, *axes["latitude"].dimensions}
-    grids = [
-        (grid, _role(grid))
-        for grid in variables
-        if plane <= set(grid.dimensions) and not any(grid is axis for axis in axes.values())
-    ]
-    velocities = [(grid, role) for grid, role in grids if role.kind == "velocity"]
-    if not velocities:
-        names = examples(grid.name for grid, _ in grids) or "none"
+def is_netcdf(path: Path) -> bool:
+    return read_bytes(path, 4) in ENGINES
+
+
+def read_grids(path: Path) -> list[RawMap]:
+    import xarray
+
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+    try:
+        with warnings.catch_warnings():
+            # They are about conventions that the file breaks, and that xarray makes up for.
+            warnings.simplefilter("ignore")
+            engine = ENGINES[read_bytes(path, 4)]
+            with xarray.open_dataset(path, engine=engine, **options) as dataset:
+                return _raw_maps(path, dataset)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, RuntimeError, AttributeError):
         raise InputError(
-            f"{path}: no grid is a surface wave's velocity (it has: {names}). "
+            f"{path}: it is damaged, or is neither classic NetCDF nor NetCDF-4. Write it again."
+        ) from None
+
+
+def _raw_maps(path: Path, dataset: Any) -> list[RawMap]:
+    variables = {name: own for name, own in dataset.variables.items() if own.dtype.kind in "fiu"}
+    check_limit(
+        "values in one array", max((own.size for own in variables.values()), default=0), path
+    )
+    roles = {name: _role(name, variable.attrs) for name, variable in variables.items()}
+    axes = {
+        "period" if role.is_abscissa else role.kind: name for name, role in reversed(roles.items())
+    }
+    for kind in ("longitude", "latitude"):
+        if kind not in axes or str(variables[axes[kind]].attrs.get("units")) in PROJECTED_UNITS:
+            raise InputError(
+                f"{path}: it has no axis of {kind}. Give axes in degrees, named longitude and "
+                "latitude, lon and lat, or x and y."
+            )
+    axes = {kind: axes[kind] for kind in ("longitude", "latitude", "period") if kind in axes}
+    plane = {*variables[axes["longitude"]].dims, *variables[axes["latitude"]].dims}
+    grids = [name for name in variables if plane <= set(variables[name].dims)]
+    velocities = [name for name in grids if roles[name].kind == "velocity"]
+    if not velocities:
+        raise InputError(
+            f"{path}: no grid is a surface wave's velocity (it has: {examples(grids) or 'none'}). "
             "Name one phase_velocity or group_velocity."
         )
+    of_file = _metadata(dataset.attrs).before(metadata_in_name(path.name))
     raw_maps = []
-    for grid, role in velocities:
-        stated = Metadata(role.wave, role.velocity, role.mode, unit=role.unit or None)
-        own_header = "\n".join(f"{name}: {grid.text(name)}" for name in grid.attributes)
-        said = stated.before(metadata_in_header(own_header)).before(metadata)
-        raw = _raw_map(path, grid, axes, said)
-        for error, error_role in grids:
-            is_its_curve = len(velocities) == 1 or error_role.curve == role.curve
-            if error_role.kind == "error" and is_its_curve:
-                errors = _spread(path, error, grid)
-                contents = f"{grid.name}, {error.name}"
-                raw = replace(raw, errors=errors, error_unit=error_role.unit, contents=contents)
-                break
+    for name in velocities:
+        grid, role = variables[name], roles[name]
+        said = (
+            Metadata(*role.curve, unit=role.unit or None)
+            .before(_metadata(grid.attrs))
+            .before(of_file)
+        )
+        errors = [each for each in grids if roles[each].kind == "error"]
+        errors = [
+            each for each in errors if len(velocities) == 1 or roles[each].curve == role.curve
+        ][:1]
+        others = {
+            kind: variables[own] for kind, own in (axes | dict(zip(["error"], errors))).items()
+        }
+        points = _points(path, name, grid, others)
+        count = len(points["value"])
+        if "period" in axes:
+            period = periods_of(points["period"], roles[axes["period"]].unit, path)
+        elif said.period is not None:
+            period = np.full(count, said.period)
+        else:
+            raise InputError(
+                f"{path}: its period cannot be told. Put it in the name, as in 20s.phase.nc, or in "
+                "an attribute or an axis named period."
+            )
+        places = np.column_stack([points["longitude"], points["latitude"]])
+        numbers = period, points["value"], points.get("error", np.zeros(count))
+        raw = RawMap(path, GRIDS, said, places, "lonlat", *numbers, holes=grid.size - count)
+        raw.error_unit = roles[errors[0]].unit if errors else ""
+        raw.contents = ", ".join([name, *errors])
         raw_maps.append(raw)
     return raw_maps
 
 
-def _role(variable: Variable) -> Role:
-    units = variable.text("units")
-    role = role_named(f"{variable.name} {units}")
-    described = role_named(f"{variable.text('long_name')} {units}")
-    # GMT calls every grid z, and GDAL calls it Band1.
-    if variable.name.lower() in ("z", "band1"):
-        if described.kind and described.kind not in AXES:
+def _metadata(attributes: dict[str, Any]) -> Metadata:
+    used = (name for name in attributes if name not in IGNORED_ATTRIBUTES)
+    return metadata_in_header("\n".join(f"{name}: {attributes[name]}" for name in used))
+
+
+def _role(name: str, attributes: dict[str, Any]) -> Role:
+    units = str(attributes.get("units", ""))
+    role = role_named(f"{name} {units}")
+    described = role_named(f"{attributes.get('long_name', '')} {units}")
+    if name.lower() in PLAIN_NAMES:
+        if described.kind and not (described.is_abscissa or described.is_place):
             return described
         return ANOMALY if units in ("%", "percent") else VELOCITY
     if role.curve == Role().curve and described.kind == role.kind:
@@ -73,58 +128,27 @@ def _role(variable: Variable) -> Role:
     return role
 
 
-def _axes(path: Path, variables: list[Variable]) -> dict[str, Variable]:
-    axes: dict[str, Variable] = {}
-    for variable in variables:
-        kind = role_named(variable.name).kind
-        if kind in AXES and variable.values.ndim <= 1:
-            axes.setdefault(kind, variable)
-    for kind in ("longitude", "latitude"):
-        if kind not in axes or axes[kind].text("units") in PROJECTED_UNITS:
+def _points(path: Path, name: str, grid: Any, others: dict[str, Any]) -> dict[str, Array]:
+    """The cells that hold a value, and the other variables there. Memory follows their number."""
+    known = {axis for kind, other in others.items() if kind != "error" for axis in other.dims}
+    for axis in {*grid.dims, *(axis for other in others.values() for axis in other.dims)}:
+        if grid.sizes.get(axis) != 1 and (axis not in known or axis not in grid.dims):
             raise InputError(
-                f"{path}: it has no axis of {kind}. Give axes in degrees, named longitude and "
-                "latitude, lon and lat, or x and y."
+                f"{path}: {name} and its axes or errors do not share '{axis}'. Give them the same "
+                "axes of longitude, latitude and period, each with its values."
             )
-    return axes
-
-
-def _raw_map(path: Path, grid: Variable, axes: dict[str, Variable], metadata: Metadata) -> RawMap:
-    known = {name for axis in axes.values() for name in axis.dimensions}
-    for name, size in zip(grid.dimensions, grid.values.shape):
-        if size > 1 and name not in known:
-            raise InputError(
-                f"{path}: {grid.name} runs along '{name}', which gives no periods. "
-                "Give it an axis named period, with its values."
-            )
-    if "period" in axes:
-        unit = _role(axes["period"]).unit
-        period = in_seconds(_spread(path, axes["period"], grid), unit, path)
-    elif metadata.period is not None:
-        period = np.full(grid.values.size, metadata.period)
-    else:
-        raise InputError(
-            f"{path}: its period cannot be told. Put it in the name, as in 20s.phase.nc, or in "
-            "an attribute or an axis named period."
-        )
-    longitude = _spread(path, axes["longitude"], grid)
-    latitude = _spread(path, axes["latitude"], grid)
-    places = np.column_stack([longitude, latitude])
-    values = grid.values.ravel()
-    errors = np.zeros(len(values))
-    return RawMap(
-        path, GRIDS, metadata, places, "lonlat", period, values, errors, contents=grid.name
-    )
-
-
-def _spread(path: Path, variable: Variable, grid: Variable) -> Array:
-    """Its value at each point of the grid."""
-    if variable.values.size == 1:
-        return np.full(grid.values.size, variable.values.item())
-    if not set(variable.dimensions) <= set(grid.dimensions):
-        raise InputError(
-            f"{path}: {variable.name} has an axis that {grid.name} lacks. Give both the same axes."
-        )
-    shared = [name for name in grid.dimensions if name in variable.dimensions]
-    values = variable.values.transpose([variable.dimensions.index(name) for name in shared])
-    lacking = [axis for axis, name in enumerate(grid.dimensions) if name not in shared]
-    return np.broadcast_to(np.expand_dims(values, lacking), grid.values.shape).ravel()
+    longest = max(grid.dims, key=grid.sizes.get)
+    step = max(CELLS_READ_AT_ONCE * grid.sizes[longest] // max(grid.size, 1), 1)
+    parts: dict[str, list[Array]] = {kind: [np.empty(0)] for kind in ("value", *others)}
+    for start in range(0, grid.sizes[longest], step):
+        slab = {longest: slice(start, start + step)}
+        values = grid.isel(slab).load()
+        present = np.abs(values.values) < LEAST_FILL
+        check_limit("points in a map", sum(map(len, parts["value"])) + int(present.sum()), path)
+        parts["value"].append(values.values[present])
+        for kind, other in others.items() if present.any() else ():
+            own = other.isel(slab, missing_dims="ignore")
+            # An axis in single precision goes through its digits, so that 100.1 stays 100.1.
+            own = own.astype(str).astype(float) if own.ndim <= 1 else own
+            parts[kind].append(own.set_dims(dict(values.sizes)).values[present])
+    return {kind: np.concatenate(arrays) for kind, arrays in parts.items()}

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from gpuinv.data.dispersion.readers.statements import statement
+from gpuinv.formats.statements import matching, only, statement
 
 DECIMAL = r"\d+(?:\.\d+)?"
 # In s. A larger number in a name is a year or a count.
@@ -67,8 +67,8 @@ class Metadata:
 def metadata_in_name(name: str) -> Metadata:
     name = name.lower()
     return Metadata(
-        wave=_only(_matching(WAVES_IN_NAMES, name)),
-        velocity=_only(_matching(VELOCITIES_IN_NAMES, name)),
+        wave=only(matching(WAVES_IN_NAMES, name)),
+        velocity=only(matching(VELOCITIES_IN_NAMES, name)),
         period=_period_in_name(name),
     )
 
@@ -76,17 +76,17 @@ def metadata_in_name(name: str) -> Metadata:
 def metadata_in_header(header: str) -> Metadata:
     header = header.lower()
     said = [statement(line) for line in header.split("\n") if line]
-    velocities = _matching(VELOCITIES_IN_HEADERS, header).union(*(line.velocity for line in said))
+    velocities = matching(VELOCITIES_IN_HEADERS, header).union(*(line.velocity for line in said))
     periods = set(map(float, PERIOD_IN_HEADER.findall(header)))
     reference = REFERENCE.search(header)
     return Metadata(
-        wave=_only({code for line in said for code in line.wave}),
-        velocity=_only(velocities),
-        mode=_only({code for line in said for code in line.mode}),
+        wave=only({code for line in said for code in line.wave}),
+        velocity=only(velocities),
+        mode=only({code for line in said for code in line.mode}),
         period=periods.pop() if len(periods) == 1 else None,
         reference=float(reference[1]) if reference else None,
         unit="%" if PER_CENT.search(header) else None,
-        is_pixels=bool(_matching(VELOCITIES_IN_HEADERS, header)) or None,
+        is_pixels=bool(matching(VELOCITIES_IN_HEADERS, header)) or None,
     )
 
 
@@ -106,11 +106,3 @@ def _period_in_name(name: str) -> float | None:
         if periods:
             return periods[0] if len(periods) == 1 else None
     return None
-
-
-def _matching(patterns: tuple[str, ...], text: str) -> set[int]:
-    return {code for code, pattern in enumerate(patterns) if re.search(pattern, text)}
-
-
-def _only(codes: set[int]) -> int | None:
-    return min(codes) if len(codes) == 1 else None

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
 from gpuinv.data.maps.nodes import ERROR, GROUP, LOVE, MODE, PERIOD, Nodes
 from gpuinv.data.maps.readers.points import MapPoints
 from gpuinv.errors import counted
+from gpuinv.formats.statements import VELOCITIES, WAVES
 
 ORDERS = {"lonlat": "longitude first", "latlon": "latitude first"}
 

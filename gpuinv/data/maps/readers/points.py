@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.common.arrays import Array, first_of_each
-from gpuinv.data.dispersion.readers.curves import VELOCITIES, WAVES
-from gpuinv.data.dispersion.readers.statements import UNNUMBERED
 from gpuinv.data.maps.nodes import PERIOD, VELOCITY, Nodes
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.maps.readers.metadata import metadata_in_name
@@ -14,6 +12,7 @@ from gpuinv.data.maps.readers.places import longitude_and_latitude
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.velocities import in_km_s
 from gpuinv.errors import InputError
+from gpuinv.formats.statements import UNNUMBERED, VELOCITIES, WAVES
 
 # Periods that agree to this many decimals of a second are the same.
 PERIOD_DECIMALS = 6

@@ -30,3 +30,5 @@ class RawMap(Rows):
     lines: Array | None = None
     # How its columns or variables were taken.
     contents: str = ""
+    # The cells of a grid that hold no value, and are not among the points.
+    holes: int = 0

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.units import DURATIONS, SPEEDS
 from gpuinv.data.dispersion.readers import units
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.errors import InputError
+from gpuinv.formats.columns import in_seconds
 
 # No surface wave is this fast even in m/s, so 9999 and 1e20 mark holes.
 LEAST_FILL = 9999
@@ -28,12 +30,10 @@ def is_fill(values: Array) -> Array:
     return fill
 
 
-def in_seconds(values: Array, unit: str, path: Path) -> Array:
-    if unit == "hz":
-        return np.divide(1, values, out=np.zeros(len(values)), where=values > 0)
-    if unit not in units.PERIODS:
+def periods_of(values: Array, unit: str, path: Path) -> Array:
+    if unit not in (*DURATIONS, "hz"):
         raise InputError(f"{path}: its periods are not in s, ms or Hz. Convert them.")
-    return values * units.PERIODS[unit]
+    return in_seconds(values, unit)
 
 
 def in_km_s(raw: RawMap, given_unit: str | None) -> tuple[Array, Array, str]:
@@ -49,9 +49,9 @@ def in_km_s(raw: RawMap, given_unit: str | None) -> tuple[Array, Array, str]:
         if np.isnan(values).all():
             return values, np.zeros(len(values)), ""
         unit = raw.metadata.unit or _unit_of(raw, values, given_unit)
-        if unit not in units.SPEEDS:
+        if unit not in SPEEDS:
             raw.fail(0, "its unit is not km/s or m/s. Convert it, or give --columns.")
-        scale = units.SPEEDS[unit]
+        scale = SPEEDS[unit]
         velocities = values * scale
     raw.require(
         ~(velocities > units.LARGEST_KM_S),
@@ -84,7 +84,7 @@ def _reference(raw: RawMap, given_unit: str | None) -> float:
     reference = raw.metadata.reference
     if not reference:
         raw.fail(0, "it is in per cent of no stated velocity. Add '# reference velocity: 3.5'.")
-    return reference * units.SPEEDS[_unit_of(raw, np.array([reference]), given_unit)]
+    return reference * SPEEDS[_unit_of(raw, np.array([reference]), given_unit)]
 
 
 def _without_holes(raw: RawMap) -> Array:
@@ -102,7 +102,7 @@ def _without_holes(raw: RawMap) -> Array:
 
 def _unit_of(raw: RawMap, values: Array, given_unit: str | None) -> str:
     unit = units.ordinate_by_size(values[~np.isnan(values)])
-    if unit in units.SPEEDS:
+    if unit in SPEEDS:
         return unit
     if not given_unit:
         raw.fail(
@@ -116,9 +116,9 @@ def _unit_of(raw: RawMap, values: Array, given_unit: str | None) -> str:
 def _errors(raw: RawMap, velocities: Array, scale: float, unit: str) -> Array:
     """0 where none is given."""
     errors = np.where(is_fill(raw.errors) | (raw.errors < 0), 0, raw.errors)
-    if raw.error_unit in ("", unit):
+    if raw.error_unit in ("", "sigma", unit):
         errors = errors * scale
-    elif raw.error_unit in (*units.SPEEDS, "%", "fraction"):
+    elif raw.error_unit in (*SPEEDS, "%", "fraction"):
         errors = units.relative_errors(errors, raw.error_unit, velocities) * velocities
     else:
         raw.fail(0, "its errors are not in km/s, m/s or per cent. Convert them.")

@@ -9,6 +9,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.remarks import Unusable
+from gpuinv.common.units import DURATIONS
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.data.receiver_functions.readers.trace import (
     NOT_DATA,
@@ -19,15 +20,15 @@ from gpuinv.data.receiver_functions.readers.trace import (
     sources_in_words,
 )
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.headings import unit_in, words_of
 from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.roles import role_in_heading
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import LineError, read_bytes, read_text
 
 RADIAL_HEADING = re.compile(r"r\b|rad|amp|rf")
 TRANSVERSE_HEADING = re.compile(r"t\b|trans")
 Q_HEADING = re.compile(r"q\b|sv\b")
-SIGMA_HEADING = re.compile(r"sig|σ|err|std|stand|s[de]\b|unc|dev")
-MILLISECONDS_HEADING = re.compile(r"[\W_](ms|msec|milliseconds?)\W*$")
 NOT_TIME_HEADING = re.compile(r"depth|freq|period")
 # Fewer rows, or more bytes, are not a receiver function at first sight.
 LEAST_ROWS = 30
@@ -83,9 +84,11 @@ def _trace(table: Table, station: str, settings: TraceSettings) -> ReceiverTrace
     samples = table.numbers(amplitude_column, required=False)
     component = _component(_heading(table, amplitude_column))
     require_radial_p(component, "P")
-    time_unit = _time_unit(table, time_column)
-    if time_unit == "ms":
-        times = times / 1000
+    heading = _heading(table, time_column)
+    if NOT_TIME_HEADING.match(heading):
+        table.fail(0, f"column {time_column} is headed '{heading}'. Give a trace against time.")
+    time_unit = unit_in(words_of(heading), ["ms"]) or "s"
+    times = times * DURATIONS[time_unit]
     sigma = math.nan if sigma_column is None else _rms_sigma(table, sigma_column)
     roles = {time_column: f"time in {time_unit}", amplitude_column: "amplitude"}
     if sigma_column is not None and math.isfinite(sigma):
@@ -109,9 +112,7 @@ def _trace(table: Table, station: str, settings: TraceSettings) -> ReceiverTrace
 
 def _heading(table: Table, column: str) -> str:
     """Empty unless every column has one."""
-    if len(table.headings) != len(table.columns):
-        return ""
-    return table.headings[table.columns[column].position].strip().lower()
+    return table.heading(column).lower() if len(table.headings) == len(table.columns) else ""
 
 
 def _choose_columns(table: Table) -> tuple[str, str, str | None]:
@@ -126,7 +127,7 @@ def _choose_columns(table: Table) -> tuple[str, str, str | None]:
     others.sort(key=lambda name: _component(headings[name]) == "T")
     others.sort(key=lambda name: not RADIAL_HEADING.match(headings[name]))
     amplitude, *rest = others
-    sigmas = [name for name in rest if not headings[name] or SIGMA_HEADING.search(headings[name])]
+    sigmas = [name for name in rest if role_in_heading(headings[name] or "sigma").kind == "error"]
     return time, amplitude, sigmas[0] if sigmas else None
 
 
@@ -134,16 +135,6 @@ def _component(heading: str) -> str:
     if TRANSVERSE_HEADING.match(heading):
         return "T"
     return "Q" if Q_HEADING.match(heading) else "R"
-
-
-def _time_unit(table: Table, column: str) -> str:
-    heading = _heading(table, column)
-    if NOT_TIME_HEADING.match(heading):
-        raise InputError(
-            f"{table.path}: column {column} is headed '{heading}'. Give a receiver function "
-            "against time."
-        )
-    return "ms" if MILLISECONDS_HEADING.search(heading) else "s"
 
 
 def _read_as(table: Table, roles: dict[str, str], settings: TraceSettings) -> str:
