@@ -26,7 +26,7 @@ LATEST = 2.5e11
 # A year of two digits is from 1960 to 2059.
 FIRST_SHORT_YEAR = 60
 
-PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?")
+PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?Z?")
 SECONDS_SINCE_1970 = re.compile(r"\d{9,10}([.,]\d+)?")
 # 13/07/2014, 7-13-14 or 13.07.2014.
 SHORT_DATE = re.compile(
@@ -69,7 +69,8 @@ def parse_times(cells: Sequence[str], order: DateOrder, fail: Fail) -> Array:
     if all(map(PLAIN_ISO.fullmatch, cells)):
         # NumPy is much faster, but cannot say which row is wrong.
         with suppress(ValueError):
-            return np.array(cells, "datetime64[us]").astype(np.int64) / 1e6
+            without_zone = [cell.removesuffix("Z") for cell in cells]
+            return np.array(without_zone, "datetime64[us]").astype(np.int64) / 1e6
     order = order or _date_order(cells, fail)
     times = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):

@@ -17,6 +17,7 @@ NAME_WORD = 13
 PICK_LAYOUT = "station, travel time, weight, phase"
 PICK_WORDS = 4
 STATION_WORDS = 4
+CHARACTERS_SEARCHED = 10**5
 DECIMAL = re.compile(r"[+-]?\d*\.\d*")
 # A second column below the first, in km/s, or above the second, in m/s, may be a curve's velocity.
 FASTEST_SURFACE_WAVE = 6
@@ -70,6 +71,11 @@ def recognises_stations(text: str) -> bool:
     name, latitude, longitude, *elevation = start[0].split()
     if DECIMAL.fullmatch(name):
         return False
+    if name.isdigit():
+        # A map may start at a whole longitude, but then repeats it or goes on to fractions.
+        names = re.findall(r"^[ \t]*([\d.]+)[ \t]", text[:CHARACTERS_SEARCHED], re.M)
+        if 2 * len(set(names)) <= len(names) or "." in "".join(names):
+            return False
     if elevation or not name.isdigit():
         return True
     velocity = float(latitude)

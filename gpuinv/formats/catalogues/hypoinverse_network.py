@@ -20,7 +20,8 @@ DEFAULT_VPVS = 1.75
 LOW_WEIGHTS = tuple("*0123456789")
 # A title, then the first layer's velocity and its depth of 0 or less, in five columns each.
 CRUST_START = re.compile(
-    r"(?P<title>.*[A-Za-z].*)\n(?=[ \d]{0,3}\.)[ \d.]{5} *(0?\.0*|-\d*\.\d*) *(\n|$)"
+    r"(?P<title>(?=[^A-Za-z\n]*+[A-Za-z]).*+)\n"
+    r"(?=[ \d]{0,3}\.)[ \d.]{5} *(0?\.0*|-\d*\.\d*) *(\n|$)"
 )
 # Two words of which one is the depth's name: the header of a plain table.
 TABLE_HEADER = re.compile(r"\W*\S+\s+(depth|top|z)\S*\s*", re.I)

@@ -14,7 +14,7 @@ from gpuinv.formats.catalogues.station_tables import LARGEST_ELEVATION_KM, epoch
 from gpuinv.formats.text import Line, filled_lines
 
 TEXT_HEADER = re.compile(
-    r"\s*#? *network *\| *station *\|( *location *\| *channel *\|)? *latitude *\| *longitude *\|"
+    r"\s*+#? *+network *\| *station *\|( *location *\| *channel *\|)? *latitude *\| *longitude *\|"
     r" *elevation *\| *(sitename|depth) *\|.*starttime *\| *endtime *(\n|$)",
     re.IGNORECASE,
 )

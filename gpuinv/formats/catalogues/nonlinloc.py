@@ -64,6 +64,8 @@ def read_picks(path: Path, text: str) -> Catalogue:
             if DATE.search(line.text) and not line.text.startswith(("#", "PUBLIC_ID")):
                 _add_pick(Catalogue(""), line, event, minutes)
             catalogue.tally("line", "not used (comments and statements)")
+        elif not catalogue.picks and not any(map(str.isdigit, line.text)):
+            catalogue.tally("line", "above the picks not used")
         elif is_comment:
             catalogue.drop("a pick that is commented out")
         else:

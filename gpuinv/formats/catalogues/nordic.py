@@ -75,6 +75,8 @@ def read(path: Path, text: str) -> Catalogue:
             # A pick after midnight may restart its hours.
             if pick.time < origin_minute - DAY / 2:
                 pick = pick._replace(time=pick.time + DAY)
+            if math.isfinite(pick.time) and not line.columns(*_layout(line).seconds):
+                catalogue.tally("pick", "with blank seconds, taken as 0", code="blank-seconds")
             catalogue.picks.append(pick)
             has_picks = True
         elif line_type == "H" and is_first_solution:
@@ -160,7 +162,9 @@ def _pick(line: Line, event: str, midnight: float) -> Pick:
         return Pick(event, station, phase or "(blank)", math.nan)
     hour = line.field(*layout.hour, "hour", blank=0)
     minute = line.field(*layout.minute, "minute", blank=0)
-    seconds = line.field(*layout.seconds, "seconds")
+    # Fortran reads blank seconds as 0. With no hour or minute either, there is no time.
+    has_clock = line.columns(layout.hour[0], layout.minute[1])
+    seconds = line.field(*layout.seconds, "seconds", blank=0 if has_clock else math.nan)
     quality = line.field(*layout.quality, "weight", blank=0)
     time = midnight + HOUR * hour + MINUTE * minute + seconds
     return quality_pick(line, event, station, phase, time, quality)

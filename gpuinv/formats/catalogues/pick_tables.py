@@ -19,7 +19,7 @@ PICK_TIME = ("timepick", "phasetime", "arrivaltime")
 COLUMNS = {
     **columns.EVENT,
     **columns.STATION,
-    "time": ("picktime", *PICK_TIME, "arrival", "datetime", "timestamp", "utc"),
+    "time": ("picktime", *PICK_TIME, "arrival", "datetime", "timestamp", "utc", "isotime"),
     # Beside one of these, a plain "time" is the origin's.
     "picktime": PICK_TIME,
     "date": (),

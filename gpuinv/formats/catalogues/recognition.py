@@ -9,12 +9,15 @@ from gpuinv.formats import model96
 from gpuinv.formats.catalogues import (
     cards,
     fdsn,
+    growclust,
     hypo71,
     hypodd,
     hypoinverse,
     hypoinverse_network,
+    isf,
     nonlinloc,
     nordic,
+    pal,
     pick_tables,
     real,
     station_tables,
@@ -23,6 +26,7 @@ from gpuinv.formats.catalogues import (
 )
 from gpuinv.formats.catalogues.catalogue import Catalogue, Content, Format
 from gpuinv.formats.folders import files_below
+from gpuinv.formats.frames import is_frame, named_text
 from gpuinv.formats.text import read_text
 from gpuinv.formats.times import DateOrder
 
@@ -31,6 +35,10 @@ FORMATS = (
     *fdsn.FORMATS,
     *real.FORMATS,
     Format(model96.recognises, cards.read_model96, ("layers",)),
+    Format(isf.recognises, isf.read, ("picks", "events")),
+    Format(pal.recognises_picks, pal.read_picks, ("picks", "events")),
+    Format(pal.recognises_stations, pal.read_stations, ("stations",)),
+    Format(growclust.recognises, growclust.read, ("layers",)),
     Format(nordic.recognises, nordic.read, ("picks", "events")),
     Format(velest.recognises_picks, velest.read_picks, ("picks", "events")),
     Format(velest.recognises_stations, velest.read_stations, ("stations",)),
@@ -50,10 +58,10 @@ FORMATS = (
 
 
 def read_catalogue(source: Any, content: Content, date_order: DateOrder = None) -> Catalogue:
-    """Reads a file, a folder of StationXML, or an ObsPy object, which must hold `content`."""
-    if not isinstance(source, Path):
+    """Reads a file, a folder of StationXML, a DataFrame or an ObsPy object, with `content`."""
+    if not (isinstance(source, Path) or is_frame(source)):
         catalogue = fdsn.from_obspy(source)
-    elif source.is_dir() and content == "stations":
+    elif isinstance(source, Path) and source.is_dir() and content == "stations":
         catalogue = _read_station_folder(source)
     else:
         catalogue = _read_file(source, content, date_order)
@@ -109,9 +117,9 @@ def _read_station_folder(folder: Path) -> Catalogue:
     return catalogue
 
 
-def _read_file(path: Path, content: Content, date_order: DateOrder) -> Catalogue:
+def _read_file(source: Any, content: Content, date_order: DateOrder) -> Catalogue:
     """What is in no program's format is taken for a plain table."""
-    text = read_text(path)
+    path, text = named_text(source)
     known = _format_of(text)
     if known is not None:
         return known.read(path, text)

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.limits import check_limit
 from gpuinv.common.units import LENGTHS, SPEEDS
+from gpuinv.errors import InputError
 from gpuinv.formats.catalogues import columns, pick_tables, station_tables
 from gpuinv.formats.catalogues.catalogue import Catalogue, Content, Origin, checked_layers
 from gpuinv.formats.headings import Synonyms, find_columns
@@ -16,7 +18,7 @@ from gpuinv.formats.times import DateOrder
 EVENTS = {
     "event": (*columns.EVENT["event"], "idx"),
     **columns.PLACE,
-    "time": ("origintime", "eventtime", "datetime", "timestamp", "utc"),
+    "time": ("origintime", "eventtime", "datetime", "timestamp", "utc", "isotime"),
     "date": (),
     "depth": ("dep", "evdp", "z"),
     "fixeddepth": ("fixed", "fixdepth"),
@@ -80,8 +82,9 @@ def _is_agency_catalogue(headings: list[str]) -> bool:
 
 
 def read_events(path: Path, text: str, order: DateOrder) -> Catalogue:
-    table = read_table(path, EVENTS, ("event", "latitude", "longitude"), text)
+    table = read_table(path, EVENTS, ("latitude", "longitude"), text)
     catalogue = Catalogue("a table")
+    names = _event_names(table, catalogue)
     depths = _depths_km(table, catalogue, required=False)
     outside = (depths < SHALLOWEST_EVENT_KM) | (depths > DEEPEST_EVENT_KM)
     table.require(
@@ -98,7 +101,7 @@ def read_events(path: Path, text: str, order: DateOrder) -> Catalogue:
     fixed = _fixed_depths(table, depths)
     times = _origin_times(table, order)
     places = columns.places(table, required=False)
-    for row, name in enumerate(columns.event_names(table)):
+    for row, name in enumerate(names):
         origin = Origin(times[row], *places[row], depths[row], bool(fixed[row]))
         if name not in catalogue.events:
             catalogue.events[name] = origin
@@ -108,6 +111,20 @@ def read_events(path: Path, text: str, order: DateOrder) -> Catalogue:
             table.fail(row, f"event {name} is given twice, differently. Remove one.")
     columns.account_for_rest(catalogue, table, text, DOUBTFUL_OF_EVENTS)
     return catalogue
+
+
+def _event_names(table: Table, catalogue: Catalogue) -> list[str]:
+    if "event" in table:
+        return columns.event_names(table)
+    if "time" not in table:
+        raise InputError(f"{table.path}: the header has no 'event' column, nor a 'time'. Add one.")
+    check_limit("events", len(table), table.path)
+    catalogue.warn(
+        "events-numbered",
+        "it has no column event, so its events are numbered by row, from 1. Add that column if "
+        "picks name them otherwise",
+    )
+    return [str(row + 1) for row in range(len(table))]
 
 
 def _origin_times(table: Table, order: DateOrder) -> Array:
@@ -152,7 +169,9 @@ def read_layers(path: Path, text: str) -> Catalogue:
 def _shear_velocities(table: Table, vp: Array) -> Array:
     if "vs" in table or "vpvs" not in table:
         table.columns.pop("vpvs", None)
-        return table.quantity("vs", SPEEDS, "km/s", required="vs" in table)
+        vs = table.quantity("vs", SPEEDS, "km/s", required="vs" in table)
+        # A column of zeros means that there is no Vs, as in GrowClust's models.
+        return vs if vs.any() else np.nan * vs
     ratios = table.numbers("vpvs")
     table.require(ratios > 1, "Vp/Vs must be above 1. Correct it.")
     return vp / ratios

@@ -10,7 +10,6 @@ from gpuinv.formats.catalogues.recognition import read_catalogue
 @pytest.mark.parametrize(
     "text",
     [
-        "  0.0 3.5 0.0\n  2.0 3.5 0.0\n  2.0 5.0 0.0\n  9.0 5.0 0.0\n  9.0 6.3 0.0\n",
         "  4.0 4.5 2.6\n 10.0 6.0 3.5\n 14.0 6.8 3.9\n",
         "-2.0 4.7 2.5\n1.0 4.8 2.6\n20.0 6.7 3.9\n",
         " 3\n 0.5 2.8 1.5\n 1.5 4.1 2.3\n 3.0 5.6 3.2\n",
@@ -69,4 +68,4 @@ def test_a_curve_that_ends_in_zeros_is_not_layers(tmp_path):
     path = written(tmp_path, "3.00  2.50\n4.00  2.60\n5.00  2.70\n6.00  0.00\n")
     (checked,) = check(path, wave="love", velocity="phase")
     assert checked["holds"] == "dispersion curves"
-    assert "line 4" in checked["error"]
+    assert checked["holds"] == "dispersion curves" and "--columns s,km/s" in checked["error"]
