@@ -8,11 +8,12 @@ from gpuinv.common.files import HIDDEN
 from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.folders import files_below
+from gpuinv.formats.text import NotText, read_text
 from gpuinv.measure.records import describe_records
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
-INSPECTORS = ("receiver_functions", "picks", "ellipticity", "dispersion")
-KNOWN = "picks, stations, events, layers, dispersion curves, receiver functions or seismograms"
+INSPECTORS = ("receiver_functions", "picks", "maps", "ellipticity", "dispersion")
+KNOWN = "picks, stations, events, layers, curves, maps, receiver functions or waveforms"
 
 
 def check_inputs(settings: CheckSettings) -> list[Inspection]:
@@ -48,8 +49,15 @@ def _leftovers(named: Path, files: list[Path], others_found: bool) -> Inspection
         return Inspection(
             str(named), "other files", notes=[f"{counted(len(files), 'file')}: {listed}"]
         )
+    try:
+        if named.is_file():
+            read_text(named)
+    except NotText:
+        pass
+    except InputError as fault:
+        return Inspection(str(named), "nothing known", error=str(fault))
     error = (
-        f"{named}: not recognised as {KNOWN}. A table needs a header that names its columns; "
-        "to see what it lacks, give it to the command that should read it."
+        f"{named}: not recognised as {KNOWN}. A table needs a header that names its columns, "
+        "or --columns; to see what it lacks, give it to the command that should read it."
     )
     return Inspection(str(named), "nothing known", error=error)

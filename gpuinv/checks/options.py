@@ -2,6 +2,7 @@
 
 from gpuinv.common.settings import REQUIRED, Sources, option
 from gpuinv.data.dispersion.options import DispersionSettings
+from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.picks.options import PickSettings
 from gpuinv.data.receiver_functions.options import TraceSettings
 from gpuinv.earth.options import LayerSettings
@@ -16,4 +17,5 @@ class CheckSettings(TraceSettings):
 
 
 CheckSettings.options |= DispersionSettings.options_but(*LayerSettings.options, *OF_THE_FIT)
+CheckSettings.options |= {name: MapSettings.options[name] for name in ("coordinates", "unit")}
 CheckSettings.options |= PickSettings.options_but(*OF_LOCATION)

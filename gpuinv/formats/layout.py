@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuinv.common.limits import LIMITS, check_limit
 from gpuinv.errors import InputError
 from gpuinv.formats.headings import Column, Synonyms, find_columns, units_in
 from gpuinv.formats.numbers import MISSING, NUMBER, split_unit, to_float
+from gpuinv.formats.roles import role_in_heading
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import LineError, read_text
 
@@ -22,6 +24,8 @@ NUMBER_SEPARATORS = ("\t", ";", "|", " ", ",")
 # How far down a file its table may start.
 LINES_SEARCHED_FOR_HEADER = 200
 LINES_SEARCHED_FOR_NUMBERS = 1000
+# How far above its numbers a header may be.
+LINES_ABOVE_ROWS = 4
 COMMENT_MARKS = ("#", "%", "!")
 # Among the rows: comments, and the fence of a table copied from Markdown.
 SKIPPED_STARTS = ("#", "%", "```")
@@ -68,6 +72,8 @@ def read_table(
     for name, (column,) in header.columns.items():
         unit_below = units[column.position] if column.position < len(units) else ""
         columns[name] = Column(column.position, column.unit or unit_below)
+    if "event" in synonyms and len(lines) > LIMITS["events"]:
+        _check_events(path, lines[first_row:], header.separator, columns.get("event"))
     table = Table(path, columns, header.headings)
     _add_rows(table, lines, first_row, header.separator, len(header.headings), lines[header.index])
     ends_in_summary = _remove_summaries(table)
@@ -77,6 +83,15 @@ def read_table(
     return table
 
 
+def _check_events(path: Path, lines: list[str], separator: str, names: Column | None) -> None:
+    """Counts the events before the rows take their memory. With no names, each row is one."""
+    events = (line for line in lines if line[:1] not in "#%")
+    if names:
+        rows = (line.split(separator.strip(" ") or None, names.position + 1) for line in events)
+        events = (row[names.position] for row in rows if len(row) > names.position)
+    check_limit("events", len(set(events)), path)
+
+
 def read_numbers(path: Path, text: str | None = None) -> Table:
     """A table of numbers, with or without a header. Its columns are named "1", "2" and so on."""
     lines = (read_text(path) if text is None else text).split("\n")
@@ -84,7 +99,7 @@ def read_numbers(path: Path, text: str | None = None) -> Table:
     first_cells = _cells(lines[first_row], separator)
     width = len(first_cells)
     preamble = [line for line in lines[:first_row] if line.strip(RULES)]
-    header, units = _header_and_units(preamble, separator)
+    header, units = _header_and_units(preamble, separator, width)
     headings = _headings(header, separator, width)
     if not _is_comment(header) and _is_spoilt_row(headings, first_cells):
         raise LineError(
@@ -222,13 +237,22 @@ def _headings(header: str, separator: str, width: int) -> list[str]:
     return headings
 
 
-def _header_and_units(preamble: list[str], separator: str) -> tuple[str, list[str]]:
-    """The header is the last line above the numbers, unless that one holds only units."""
+def _header_and_units(preamble: list[str], separator: str, width: int) -> tuple[str, list[str]]:
+    """The header is the last line above the numbers, unless that one holds only units.
+
+    If it does not have a heading for each column, a line a little above it may.
+    """
     if not preamble:
         return "", []
     units = _cells(re.sub(r"[()\[\]]", " ", preamble[-1]), separator)
     if len(preamble) > 1 and units_in(units):
         return preamble[-2], units
+    for line in reversed(preamble[-LINES_ABOVE_ROWS:]):
+        headings = _headings(line, separator, width)
+        roles = [role_in_heading(heading) for heading in headings[:width]]
+        is_header = sum(bool(role.kind) for role in roles) > 1 and roles[0].is_abscissa
+        if len(headings) == width and (is_header or line is preamble[-1]):
+            return line, []
     return preamble[-1], []
 
 
@@ -249,7 +273,7 @@ def _add_rows(
             table.rows.append(row)
             table.lines.append(kept[lines_read] + 1)
             lines_read = reader.line_num
-            if any(cell.strip() for cell in row[width:]):
+            if len(row) > width and any(cell.strip() for cell in row[width:]):
                 table.fail(
                     -1,
                     f"it has {len(row)} fields where {width} are expected. Check its "

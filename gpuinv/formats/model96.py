@@ -71,6 +71,13 @@ def read_model96(path: Path, text: str | None = None) -> Model96:
     )
 
 
+def refuse_fluid(path: Path, text: str) -> None:
+    """In the words of the commands that take a sea as --water."""
+    rows = (line.split() for line in text.split("\n")[HEADER_LINES:])
+    if any(to_float(row[2]) == 0 for row in rows if len(row) > 2):
+        raise InputError(f"{path} has a fluid layer. Remove it, and give any sea with --water.")
+
+
 def _layer_rows(body: list[Line]) -> Array:
     layout = "thickness, Vp, Vs, density, Qp, Qs"
     rows = [line.values(line.words(6, layout)[:6], "layer") for line in body]

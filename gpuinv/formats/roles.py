@@ -92,6 +92,34 @@ class Role:
         return self.wave, self.velocity, self.mode
 
 
+PERIOD = Role("period", "s")
+VELOCITY = Role("velocity")
+PHASE = Role("velocity", velocity=0)
+GROUP = Role("velocity", velocity=1)
+ERROR = Role("error")
+# An error is below this share of its velocity, and another velocity is above it.
+LARGEST_ERROR_SHARE = 0.4
+
+
+def roles_by_size(sizes: list[float]) -> list[Role]:
+    """A period, then velocities, phase before group, and their errors. Empty if in doubt.
+
+    `sizes` are the medians of the columns after the period. A size of 0 fits any role.
+    """
+    is_error = [size <= LARGEST_ERROR_SHARE * max(sizes) for size in sizes]
+    known = [position for position, size in enumerate(sizes) if size > 0]
+    for layout in (
+        [VELOCITY],
+        [VELOCITY, ERROR],
+        [PHASE, GROUP],
+        [PHASE, ERROR, GROUP, ERROR],
+        [PHASE, GROUP, ERROR, ERROR],
+    ):
+        if len(layout) == len(sizes) and all((layout[i] == ERROR) == is_error[i] for i in known):
+            return [PERIOD, *layout]
+    return []
+
+
 @lru_cache(maxsize=4096)
 def role_in_heading(heading: str) -> Role:
     words = words_of(heading)

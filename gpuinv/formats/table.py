@@ -92,6 +92,9 @@ class Table(Rows):
         cells = [row[position].strip() if position < len(row) else "" for row in self.rows]
         if required and "" in cells:
             self.fail(cells.index(""), _is_missing(name))
+        joined = "".join(cells)
+        if "'" not in joined and '"' not in joined:
+            return cells
         # Spreadsheets keep a code as text with ="007" or a leading apostrophe.
         return [
             cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")

@@ -75,7 +75,7 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         text = NORDIC_COMMENT.sub(lambda comment: comment[0].replace("\0", " "), text)
     if CONTROL_CHARACTER.search(text):
-        raise InputError(f"{path} is a binary file, where text is expected. Check the name.")
+        raise NotText(f"{path} is a binary file, where text is expected. Check the name.")
     if not text.isascii():
         text = text.translate(TYPOGRAPHY)
     if not text.strip():
@@ -90,6 +90,10 @@ def decode(raw: bytes) -> str:
 
     found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS)
     return raw.decode(found["encoding"] or "utf-8", "replace")
+
+
+class NotText(InputError):
+    """A binary file, which another reader may know."""
 
 
 class LineError(InputError):

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from datetime import date, datetime, time
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,30 +16,40 @@ from gpuinv.errors import InputError, examples
 MOST_UNPACKED_BYTES = 2**29
 MOST_CELLS = 2**24
 MOST_ROWS = 2**20
+BYTES_AT_ONCE = 2**20
 # Text in quotes or brackets, or after a backslash, which a number's format only prints.
 LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 
 
 def sheet_text(path: Path, raw: bytes) -> str:
     """Of the one visible sheet that holds anything. Line N is the sheet's row N."""
+    text = _text_or_fault(path, raw)
+    if isinstance(text, InputError):
+        raise text
+    return text
+
+
+@lru_cache(maxsize=1)
+def _text_or_fault(path: Path, raw: bytes) -> str | InputError:
+    """The last one is kept, since `check` offers a file to each reader in turn."""
     try:
         _check_archive(path, raw)
         with warnings.catch_warnings():
             # They are about styles and extensions, which do not change a value.
             warnings.simplefilter("ignore")
             return _only_sheet(path, raw)
-    except InputError:
-        raise
+    except InputError as error:
+        return error
     except Exception:
         # A damaged workbook raises whatever zipfile, zlib, the XML parser or openpyxl meets first.
-        raise InputError(
+        return InputError(
             f"{path} is a damaged spreadsheet or archive. Save it again, as .xlsx or CSV."
-        ) from None
+        )
 
 
 def _check_archive(path: Path, raw: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        members = archive.infolist()
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    members = archive.infolist()
     if not any(re.fullmatch(r"xl/workbook\d*\.xml", member.filename) for member in members):
         raise InputError(
             f"{path} is an archive, or a spreadsheet other than .xlsx. Unpack it, or save it as "
@@ -51,6 +62,20 @@ def _check_archive(path: Path, raw: bytes) -> None:
         raise InputError(
             f"{path} unpacks to more than {MOST_UNPACKED_BYTES:,} bytes. Save the sheet as CSV."
         )
+    for member in members:
+        if member.filename.startswith("xl/worksheets/"):
+            _check_sheet(path, archive, member)
+
+
+def _check_sheet(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
+    """Counts rows and cells by their tags, which is far quicker than parsing them."""
+    rows = cells = 0
+    with archive.open(member) as sheet:
+        while block := sheet.read(BYTES_AT_ONCE):
+            rows += block.count(b"<row ") + block.count(b"<row>") + block.count(b"<row/")
+            cells += block.count(b"<c ") + block.count(b"<c>") + block.count(b"<c/")
+            if rows > MOST_ROWS or cells > MOST_CELLS:
+                raise _too_large(path)
 
 
 def _only_sheet(path: Path, raw: bytes) -> str:

@@ -89,5 +89,7 @@ def read_study(path: Path, overrides: Mapping[str, Any] = {}) -> Study:
         raise InputError(
             f"{path}: not valid TOML: {error}. `gpuinv init dispersion` writes an example."
         ) from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables nest too deeply. Correct it.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,5 +1,6 @@
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -75,8 +76,60 @@ def test_raw_records_are_not_taken_for_receiver_functions(run, tmp_path):
     assert "seismograms" in holds and "receiver functions" not in holds
 
 
-def test_a_curve_with_zeros_for_gaps_is_told_its_fault(tmp_path):
+def test_a_curve_with_zeros_for_gaps_is_read(tmp_path):
     path = tmp_path / "curve.txt"
     path.write_text("2 0\n3 500\n5 400\n8 300\n12 250\n20 200\n30 0\n")
     (checked,) = gpuinv.check(path, wave="rayleigh", velocity="phase")
-    assert "line 1: periods, frequencies and velocities must be positive" in checked["error"]
+    assert "5 rayleigh phase points; set aside: 2 rows of zero" in checked["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "holds", "words"),
+    [
+        ("curves/hv-signal-noise.csv", "ellipticity", "not used: column 3 (signal/noise)"),
+        ("curves/hv-windows.csv", "ellipticity", "4 points; not used: column 2"),
+        ("curves/hv-instrument.asc", "ellipticity", "error), 39 points; set aside: 1 row"),
+        ("curves/hv-zero-hz.csv", "ellipticity", "40 points; set aside: 1 row of zero"),
+        ("maps/maps20.csv", "dispersion maps", "20 nodes"),
+        ("maps/nodes", "dispersion maps", "4 nodes Read 4 files as a file a node"),
+        ("maps/map-units.csv", "dispersion maps", "9 periods from 6 to 60 s"),
+        ("maps/R20_P_2Dgrid.nc", "dispersion maps", "phase velocity: 1 period from 20 to 20 s"),
+        ("limits/n3000.nc", "dispersion maps", "26,999,997 holes"),
+        ("picks/events.csv", "events", "2 events"),
+        ("picks/picks-units-row.csv", "picks", "24 picks"),
+    ],
+)
+def test_ordinary_files_are_recognised(faults, name, holds, words):
+    (checked,) = gpuinv.check(faults / name)
+    assert checked["holds"] == holds and words in " ".join(checked["notes"])
+
+
+def test_columns_say_what_a_bare_file_holds(run, faults):
+    path = faults / "curves/hv-bare.txt"
+    assert "--columns" in run.refuses("check", path)
+    assert "hz,hv" in run.refuses("joint", "--ellipticity", path)
+    assert "ellipticity (hz, H/V), 40 points" in run.text("check", path, "--columns", "hz,hv")
+    posed = gpuinv.problem("joint", ellipticity=path, columns="hz,m/s;hz,hv")
+    assert posed.targets[0].count == 40
+
+
+def test_a_sea_in_a_model_is_refused_as_dispersion_refuses_it(run, faults):
+    curve = faults / "curves/crust35.csv", "--wave", "rayleigh", "--velocity", "phase"
+    model = faults / "curves/sea.mod"
+    assert run.refuses("check", model) == run.refuses("dispersion", *curve, "--model", model)
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "words"),
+    [
+        ("check", "word40000.csv", "not recognised"),
+        ("check", "deep20000.target", "no velocities"),
+        ("check", "rows100.xlsx", "1,048,576 rows"),
+        ("check", "far.xlsx", "16,777,216 cells"),
+        ("run", "deep.toml", "nest too deeply"),
+    ],
+)
+def test_input_past_a_limit_is_refused_at_once(run, faults, command, name, words):
+    start = time.process_time()
+    assert words in run.refuses(command, faults / "limits" / name)
+    assert time.process_time() - start < 4

@@ -224,3 +224,18 @@ def test_fuzzed_files_are_read_or_refused(tmp_path, role, rounds):
                 refused += 1
                 assert re.search("file.txt", str(error)), bytes(raw)
     assert refused
+
+
+@pytest.mark.parametrize(
+    ("names", "code_page"),
+    [
+        (["Петропавловск", "Ключи"], "cp1251"),
+        (["昆明", "大理"], "gb18030"),
+        (["Çanakkale", "Muğla", "İzmir"], "cp1254"),
+    ],
+)
+def test_names_in_other_code_pages(tmp_path, names, code_page):
+    text = "station,latitude,longitude\n" + "".join(f"{name},10.5,20.5\n" for name in names)
+    (tmp_path / "stations.csv").write_bytes(text.encode(code_page))
+    stations = read_catalogue(tmp_path / "stations.csv", "stations").stations
+    assert [station.name for station in stations] == names

@@ -8,6 +8,7 @@ from gpuinv.common.settings import Settings
 from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.dispersion.readers import recognises_curves
+from gpuinv.formats.roles import roles_in_option
 
 HOLDS = "dispersion curves"
 
@@ -15,7 +16,7 @@ HOLDS = "dispersion curves"
 def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
     settings = DispersionSettings.taken_from(given)
     labelled = {curve.file for curve in settings.curve}
-    if settings.columns:
+    if roles_in_option(settings.columns, "velocity"):
         # Whoever names a curve's columns has said what the file holds.
         labelled |= {named for named in unread.files if named.is_file()}
     files = unread.take_each(lambda file: file in labelled or recognises_curves(file))

@@ -50,7 +50,7 @@ def ellipticity_data(settings: EllipticitySettings) -> list[Data]:
     """The curves that the settings name, if any. Points at one period are averaged."""
     if not settings.ellipticity:
         return []
-    files = [read_ratios(file) for file in settings.ellipticity]
+    files = [read_ratios(file, settings.columns) for file in settings.ellipticity]
     angle = np.arctan(np.concatenate([file.ratio for file in files]))
     stated = np.concatenate([file.share_of_error for file in files]) * np.sin(2 * angle) / 2
     weight = np.maximum(stated, np.radians(settings.angle_floor)) ** -2.0

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from gpuinv.formats.columns import (
     unused_columns,
     with_units_of_cells,
 )
+from gpuinv.formats.frames import named_text
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.roles import roles_in_option
 from gpuinv.formats.table import Table
@@ -59,17 +61,15 @@ def recognises(path: Path) -> bool:
         start = read_text(path)[:2000]
     except InputError:
         return False
-    has_velocity = re.search(r"velocit|slowness|m/s|SURF96", start, re.I)
+    has_velocity = re.search(r"velocit|slowness|(?<!m)m/s|SURF96", start, re.I)
     return (
         bool(GPELL.search(start) or OF_NOISE.search(start) or NAMES_RATIO.search(start))
         and not has_velocity
     )
 
 
-def read_ratios(path: Path, columns: str | None = None) -> Ratios:
-    if not isinstance(path, Path):
-        raise InputError(f"the ellipticity must be the name of a file, not {type(path).__name__}.")
-    text = read_text(path)
+def read_ratios(source: Any, columns: str | None = None) -> Ratios:
+    path, text = named_text(source)
     remarks = FileRemarks()
     if GPELL.search(text):
         text, remarks.unused = _fundamental_of_gpell(path, text)

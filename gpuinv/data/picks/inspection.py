@@ -10,8 +10,10 @@ from gpuinv.common.settings import Settings
 from gpuinv.data.picks import assembly
 from gpuinv.data.picks.options import PickSettings
 from gpuinv.errors import counted, examples
+from gpuinv.formats import model96
 from gpuinv.formats.catalogues.catalogue import Content
 from gpuinv.formats.catalogues.recognition import contents_of, read_catalogue
+from gpuinv.formats.text import read_text
 
 NOUNS = {"picks": "pick", "stations": "station", "events": "event", "layers": "layer"}
 
@@ -49,6 +51,8 @@ def _screened(settings: PickSettings) -> Remarks:
 
 
 def _counted(file: Path, contents: list[Content], settings: PickSettings) -> Remarks:
+    if contents == ["layers"] and model96.recognises(text := read_text(file)):
+        model96.refuse_fluid(file, text)
     catalogue = read_catalogue(file, contents[0], settings.date_order)
     amounts = [
         counted(len(getattr(catalogue, content)), NOUNS[content])

@@ -25,6 +25,9 @@ class TraceSettings(Settings):
     onset: Annotated[float | str, Parsed(_number_or_name)] | None = option(
         None, "Where the direct P is.", "SECONDS|HEADER|middle"
     )
+    columns: str | None = option(
+        None, "What each column of text holds, such as s,amplitude,skip,sigma.", "X,Y[,...]"
+    )
     gauss: float | None = option(None, "Gaussian width of every trace.", "A", gt=0, le=100)
     only_gauss: float | None = option(None, "Use only traces of this Gaussian.", "A", gt=0)
     back_azimuth: Span | None = option(None, "Use only these back-azimuths, clockwise.", "FROM:TO")

@@ -12,6 +12,7 @@ import numpy as np
 from gpuinv.common.files import Data, Folder, check_outputs, write_files
 from gpuinv.common.remarks import NamesByReason, Reason, Remarks
 from gpuinv.compute.cpu import core_count
+from gpuinv.data.dispersion.readers.curves import SLOWEST_VELOCITY
 from gpuinv.errors import InputError, suggestion
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.measure.options import MeasureSettings
@@ -99,8 +100,13 @@ def _check(method: str, settings: MeasureSettings) -> None:
             raise InputError(
                 f"--periods must be LOW:HIGH or LOW:HIGH:COUNT, with 3 to {MOST_PERIODS:,} periods."
             )
-    if settings.velocities and not 0 < settings.velocities[0] < settings.velocities[1]:
-        raise InputError("--velocities must be LOW:HIGH, the lower first.")
+    if (
+        settings.velocities
+        and not SLOWEST_VELOCITY <= settings.velocities[0] < settings.velocities[1]
+    ):
+        raise InputError(
+            f"--velocities must be LOW:HIGH, the lower first and at least {SLOWEST_VELOCITY} km/s."
+        )
     if method == "noise" and (settings.events or settings.stations):
         raise InputError(
             "a correlation's places are in its SAC header. Leave out --events and --stations."

@@ -9,7 +9,7 @@ import pytest
 from helpers import CURVES, written
 from openpyxl import Workbook
 
-from gpuinv import InputError, check
+from gpuinv import InputError, check, problem
 from gpuinv.data.dispersion.readers import Label, dinver, read_curves, recognises_curves
 from gpuinv.formats.model96 import read_model96
 
@@ -361,6 +361,48 @@ def test_a_station_pair_that_is_renamed_or_spoilt_is_refused(tmp_path):
         read_curves(written(tmp_path, STATION_PAIR.replace("2.950", "0.000")), RAYLEIGH)
 
 
-def test_a_frequency_too_small_to_invert_is_refused(tmp_path):
-    with pytest.raises(InputError, match="line 2.*positive"):
-        read_curves(written(tmp_path, "frequency,velocity\n1e-320,300\n9,250\n"), RAYLEIGH)
+def test_a_frequency_too_small_to_invert_counts_as_zero(tmp_path):
+    read = read_curves(written(tmp_path, "frequency,velocity\n1e-320,300\n9,250\n"), RAYLEIGH)
+    assert len(read.rows) == 1 and "1 row of zero" in read.note
+
+
+def test_rows_of_zero_are_no_picks(faults):
+    read = read_curves(faults / "curves/zero-padded.csv", Label())
+    assert len(read.rows) == 20 and "2 rows of zero" in read.note
+
+
+def test_a_mode_in_the_name_alone_is_asked_for(faults):
+    path = faults / "curves/crust_first_mode.txt"
+    with pytest.raises(InputError, match="--mode"):
+        read_curves(path, Label())
+    assert read_curves(path, Label(mode=1)).rows[:, 2].tolist() == [1] * 5
+
+
+@pytest.mark.parametrize("columns", [None, "s,phase:km/s,group:km/s,sigma,sigma"])
+def test_errors_that_come_last_go_to_their_own_curves(faults, columns):
+    rows = read_curves(faults / "curves/node-errors-last.txt", Label("rayleigh"), columns).rows
+    np.testing.assert_allclose(rows[:, [1, 5]], [[0, 0.06]] * 8 + [[1, 0.15]] * 8)
+
+
+def test_a_word_before_each_row_is_skipped_as_advised(faults):
+    with pytest.raises(InputError, match="--columns skip,hz,m/s,skip"):
+        read_curves(faults / "curves/line1.DC", RAYLEIGH)
+    rows = read_curves(faults / "curves/line1.DC", RAYLEIGH, "skip,hz,m/s,skip").rows
+    assert rows[0, 3:5] == pytest.approx([1 / 8, 0.402])
+
+
+def test_a_frame_is_read_by_its_headings(faults):
+    import pandas
+
+    path = faults / "curves/crust35-hz.csv"
+    expected = read_curves(path, RAYLEIGH).rows
+    frame = pandas.read_csv(path)
+    dataset = frame.set_axis(["frequency", "c", "error"], axis=1).set_index("frequency").to_xarray()
+    dataset = (1000 * dataset).assign(c=lambda own: own.c.assign_attrs(units="m/s"))
+    for source in (frame, frame.set_index(frame.columns[0]), dataset):
+        np.testing.assert_allclose(read_curves(source, RAYLEIGH).rows, expected)
+    posed = [
+        problem("dispersion", files=each, wave="rayleigh", velocity="phase")
+        for each in (frame, path)
+    ]
+    np.testing.assert_allclose(posed[0].bounds, posed[1].bounds)

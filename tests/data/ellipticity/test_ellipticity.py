@@ -160,3 +160,10 @@ def test_cells_may_repeat_their_unit(tmp_path):
     path = tmp_path / "ratios.csv"
     path.write_text("frequency,H/V\n2 Hz,0.8\n4 Hz,1.1\n")
     assert read_ratios(path).period.tolist() == [0.5, 0.25]
+
+
+def test_the_mean_is_taken_from_among_the_windows(faults):
+    found = read_ratios(faults / "curves/hv-windows.csv")
+    assert found.ratio.tolist() == [2.29, 4.29, 2.04, 0.75]
+    assert found.share_of_error.tolist() == [0.12, 0.1, 0.1, 0.09]
+    assert not read_ratios(faults / "curves/hv-signal-noise.csv").share_of_error.any()

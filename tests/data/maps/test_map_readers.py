@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import netcdf_file
 
+from gpuinv.common.limits import LIMITS
 from gpuinv.data.maps.options import MapSettings
 from gpuinv.data.maps.readers import read_map
 from gpuinv.errors import InputError
@@ -147,3 +148,14 @@ def test_a_name_may_be_in_millihertz_and_a_readme_may_be_numbered(tmp_path):
 def test_counters_in_a_name_are_no_period(tmp_path, name):
     with pytest.raises(InputError, match="period cannot be told"):
         read(tmp_path, {name: "-110 30 3.5\n"}, columns="lon,lat,km/s")
+
+
+def test_orientpy_names_its_maps_in_millihertz(tmp_path):
+    points = read(tmp_path, {"R.gv.25.txt": "180 89.5\t4.02\n"}).nodes.points
+    assert points.tolist() == [[0, 1, 0, 40, 4.02, 0]]
+
+
+def test_too_many_points_are_refused_before_they_are_gathered(faults, monkeypatch):
+    monkeypatch.setitem(LIMITS, "points in a map", 2)
+    with pytest.raises(InputError, match="points in a map"):
+        read_map(MapSettings(files=[faults / "limits/n3000.nc"]))

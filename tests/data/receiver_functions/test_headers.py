@@ -183,3 +183,13 @@ def test_a_curve_with_zeros_for_gaps_is_no_receiver_function(tmp_path):
     assert not recognises_traces(write_text(tmp_path / "curve.txt", periods, velocities))
     pulse = np.exp(-(periods**2))
     assert recognises_traces(write_text(tmp_path / "trace.txt", periods - periods[0], pulse))
+
+
+def test_columns_of_text_by_option_and_a_ratio_of_signal_to_noise(tmp_path):
+    tens = np.full_like(TIMES, 10)
+    path = write_text(tmp_path / "a.txt", TIMES, PULSES, tens, header="time R signal/noise")
+    assert np.isnan(read(path, slowness=0.06).traces[0].sigma)
+    path = write_text(tmp_path / "b.txt", tens, 1000 * TIMES, -PULSES, PULSES)
+    (trace,) = read(path, slowness=0.06, columns="sigma,ms,skip,amplitude").traces
+    assert (trace.interval, trace.sigma) == pytest.approx((0.05, 10))
+    assert trace.samples == pytest.approx(PULSES, abs=1e-5)

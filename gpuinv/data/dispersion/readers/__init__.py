@@ -13,23 +13,23 @@ from gpuinv.data.dispersion.readers.columns import read_columns
 from gpuinv.data.dispersion.readers.curves import CurveFile, Label
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.frames import is_frame, named_text
 from gpuinv.formats.roles import roles_in_option
-from gpuinv.formats.text import read_text
 
 __all__ = ["CurveFile", "Label", "read_curves", "recognises_curves"]
 
 
 def read_curves(source: Any, label: Label, columns: str | None = None) -> CurveFile:
-    """From a file, or from an array with rows of period, velocity and optionally its error."""
-    if not isinstance(source, Path):
+    """From a file, a DataFrame, or an array of period, velocity and optionally its error."""
+    if not (isinstance(source, Path) or is_frame(source)):
         return _from_array(source, label)
     given = roles_in_option(columns, "velocity")
     # For the formats that fix their own columns.
     remarks = FileRemarks(unused=["--columns"] if given else [])
-    target = dinver.xml_of(source)
+    target = dinver.xml_of(source) if isinstance(source, Path) else ""
     if target:
         return dinver.read(source, target, label, remarks)
-    text = read_text(source)
+    source, text = named_text(source)
     check_limit("periods", text.count("\n") - 1, source)
     if surf96.recognises(text):
         return surf96.read(source, text, label, remarks)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.remarks import FileRemarks
+from gpuinv.data.dispersion.readers.curves import Label
+from gpuinv.data.dispersion.readers.units import LARGEST_KM_S, abscissa_by_trend
 from gpuinv.errors import InputError, examples
 from gpuinv.formats.columns import Roles, companions, given_roles, headed_roles, observed_among
 from gpuinv.formats.headings import normalised
-from gpuinv.formats.numbers import to_float
-from gpuinv.formats.roles import Role
+from gpuinv.formats.numbers import split_unit, to_float
+from gpuinv.formats.roles import GROUP, PHASE, Role, roles_by_size
 from gpuinv.formats.table import Table
 
 NAME_EACH = "Give --columns with a word for each column, such as hz,skip,m/s,sigma"
@@ -17,6 +19,7 @@ NAME_EACH = "Give --columns with a word for each column, such as hz,skip,m/s,sig
 LEAST_REPEATS = 2
 LARGEST_COORDINATE = 360
 LARGEST_LATITUDE = 90
+NODE_WIDTH = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def names_a_curve(roles: Roles) -> bool:
     return has_abscissa and any(role.is_ordinate for role in roles.values())
 
 
-def settle_roles(table: Table, given: list[Role], remarks: FileRemarks) -> Roles:
+def settle_roles(table: Table, given: list[Role], label: Label, remarks: FileRemarks) -> Roles:
     headed = headed_roles(table)
     if given and not (is_short_form(given) and names_a_curve(headed)):
         roles = _as_given(table, headed, given, remarks)
@@ -54,7 +57,17 @@ def settle_roles(table: Table, given: list[Role], remarks: FileRemarks) -> Roles
         _refuse_many_places(table, headed)
         if is_grid(table):
             raise _is_a_map(table, len({tuple(row[:2]) for row in table.rows}))
-        roles = _by_position(table, headed)
+        roles = both_velocities(table)
+        # With --velocity, a file whose errors follow their velocities may hold two waves.
+        if not roles or (label.velocity and roles["3"].kind == "error"):
+            roles = _by_position(table, headed)
+        else:
+            remarks.warn(
+                "columns-assumed",
+                "{file} has no header: it is taken as period in s, then phase before group "
+                "velocity, with their errors. --columns settles it.",
+                file=table.path.name,
+            )
     _refuse_many_places(table, roles)
     return roles
 
@@ -96,8 +109,30 @@ def _filled_in(headed: Roles, given: list[Role], remarks: FileRemarks) -> Roles:
     return roles
 
 
+def both_velocities(table: Table) -> Roles:
+    """The roles in a map's node with no header: period, phase and group velocity, and errors."""
+    texts = [table.text(column, required=False) for column in table.columns]
+    columns = (
+        [table.plain_numbers(cells) for cells in texts] if len(texts) == NODE_WIDTH else [None]
+    )
+    if any(column is None or not np.isfinite(column).all() for column in columns):
+        return {}
+    numbers = np.array(columns)
+    roles = roles_by_size(np.median(numbers[1:], axis=1).tolist())
+    if not roles:
+        return {}
+    phase, group = (numbers[roles.index(role)] for role in (PHASE, GROUP))
+    is_crust = phase.max() < LARGEST_KM_S and abscissa_by_trend(numbers[0], phase) == "s"
+    return dict(zip(table.columns, roles)) if is_crust and np.median(phase - group) > 0 else {}
+
+
 def _by_position(table: Table, headed: Roles) -> Roles:
     """Period or frequency, velocity and error, unless a heading says otherwise."""
+    if not any(cell[-1:].isdigit() or split_unit(cell)[1] for cell in table.text("1", False)):
+        rest = ",skip" * (len(headed) - 3)
+        table.fail(
+            0, f"column 1 holds no numbers. Name the columns, as in --columns skip,hz,m/s{rest}."
+        )
     roles = dict(headed)
     for column, kind in (("1", "abscissa"), ("2", "velocity")):
         if not headed[column].kind or headed[column].is_place:

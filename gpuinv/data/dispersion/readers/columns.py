@@ -31,7 +31,7 @@ from gpuinv.formats.columns import (
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.numbers import to_float
 from gpuinv.formats.roles import Role
-from gpuinv.formats.statements import VELOCITIES, WAVES, Statement
+from gpuinv.formats.statements import VELOCITIES, WAVES, Statement, statement
 from gpuinv.formats.table import Table
 
 # Dinver 3 writes frequency, slowness, deviation, weight and this flag, which it gives no heading.
@@ -45,7 +45,7 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     table = read_numbers(path, without_block_titles(text))
     statements = statements_in(text, table)
     _refuse_many_models(path, text)
-    roles = _with_labels_and_flags(table, settle_roles(table, given, remarks))
+    roles = _with_labels_and_flags(table, settle_roles(table, given, label, remarks))
     roles = with_units_of_cells(table, roles)
     table = _valid_rows(table, roles, statements, remarks)
     curves = arrange(table, roles)
@@ -71,6 +71,11 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     remarks.unused += unused_columns(table, sum((curve.names() for curve in curves), used))
     is_headed = any(role.kind for role in headed_roles(table).values())
     name_unused_lines(statements, table.header if is_headed else "", remarks)
+    if statement(path.stem).mode - {0} and label.mode is None and not rows[:, 2].any():
+        raise InputError(
+            f"{path}: its name speaks of a mode, but nothing in it does. Give --mode N, where 0 is "
+            "the fundamental, or put '# Mode N' above its rows."
+        )
     _warn_of_doubts(path, rows, roles, remarks)
     read_as = " and ".join(dict.fromkeys(formats))
     return described(path, read_as, rows, label, remarks, every_mode=not label.mode)

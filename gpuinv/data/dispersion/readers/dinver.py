@@ -74,7 +74,7 @@ def _check_size(path: Path, size: int) -> None:
 def read(path: Path, xml: str, label: Label, remarks: FileRemarks) -> CurveFile:
     blocks: list[Array] = [np.empty((0, 6))]
     error_units = set()
-    for target in _parse(path, xml).iterfind(".//TargetList/*"):
+    for target in next(_parse(path, xml).iter("TargetList"), ()):
         kind = target.get("type") or target.tag.removesuffix("Target").replace("Autocorr", "SPAC")
         if kind != "dispersion":
             if "true" in [

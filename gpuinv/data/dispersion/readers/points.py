@@ -48,6 +48,12 @@ def read_points(
     ordinates = table.numbers(columns.ordinate, required=not may_have_gaps)
     present = ~np.isnan(ordinates)
     remarks.count((~present).sum(), "empty cell", f"in column {columns.ordinate}")
+    # Programs write 0 where they picked nothing, and start a spectrum at 0 Hz.
+    is_zero = present & ((ordinates == 0) | (table.numbers(columns.abscissa, False) == 0))
+    remarks.count(
+        is_zero.sum(), "row", "of zero" + may_have_gaps * f" in column {columns.ordinate}"
+    )
+    present &= ~is_zero
     if not present.any():
         table.fail(0, f"column {columns.ordinate} is empty. Fill it in, or skip it in --columns.")
     table = table.only(present)

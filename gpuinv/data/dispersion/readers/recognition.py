@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuinv.common.units import DURATIONS
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96, units
-from gpuinv.data.dispersion.readers.arrangement import names_a_curve
+from gpuinv.data.dispersion.readers.arrangement import both_velocities, names_a_curve
 from gpuinv.data.dispersion.readers.points import HIGHEST_USUAL_MODE, LARGEST_UNNAMED_ERROR
 from gpuinv.data.dispersion.readers.statements import without_block_titles
 from gpuinv.errors import InputError
@@ -52,7 +52,7 @@ def _has_the_shape_of_a_curve(table: Table) -> bool:
         return False
     if table.unit_of_cells("2") in ORDINATES:
         return table.unit_of_cells("1") in (*DURATIONS, "hz")
-    # Some write 0 where they have no velocity. The reader refuses such a row, and says why.
+    # Some write 0 where they have no velocity.
     table = table.only(table.numbers("2") != 0)
     abscissae = table.numbers("1")
     ordinates = table.numbers("2")
@@ -63,7 +63,7 @@ def _has_the_shape_of_a_curve(table: Table) -> bool:
     unit = units.ordinate_by_size(ordinates)
     if not (is_ordered and unit and ordinates.max() < WIDEST_SPAN * ordinates.min()):
         return False
-    if "3" not in table or unit == "s/m":
+    if "3" not in table or unit == "s/m" or both_velocities(table):
         return True
     # In a table of layers the third column is another velocity.
     third = np.nan_to_num(table.numbers("3", required=False))

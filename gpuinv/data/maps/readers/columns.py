@@ -9,19 +9,21 @@ from gpuinv.common.arrays import Array
 from gpuinv.data.maps.readers.metadata import Metadata
 from gpuinv.data.maps.readers.velocities import is_fill
 from gpuinv.formats.headings import normalised
-from gpuinv.formats.roles import FOREIGN, Role, role_in_heading
+from gpuinv.formats.roles import (
+    ERROR,
+    FOREIGN,
+    LARGEST_ERROR_SHARE,
+    PERIOD,
+    VELOCITY,
+    Role,
+    role_in_heading,
+    roles_by_size,
+)
 
 # A longitude or a latitude.
 COORDINATE = Role("coordinate")
-PERIOD = Role("period", "s")
-VELOCITY = Role("velocity")
 ANOMALY = Role("velocity", "%")
-ERROR = Role("error")
-PHASE = Role("velocity", velocity=0)
-GROUP = Role("velocity", velocity=1)
 ANOMALY_HEADING = re.compile(r"perturb|anomal|per ?cent|%|^d(ln)?[vcu]\b|^deviation")
-# An error is below this share of its velocity, and another velocity is above it.
-LARGEST_ERROR_SHARE = 0.4
 # In a long table each place has several rows, so there are at most this many places a row.
 PLACES_A_ROW = 0.6
 
@@ -52,21 +54,7 @@ def roles_in_headings(headings: list[str], metadata: Metadata) -> list[Role]:
 
 
 def roles_at_node(numbers: Array) -> list[Role]:
-    """A period, then velocities, phase before group, and their errors. Empty if in doubt."""
-    sizes = [_size(column) for column in numbers.T[1:]]
-    is_error = [size <= LARGEST_ERROR_SHARE * max(sizes) for size in sizes]
-    # A column of nothing but holes shows neither, and fits either.
-    known = [position for position, size in enumerate(sizes) if size > 0]
-    for layout in (
-        [VELOCITY],
-        [VELOCITY, ERROR],
-        [PHASE, GROUP],
-        [PHASE, ERROR, GROUP, ERROR],
-        [PHASE, GROUP, ERROR, ERROR],
-    ):
-        if len(layout) == len(sizes) and all((layout[i] == ERROR) == is_error[i] for i in known):
-            return [PERIOD, *layout]
-    return []
+    return roles_by_size([_size(column) for column in numbers.T[1:]])
 
 
 def roles_by_place(numbers: Array, metadata: Metadata) -> list[Role]:

@@ -4,10 +4,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpuinv.data.maps.readers.grids import is_netcdf, read_grids
+from gpuinv.data.dispersion.readers.arrangement import is_grid
+from gpuinv.data.maps.readers.grids import has_grid, is_netcdf, read_grids
+from gpuinv.data.maps.readers.metadata import metadata_in_header, metadata_in_name, place_in_name
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
+from gpuinv.formats.columns import headed_roles
+from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.roles import Role
 from gpuinv.formats.text import read_text
 
@@ -38,6 +42,31 @@ def read_raw_maps(sources: list[Any], given: list[Role]) -> tuple[list[RawMap], 
         names = ", ".join(map(str, sources)) or "the list of files"
         raise InputError(f"{names} holds no map. Give the folder that the files themselves are in.")
     return raw_maps, others
+
+
+def recognises_map(path: Path) -> bool:
+    """Whether a file of unknown kind is part of a map, even if it takes options to read it."""
+    try:
+        if is_netcdf(path):
+            return has_grid(path)
+        if NOT_A_MAP.search(path.name):
+            return False
+        table = read_numbers(path)
+    except InputError:
+        return False
+    kinds = {role.kind for role in headed_roles(table).values()}
+    if {"longitude", "latitude", "velocity"} <= kinds:
+        return True
+    place = place_in_name(path)
+    # A curve may be numbered as site_1_2.txt, but a node's name has decimals or a far longitude.
+    if place and any(
+        degrees % 1 or f"{degrees:.1f}" in path.name or abs(degrees) > 90 for degrees in place
+    ):
+        return True
+    if {"period", "frequency"} & kinds:
+        return False
+    said = metadata_in_header(table.preamble).before(metadata_in_name(path.name))
+    return is_grid(table) or bool(said.is_pixels)
 
 
 def _listing(folder: Path) -> list[Path]:

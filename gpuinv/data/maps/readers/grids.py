@@ -1,6 +1,8 @@
 """Maps as NetCDF grids: a file a period, or with a period axis."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,12 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
-from gpuinv.data.maps.readers.columns import ANOMALY, VELOCITY, role_named
+from gpuinv.data.maps.readers.columns import ANOMALY, role_named
 from gpuinv.data.maps.readers.metadata import Metadata, metadata_in_header, metadata_in_name
 from gpuinv.data.maps.readers.raw_map import GRIDS, RawMap
 from gpuinv.data.maps.readers.velocities import LEAST_FILL, periods_of
 from gpuinv.errors import InputError, examples
-from gpuinv.formats.roles import Role
+from gpuinv.formats.roles import VELOCITY, Role
 from gpuinv.formats.text import read_bytes
 
 # The engine of xarray for each signature. The classic format with 64-bit data is only refused.
@@ -31,17 +33,29 @@ def is_netcdf(path: Path) -> bool:
     return read_bytes(path, 4) in ENGINES
 
 
+def has_grid(path: Path) -> bool:
+    """Whether it has a latitude, as other files of HDF5 have not."""
+    with _opened(path) as dataset:
+        return any(role_named(name).kind == "latitude" for name in dataset.variables)
+
+
 def read_grids(path: Path) -> list[RawMap]:
+    with _opened(path) as dataset:
+        return _raw_maps(path, dataset)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     import xarray
 
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
     try:
-        with warnings.catch_warnings():
-            # They are about conventions that the file breaks, and that xarray makes up for.
-            warnings.simplefilter("ignore")
-            engine = ENGINES[read_bytes(path, 4)]
-            with xarray.open_dataset(path, engine=engine, **options) as dataset:
-                return _raw_maps(path, dataset)
+        # The warnings are about conventions that the file breaks, and that xarray makes up for.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            xarray.open_dataset(path, engine=ENGINES[read_bytes(path, 4)], **options) as dataset,
+        ):
+            yield dataset
     except InputError:
         raise
     except (OSError, ValueError, TypeError, LookupError, RuntimeError, AttributeError):

@@ -16,6 +16,8 @@ PERIODS_IN_NAMES = (
     rf"(?<![a-z\d])(?<!\d\.)(?:phase|group|c|u)?({DECIMAL})(?![a-z\d]|\.\d)",
 )
 FREQUENCY_IN_NAME = re.compile(rf"({DECIMAL})[_ ]?(m?hz)")
+# OrientPy's R.gv.25.txt holds Rayleigh group velocities at 25 mHz.
+ORIENTPY_NAME = re.compile(r"^r\.gv\.(\d+)\.")
 HERTZ_IN = {"hz": 1, "mhz": 0.001}
 # Two numbers padded with zeros, as in vc_000_001, count files and are no period.
 COUNTERS = re.compile(r"(?<![\d.])0\d+_0\d+(?!\.?\d| ?_?s)")
@@ -34,8 +36,8 @@ PLACE_IN_NAME = re.compile(rf"(?:[a-z]+_)?([+-]?{DECIMAL})_([+-]?{DECIMAL})(?:[.
 # By their codes, as in `Nodes.points`.
 WAVES_IN_NAMES = (r"rayleigh|(?<![a-z])ray(?![a-z])|^r\d", r"(?<![a-z])love|^l\d")
 VELOCITIES_IN_NAMES = (
-    r"phase|(?<![a-z])(ph|phv|phvel|vph)(?![a-z])|^c_?\d",
-    r"group|(?<![a-z])(gr|grp|grv|grvel|vgr?)(?![a-z])|^u_?\d",
+    r"phase|(?<![a-z])(ph|phv|phvel|vph)(?![a-z])|^c_?\d|^[rl]\d+_p_",
+    r"group|(?<![a-z])(gr|grp|grv|grvel|vgr?)(?![a-z])|^u_?\d|^[rl]\d+_g_",
 )
 # Ekström's headers name the reference for the kind of velocity.
 VELOCITIES_IN_HEADERS = (r"\bpvel(ref|0)\b", r"\bgvel(ref|0)\b")
@@ -65,7 +67,7 @@ class Metadata:
 
 
 def metadata_in_name(name: str) -> Metadata:
-    name = name.lower()
+    name = ORIENTPY_NAME.sub(r"rayleigh.group.\1mhz.", name.lower())
     return Metadata(
         wave=only(matching(WAVES_IN_NAMES, name)),
         velocity=only(matching(VELOCITIES_IN_NAMES, name)),

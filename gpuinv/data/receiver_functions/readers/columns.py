@@ -20,9 +20,10 @@ from gpuinv.data.receiver_functions.readers.trace import (
     sources_in_words,
 )
 from gpuinv.errors import InputError, counted
+from gpuinv.formats.columns import columns_of, given_roles
 from gpuinv.formats.headings import unit_in, words_of
 from gpuinv.formats.layout import read_numbers
-from gpuinv.formats.roles import role_in_heading
+from gpuinv.formats.roles import role_in_heading, roles_in_option
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import LineError, read_bytes, read_text
 
@@ -79,16 +80,19 @@ def read_among_others(path: Path, settings: TraceSettings) -> ReceiverTrace:
 
 def _trace(table: Table, station: str, settings: TraceSettings) -> ReceiverTrace:
     check_limit("samples in a trace", len(table), table.path)
-    time_column, amplitude_column, sigma_column = _choose_columns(table)
-    times = table.numbers(time_column)
+    time_column, amplitude_column, sigma_column = _given_columns(
+        table, settings
+    ) or _choose_columns(table)
     samples = table.numbers(amplitude_column, required=False)
     component = _component(_heading(table, amplitude_column))
     require_radial_p(component, "P")
     heading = _heading(table, time_column)
     if NOT_TIME_HEADING.match(heading):
         table.fail(0, f"column {time_column} is headed '{heading}'. Give a trace against time.")
-    time_unit = unit_in(words_of(heading), ["ms"]) or "s"
-    times = times * DURATIONS[time_unit]
+    time_unit = unit_in(words_of(heading), ["ms"]) or table.unit_of_cells(time_column)
+    time_unit = time_unit if time_unit in DURATIONS else "s"
+    table.set_unit(time_column, time_unit)
+    times = table.numbers(time_column) * DURATIONS[time_unit]
     sigma = math.nan if sigma_column is None else _rms_sigma(table, sigma_column)
     roles = {time_column: f"time in {time_unit}", amplitude_column: "amplitude"}
     if sigma_column is not None and math.isfinite(sigma):
@@ -113,6 +117,20 @@ def _trace(table: Table, station: str, settings: TraceSettings) -> ReceiverTrace
 def _heading(table: Table, column: str) -> str:
     """Empty unless every column has one."""
     return table.heading(column).lower() if len(table.headings) == len(table.columns) else ""
+
+
+def _given_columns(table: Table, settings: TraceSettings) -> tuple[str, str, str | None] | None:
+    """Those that --columns names. It stands in for the table's headings."""
+    given = roles_in_option(settings.columns, "amplitude")
+    if not given:
+        return None
+    roles = given_roles(table, given)
+    times = [column for column, role in roles.items() if role.unit in DURATIONS]
+    if not times:
+        raise InputError(f"--columns {settings.columns}: a trace needs a column of s or ms.")
+    table.headings = [""] * len(table.columns)
+    table.headings[int(times[0]) - 1] = f"time ({roles[times[0]].unit})"
+    return times[0], columns_of(roles, "amplitude")[0], next(iter(columns_of(roles, "error")), None)
 
 
 def _choose_columns(table: Table) -> tuple[str, str, str | None]:
