@@ -133,3 +133,8 @@ def test_input_past_a_limit_is_refused_at_once(run, faults, command, name, words
     start = time.process_time()
     assert words in run.refuses(command, faults / "limits" / name)
     assert time.process_time() - start < 4
+
+
+def test_one_nodes_file_alone_is_a_curve(faults):
+    (checked,) = gpuinv.check(faults / "maps/nodes/10.000_200.000.txt", wave="rayleigh")
+    assert "6 rayleigh phase points, 6 rayleigh group points" in checked["notes"][0]

@@ -17,7 +17,7 @@ from gpuinv.formats.text import LONGEST_QUOTE, Line
 EVENT = {"event": ("eventid", "evid", "evt", "ev", "eventname", "eventindex", "eventidx", "id")}
 STATION = {
     "station": (
-        *("sta", "stn", "stationcode", "stationname", "stationid", "stacode"),
+        *("sta", "stn", "stations", "stationcode", "stationname", "stationid", "stacode"),
         *("code", "site", "name", "id"),
     ),
     "network": ("net", "networkcode"),

@@ -44,8 +44,17 @@ def read_raw_maps(sources: list[Any], given: list[Role]) -> tuple[list[RawMap], 
     return raw_maps, others
 
 
-def recognises_map(path: Path) -> bool:
-    """Whether a file of unknown kind is part of a map, even if it takes options to read it."""
+def node_in_name(path: Path) -> tuple[float, float] | None:
+    """A curve may be numbered as site_1_2.txt, but a node has decimals or a far longitude."""
+    place = place_in_name(path)
+    return place if place and (re.search(r"\d\.\d", path.name) or max(place) > 90) else None
+
+
+def recognises_map(path: Path, by_node: bool) -> bool:
+    """Whether a file of unknown kind is part of a map, even if it takes options to read it.
+
+    `by_node` says that several places are named, since one node's file alone is a curve.
+    """
     try:
         if is_netcdf(path):
             return has_grid(path)
@@ -55,13 +64,7 @@ def recognises_map(path: Path) -> bool:
     except InputError:
         return False
     kinds = {role.kind for role in headed_roles(table).values()}
-    if {"longitude", "latitude", "velocity"} <= kinds:
-        return True
-    place = place_in_name(path)
-    # A curve may be numbered as site_1_2.txt, but a node's name has decimals or a far longitude.
-    if place and any(
-        degrees % 1 or f"{degrees:.1f}" in path.name or abs(degrees) > 90 for degrees in place
-    ):
+    if {"longitude", "latitude", "velocity"} <= kinds or (by_node and node_in_name(path)):
         return True
     if {"period", "frequency"} & kinds:
         return False
