@@ -1,5 +1,6 @@
 """Says what the readers make of files and folders, and inverts nothing."""
 
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -9,7 +10,10 @@ from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.folders import files_below
 from gpuinv.formats.text import NotText, read_text
+from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.records import describe_records
+from gpuinv.measure.surface_waves.correlation_files import is_correlation
+from gpuinv.measure.surface_waves.correlations import describe
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
 INSPECTORS = ("receiver_functions", "picks", "maps", "ellipticity", "dispersion")
@@ -19,6 +23,9 @@ KNOWN = "picks, stations, events, layers, curves, maps, receiver functions or wa
 def check_inputs(settings: CheckSettings) -> list[Inspection]:
     unread = UnreadFiles({path: _files_in(path) for path in settings.paths})
     inspections: list[Inspection] = []
+    for named, files in unread.take(is_correlation).items():
+        read = partial(describe, files, MeasureSettings.taken_from(settings))
+        inspections.append(Inspection.of(named, "noise correlations", read))
     for folder in INSPECTORS:
         inspections += import_module(f"gpuinv.data.{folder}.inspection").inspect(unread, settings)
     for named, files in unread.files.items():

@@ -31,6 +31,8 @@ FOOTER += ("evlo", "evla", "stlo", "stla", "sb", "sdelta")
 FOOTER_BYTES = 8 * len(FOOTER)
 # The values of iftype for a spectrum or a surface, which are not samples in time.
 NOT_TIME_SERIES = (2, 3, 51)
+# Some programs fill text headers with the integer, in either byte order.
+BINARY_UNSET = tuple(integer.pack(UNSET) for integer in INTEGERS.values())
 DAMAGED = Reason("damaged-file", "a SAC file that is cut short or damaged")
 
 
@@ -79,7 +81,7 @@ def _header(file: BinaryIO) -> Header:
     header["byte order"] = "<" if order == "little" else ">"
     for name, word in zip(STRHDRS, words.tolist()):
         text = word.split(b"\0")[0].decode("latin-1").strip()
-        if text not in ("", str(UNSET)):
+        if text not in ("", str(UNSET)) and not word.startswith(BINARY_UNSET):
             header[name] = text
     if header["nvhdr"] == VERSIONS[-1] and size >= end_of_samples + FOOTER_BYTES:
         file.seek(end_of_samples)

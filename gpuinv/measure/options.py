@@ -22,6 +22,9 @@ class DeconvolveSettings(Settings):
     keep_orientation: bool = option(
         False, "Do not correct a sensor that the P waves show to be turned or mirrored."
     )
+    headers: Literal["gpuinv", "cps"] = option(
+        "gpuinv", "cps puts the Gaussian in user0, where Computer Programs in Seismology looks."
+    )
     method: Literal["iterative", "waterlevel"] = option("iterative", "Of deconvolution.")
     gauss: float = option(2.5, "Gaussian width.", "A", gt=0, le=100)
     water_level: float = option(0.01, "Share of the vertical's peak power.", "C", gt=0, le=1)
@@ -57,5 +60,9 @@ class MeasureSettings(Settings):
     max_angle: float = option(
         5.0, "two-station: between the azimuths from the event.", "DEGREES", gt=0, le=30
     )
+    origin_at_zero: bool = option(False, "Where SAC's o is unset, the origin is at its time 0.")
     differentiated: bool = option(False, "noise: the files hold −dC/dt, not the correlation C.")
+    zero_lag: Literal["header", "middle"] | None = option(
+        None, "noise: at time 0 by the header, or at the middle sample.", shown="recognised"
+    )
     no_pictures: bool = option(False, "Write only the curves.")

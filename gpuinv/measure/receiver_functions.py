@@ -33,6 +33,8 @@ LEAST_WINDOW = (-5, 10)
 WINDOW_REACH = 1000
 # Seconds after its origin by which an event's P has reached any station.
 LATEST_P = 1500
+# In degrees: PKIKP arrives from the first, and is stronger than the diffracted P from the second.
+PKIKP_BEGINS, PKIKP_PREVAILS = 115, 120
 # The characters that SAC has for a station's name.
 LONGEST_STATION = 8
 # The commonest reasons that are given when nothing could be made.
@@ -219,7 +221,7 @@ def _one_event(
     if fit < settings.min_fit:
         raise Unusable("poor-deconvolution", "fit under --min-fit", f"{fit:.0f}%")
     contents = {
-        component: _sac_file(component, result, ray, motion, settings.gauss)
+        component: _sac_file(component, result, ray, motion, settings)
         for component, result in results.items()
     }
     facts = {
@@ -253,6 +255,16 @@ def _ray(
     if not settings.distance[0] <= distance <= settings.distance[1]:
         raise Unusable("bad-distance", "outside --distance", f"{distance:.1f}°")
     traveltime, slowness = first_p(distance, origin.depth_km)
+    if distance > PKIKP_BEGINS:
+        # The diffracted P comes minutes earlier, and is weak. A record may be cut about either.
+        core = first_p(distance, origin.depth_km, ("PKIKP",))
+        has_diffracted, has_core = (
+            sensor.within(origin.time + time, origin.time + time) for time in (traveltime, core[0])
+        )
+        if (has_core and not has_diffracted) or (
+            distance > PKIKP_PREVAILS and (has_core or not has_diffracted)
+        ):
+            traveltime, slowness = core
     if np.isnan(origin.time):
         origin = origin._replace(time=event.pick - traveltime)
     return _Ray(origin, stats, place, back_azimuth % 360, distance, traveltime, slowness)
@@ -270,7 +282,11 @@ def _deconvolved(motion: GroundMotion, settings: DeconvolveSettings) -> dict[str
 
 
 def _sac_file(
-    component: str, result: Deconvolved, ray: _Ray, motion: GroundMotion, gauss: float
+    component: str,
+    result: Deconvolved,
+    ray: _Ray,
+    motion: GroundMotion,
+    settings: DeconvolveSettings,
 ) -> bytes:
     kept_lead = min(motion.lead, round(LEAD / motion.interval))
     return sac_bytes(
@@ -278,7 +294,8 @@ def _sac_file(
         start=-kept_lead * motion.interval,
         interval=motion.interval,
         slowness=ray.slowness,
-        gauss=gauss,
+        gauss=settings.gauss,
+        for_cps=settings.headers == "cps",
         kcmpnm=_ascii(split_channel(ray.stats.channel).instrument) + component,
         cmpaz=(ray.back_azimuth + TURNS[component]) % 360,
         cmpinc=90.0,

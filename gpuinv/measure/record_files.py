@@ -1,4 +1,4 @@
-"""Files of raw records: SAC, miniSEED and K-NET's text.
+"""Files of raw records: SAC, miniSEED, K-NET's text and the rf package's HDF5.
 
 `stats` is ObsPy's header of one trace. Whatever the format, what the file says of the event, the
 station and the sensor is in `stats.sac`, under SAC's names and in float64.
@@ -8,13 +8,14 @@ import io
 import math
 import re
 import warnings
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuinv.common.remarks import Reason, Unusable
-from gpuinv.data.receiver_functions.readers import sac
+from gpuinv.data.receiver_functions.readers import rf_package, sac
 from gpuinv.data.receiver_functions.readers.sac_dialects import why_left_over
 from gpuinv.data.receiver_functions.readers.trace import BY_PRODUCT
 from gpuinv.formats import sac as sac_file
@@ -25,13 +26,24 @@ from gpuinv.formats.text import read_bytes
 MINISEED_START = re.compile(rb"[0-9 \0]{6}[DRQMV]")
 MINISEED3_START = b"MS\x03"
 KNET_START = b"Origin Time"
-NOT_RECORDS = Reason("not-data", "not miniSEED, SAC or K-NET")
+NOT_RECORDS = Reason("not-data", "not miniSEED, SAC, K-NET or rf's HDF5")
 DECONVOLVED = Reason("deconvolved", "already deconvolved")
 # K-NET's names. KiK-net adds 1 for the sensor in the borehole and 2 for that at the surface.
 KNET_CHANNEL = re.compile(r"(U-?D|N-?S|E-?W)([12]?)")
 KNET_COMPONENTS = {"U": "Z", "N": "N", "E": "E"}
 # Such as STA.z.sac, STA_BHN or STA.UD2.sac.
 CHANNEL_IN_NAME = re.compile(r"[._]((?:[BHESL][HLN])?[ZNERTXYU12]|(?:UD|NS|EW)[12]?)(?:\.SAC)?$")
+# Such as Z_record.sac.
+CHANNEL_FIRST = re.compile(r"^((?:[BHESL][HLN])?[ZNERT])[._]")
+# The header of SAC for each attribute that the rf package adds to a record.
+RF_HEADERS = {
+    "stla": "station_latitude",
+    "stlo": "station_longitude",
+    "stel": "station_elevation",
+    "evla": "event_latitude",
+    "evlo": "event_longitude",
+    "evdp": "event_depth",
+}
 # Seconds about 1970 within which a record lies: some three centuries.
 TIME_REACH = 1e10
 
@@ -57,6 +69,8 @@ def read_headers(path: Path) -> list[Any]:
     file_format = _format_of(path)
     if file_format == "SAC":
         return [_sac_stats(sac_file.read_header(path), path)]
+    if file_format == "H5":
+        return [trace.stats for trace in _hdf5_traces(path, path.stat().st_mtime_ns)]
     return [trace.stats for trace in _through_obspy(path, file_format, headonly=True)]
 
 
@@ -69,6 +83,12 @@ def read_between(path: Path, first: float, last: float) -> list[Any]:
     if file_format == "SAC":
         header, samples = sac_file.read_sac(path)
         return [Trace(samples, _sac_stats(header, path)).slice(**window)]
+    if file_format == "H5":
+        traces = _hdf5_traces(path, path.stat().st_mtime_ns)
+        during = (
+            each for each in traces if each.stats.starttime < last and each.stats.endtime > first
+        )
+        return [trace.slice(**window) for trace in during]
     return _through_obspy(path, file_format, **window)
 
 
@@ -78,6 +98,8 @@ def _format_of(path: Path) -> str:
         return "MSEED"
     if start.startswith(KNET_START):
         return "KNET"
+    if start.startswith(rf_package.HDF5_SIGNATURE):
+        return "H5"
     if sac_file.recognises(start):
         return "SAC"
     if start.startswith(MINISEED3_START):
@@ -98,6 +120,42 @@ def _through_obspy(path: Path, file_format: str, **options: Any) -> list[Any]:
                     _translate_knet(trace)
         except Exception:  # ObsPy raises bare exceptions.
             raise Unusable("damaged-file", "a record that is cut short or damaged") from None
+    return traces
+
+
+@lru_cache(maxsize=1)
+def _hdf5_traces(path: Path, modified: int) -> list[Any]:
+    """The last file is kept, since one may hold every event of a network."""
+    from obspy import Trace, UTCDateTime
+
+    traces = []
+    try:
+        for _, attributes, samples in rf_package.hdf5_entries(path):
+            if attributes.get("type") == "rf":
+                raise Unusable(*DECONVOLVED)
+            start = UTCDateTime(attributes["starttime"])
+            header = {
+                name: float(attributes[own])
+                for name, own in RF_HEADERS.items()
+                if own in attributes
+            }
+            if "event_time" in attributes:
+                header["o"] = UTCDateTime(attributes["event_time"]) - start
+            stats = {
+                name: str(attributes[name])
+                for name in ("network", "station", "location", "channel")
+            }
+            interval = attributes.get("delta") or 1 / attributes["sampling_rate"]
+            if not 0 < interval * len(samples) < TIME_REACH:
+                raise Unusable(*rf_package.DAMAGED_HDF5)
+            more = {
+                "starttime": start,
+                "delta": interval,
+                "sac": header | {"reference": start.timestamp},
+            }
+            traces.append(Trace(samples.astype(float), stats | more | {"_format": "H5"}))
+    except (KeyError, ValueError, TypeError, ArithmeticError):
+        raise Unusable(*NOT_RECORDS) from None
     return traces
 
 
@@ -129,7 +187,7 @@ def _sac_stats(header: Header, path: Path) -> Any:
     return Stats(
         {
             "network": header.get("knetwk", ""),
-            "station": header.get("kstnm") or re.split("[._]", path.name)[0],
+            "station": header.get("kstnm") or re.split("[._]", CHANNEL_FIRST.sub("", path.name))[0],
             "location": header.get("khole", ""),
             "channel": header.get("kcmpnm") or _channel_in_name(path),
             "starttime": UTCDateTime(start),
@@ -142,7 +200,7 @@ def _sac_stats(header: Header, path: Path) -> Any:
 
 
 def _channel_in_name(path: Path) -> str:
-    found = CHANNEL_IN_NAME.search(path.name.upper())
+    found = CHANNEL_IN_NAME.search(path.name.upper()) or CHANNEL_FIRST.match(path.name.upper())
     if not found:
         raise Unusable(
             "missing-header",

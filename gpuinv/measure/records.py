@@ -7,12 +7,15 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.remarks import NamesByReason, Reason, Remarks, Unusable
-from gpuinv.data.receiver_functions.readers.trace import DEEPEST_EVENT_KM, depth_in_km
+from gpuinv.data.receiver_functions.readers.trace import DEEPEST_EVENT_KM, NOT_DATA, depth_in_km
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.catalogues.catalogue import Origin
 from gpuinv.formats.catalogues.recognition import read_catalogue
@@ -32,10 +35,12 @@ MARGIN = 1
 SAME_EVENT_WITHIN = 30
 # The value of SAC's iztype that makes the reference time the origin time.
 REFERENCE_IS_ORIGIN = 11
+# Two channels hold one signal if they differ by less than this share of it.
+SAME_SIGNAL = 0.01
 SET_ASIDE = "{names} is set aside: {reason}."
-FORMAT_NAMES = {"SAC": "SAC", "MSEED": "miniSEED", "KNET": "K-NET"}
+FORMAT_NAMES = {"SAC": "SAC", "MSEED": "miniSEED", "KNET": "K-NET", "H5": "HDF5"}
 # Any folder may hold such files, so they are only counted.
-ORDINARY_REASONS = (record_files.NOT_RECORDS, record_files.DECONVOLVED)
+ORDINARY_REASONS = (record_files.NOT_RECORDS, record_files.DECONVOLVED, NOT_DATA)
 # Rotated copies often lie beside the records. Of more than three components, the first of these
 # sets that is whole is used.
 COMPONENT_SETS = ("ZNE", "Z12", "123", "ZRT")
@@ -90,6 +95,7 @@ class Sensor:
         used = _channels_used(trace.stats.channel for trace in stream)
         stream.traces = [trace for trace in stream if trace.stats.channel in used]
         _check_whole(stream, first, last)
+        check_distinct(stream)
         return stream
 
     def between(self, first: float, last: float) -> Any:
@@ -312,7 +318,23 @@ def _join_pieces(stream: Any) -> None:
     stream.sort()
 
 
+def check_distinct(traces: Iterable[Any], any_gain: bool = False) -> None:
+    """A faulty sensor or digitiser may put one signal on a vertical and a horizontal channel."""
+    for one, other in combinations(traces, 2):
+        if is_vertical(one.stats) == is_vertical(other.stats) or len(one) != len(other):
+            continue
+        first, second = (trace.data - trace.data.mean() for trace in (one, other))
+        gain = first @ second / max(second @ second, np.finfo(float).tiny) if any_gain else 1
+        if np.linalg.norm(first - gain * second) < SAME_SIGNAL * np.linalg.norm(first):
+            raise Unusable(
+                "same-signal",
+                "its vertical and a horizontal hold one signal, so the sensor is faulty",
+            )
+
+
 def _check_whole(stream: Any, first: float, last: float) -> None:
+    if not len(stream):
+        raise Unusable("short-record", "the record has no samples at the time of the P wave")
     channels = sorted({trace.stats.channel for trace in stream})
     if len(channels) > 3:
         raise Unusable(

@@ -120,3 +120,31 @@ def test_pb01_agrees_with_the_rf_package(run, data, tmp_path, method):
         correlations.append(np.corrcoef(*pair)[0, 1])
         assert ours.user0 * 111.19493 == pytest.approx(theirs.stats.slowness, rel=1e-3)
     assert len(correlations) == 7 and min(correlations) >= 0.95, correlations
+
+
+def test_a_record_that_is_cut_about_pkikp(run, faults):
+    (written,) = run("deconvolve", faults / "records/pkp", "--distance", "30:170", "-o", "rf")[
+        "written"
+    ]
+    assert written["slowness"] == pytest.approx(0.0171, abs=1e-4)
+
+
+def test_the_raw_records_of_the_rf_package(run, faults):
+    folder = faults / "records/rf-hdf5"
+    tables = "--events", folder / "events.csv", "--stations", folder / "stations.csv"
+    assert len(run("deconvolve", folder / "records.h5", *tables, "-o", "rf")["written"]) == 1
+    assert run.result("hk", "rf")["best"]["parameters"]["moho"] == pytest.approx(38, abs=1.5)
+
+
+def test_the_headers_of_cps(run, tmp_path):
+    run(*as_miniseed(records(), tmp_path), "--headers", "cps")
+    radial = SACTrace.read(next((tmp_path / "rf").glob("*.R.sac")))
+    assert (radial.user0, radial.kuser0) == (2.5, "Rftn") and 0.04 < radial.user4 < 0.08
+    assert "SAC (CPS)" in run.text("check", "rf")
+
+
+def test_one_signal_on_three_channels_is_set_aside(run, tmp_path):
+    stream = records()
+    for trace in stream:
+        trace.data = stream[0].data
+    assert "one signal" in run.refuses(*as_miniseed(stream, tmp_path))

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import obspy
 import pytest
@@ -100,11 +101,126 @@ def test_a_greens_function_takes_its_option(run, waves):
     )
 
 
+@pytest.mark.parametrize(
+    ("sign", "code"), [(0, None), (-1, "differentiated"), (1, "differentiated")]
+)
+def test_several_paths_show_whether_they_were_differentiated(run, waves, sign, code):
+    medium = waves["rayleigh"]
+
+    def change(samples):
+        return (sign * np.gradient(samples) if sign else samples)[SAMPLES // 2 :]
+
+    for distance in (110, 150, 220, 300, 380, 450):
+        correlation(medium, f"{distance}.sac", distance, change=change, start=0)
+    outcome = run("measure", "noise", "in", "-o", "out", "--no-pictures")
+    assert [each["code"] for each in outcome["diagnostics"]] == [code] * bool(code)
+    assert max(worst(path, "phase", medium) for path in outcome["paths"]) < 0.005
+
+
+def test_zero_lag_in_the_middle_is_found_from_twin_trains_or_from_several_paths(run, waves):
+    medium, half = waves["rayleigh"], SAMPLES // 2
+    correlation(medium, distance=200, change=lambda x: x[half - 150 : half + 151], start=0)
+    assert worst(measured(run, "noise")["c"], "phase", medium) < 0.005
+    for number, distance in enumerate((110, 140, 170, 230, 260, 290)):
+        # The noise comes from one side only.
+        weights = np.repeat([1, 0.05], [150, 151])[:: (-1) ** number]
+        correlation(
+            medium,
+            f"{distance}.sac",
+            distance,
+            change=lambda x, w=weights: w * x[half - 150 : half + 151],
+            start=0,
+        )
+    assert max(worst(path, "phase", medium) for path in measured(run, "noise").values()) < 0.01
+
+
+def test_the_periods_at_which_an_overtone_blends_are_left_out(run, waves, monkeypatch):
+    medium = waves["rayleigh"]
+    omega = np.linspace(0, 3.3, 400)
+    slowness = 1 / (3 + 1.1 * np.tanh(0.6 * np.log(2 * np.pi / omega.clip(1e-3) / 8)))
+    overtone = Medium(CubicSpline(omega, slowness).antiderivative())
+    correlation(
+        medium,
+        distance=600,
+        band=(4, 45),
+        change=lambda x: x + 0.7 * overtone.wave(600, (4, 30), True),
+    )
+    path = measured(run, "noise")["c"]
+    assert "overtone" in " ".join(path["warnings"]) and path["curves"]
+    monkeypatch.setattr("gpuinv.measure.surface_waves.ridge.SWING", 1)
+    blended = measured(run, "noise")["c"]
+    assert worst(path, "group", medium) < worst(blended, "group", medium) / 2
+
+
+def at(path, velocity, period):
+    found = curve(path, velocity)
+    return found["wave"], pytest.approx(
+        np.interp(period, found["period"], found["value"]), abs=0.025
+    )
+
+
+@pytest.mark.parametrize("reference", [None, "zero-lag-reference.csv"])
+def test_zero_lag_as_msnoise_exports_it(faults, reference):
+    folder = faults / "correlations"
+    outcome = gpuinv.measure_dispersion(
+        "noise", folder / "zero-lag", reference=reference and folder / reference
+    )
+    (path,) = outcome["paths"]
+    assert (at(path, "group", 8), at(path, "phase", 4.4)) == (("rayleigh", 2.9), ("rayleigh", 3.03))
+    assert "--zero-lag header" in outcome["warnings"][0]
+
+
+def test_components_by_folder_and_hinets_vertical(faults):
+    folder = faults / "correlations"
+    love, rayleigh = gpuinv.measure_dispersion("noise", folder / "component-folders")["paths"]
+    assert (at(love, "phase", 8), at(rayleigh, "phase", 8)) == (("love", 3.46), ("rayleigh", 3.13))
+    love, _ = gpuinv.measure_dispersion("noise", folder / "component-folders", wave="rayleigh")[
+        "paths"
+    ]
+    assert not love["curves"]
+    mixed, vertical = gpuinv.measure_dispersion("noise", folder / "vertical-u")["paths"]
+    assert at(vertical, "phase", 8) == ("rayleigh", 3.13) and "UT" in mixed["warnings"][0]
+    (checked,) = gpuinv.check(folder / "plain")
+    assert "2 rayleigh correlations" in checked["notes"]
+
+
+def test_a_networks_code_is_not_taken_for_the_components(run, waves):
+    correlation(waves["love"], "NZ.AAA_UU.BBB_TT.sac")
+    assert curve(measured(run, "noise")["NZ.AAA_UU.BBB_TT"], "phase")["wave"] == "love"
+
+
+def test_noisepys_stacks(run, waves):
+    Path("in").mkdir()
+    with h5py.File("in/XX.A_XX.B.h5", "w") as file:
+        for components, wave in (("ZZ", "rayleigh"), ("TT", "love"), ("ZR", "love")):
+            samples = waves[wave].wave(300, (6, 45), True)[1:]
+            stack = file.create_dataset(
+                f"AuxiliaryData/Allstack_linear/{components}",
+                data=noisy(samples, 0.003, np.random.default_rng(1)),
+            )
+            stack.attrs.update(dt=1.0, comp="ZZ", latS=0, lonS=0, latR=0, lonR=300 / KM_PER_DEGREE)
+    vertical, transverse = measured(run, "noise").values()
+    assert worst(vertical, "phase", waves["rayleigh"]) < 0.003
+    assert worst(transverse, "phase", waves["love"]) < 0.003
+    assert "1 love correlation" in run.text("check", "in")
+
+
+def test_faulty_records_and_bare_headers(run, faults):
+    def group(name, *more):
+        return "measure", "group", faults / "records" / name, "-o", name, "--no-pictures", *more
+
+    assert "one signal" in run.refuses(*group("same-channels"))
+    assert "--origin-at-zero" in run.refuses(*group("no-origin"))
+    assert "at least 0.01" in run.refuses(*group("no-origin", "--velocities", "1e-9:5"))
+    for arguments in (group("binary-blanks"), group("no-origin", "--origin-at-zero")):
+        (path,) = run(*arguments)["paths"]
+        assert at(path, "group", 16) == ("rayleigh", 2.9) and path["name"].isascii()
+
+
 def test_a_doubtful_correlation_costs_only_itself(run, waves):
     medium = waves["rayleigh"]
     correlation(medium, "good.sac")
     correlation(medium, "reversed.sac", change=np.negative)
-    correlation(medium, "centred.sac", start=0)
     correlation(medium, "cross.sac", kcmpnm="ZR")
     correlation(medium, "nowhere.sac", evla=None)
     correlation(medium, "short.sac", distance=600, band=(4, 6))
@@ -112,7 +228,6 @@ def test_a_doubtful_correlation_costs_only_itself(run, waves):
     found = measured(run, "noise")
     reasons = {
         "reversed": "polarity",
-        "centred": "zero lag",
         "cross": "ZR",
         "nowhere": "evla",
         "short": "cannot be told",

@@ -1,6 +1,5 @@
-"""Group and phase velocity from noise correlations in SAC files."""
+"""Group and phase velocity from noise correlations."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,25 +10,27 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.geodesy import bearings
 from gpuinv.common.quantities import Amount
-from gpuinv.common.remarks import Reason, Unusable
+from gpuinv.common.remarks import NamesByReason, Reason, Remarks, Unusable
 from gpuinv.errors import InputError, counted
 from gpuinv.formats import sac as sac_file
 from gpuinv.formats.folders import files_in
 from gpuinv.formats.sac import Header
-from gpuinv.formats.text import read_bytes
 from gpuinv.measure.options import MeasureSettings
 from gpuinv.measure.surface_waves import paths
+from gpuinv.measure.surface_waves.correlation_files import (
+    NOT_CORRELATION,
+    Correlation,
+    correlations_in,
+    with_zero_lag_in_middle,
+)
 from gpuinv.measure.surface_waves.cycles import Lag
+from gpuinv.measure.surface_waves.derivative import quarters_left, shifted
 from gpuinv.measure.surface_waves.paths import End, Path
 from gpuinv.measure.surface_waves.ridge import SHORTEST_RIDGE, FilterBank, Ridge, longest_run
 from gpuinv.measure.surface_waves.session import Session
 from gpuinv.measure.surface_waves.settling import settle
 from gpuinv.measure.surface_waves.spectrum import Band, Spectrum
 
-WAVE_OF_COMPONENTS = {"ZZ": "rayleigh", "RR": "rayleigh", "TT": "love"}
-# Such as ZZ, BHZ or BHZBHZ; and in a file's name, such as .TT. or _ZZ.
-COMPONENTS = re.compile(r"(?:[A-Z]{2})?([ZRTNE])[-_.]?(?:(?:[A-Z]{2})?([ZRTNE]))?")
-COMPONENTS_IN_NAME = re.compile(r"(?:^|[-_.])([ZRTNE]{2})(?:$|[-_.])")
 # Lags are used up to this many times the slowest wave's, so that the rest shows the noise.
 LAGS_USED = 3.0
 # A spike at zero lag is tapered away by the time of a wave this fast, in km/s.
@@ -37,8 +38,6 @@ TAPERED_ABOVE = 10.0
 END_TAPER = 0.05
 # The header's distance may differ from that of the coordinates by this share.
 SAME_DISTANCE = 0.01
-# With zero lag in the middle, the waves there have this many times the power of the trace's start.
-CENTRED = 10.0
 # Nearer than this many wavelengths, the phase no longer even counts cycles.
 LEAST_WAVELENGTHS_TO_VOTE = 1.5
 # Even under a fast lid the phase velocity hardly falls with period. A ridge is cut where it falls
@@ -64,26 +63,10 @@ class _Train:
 
 def measure(session: Session) -> list[Path]:
     settings = session.settings
-    listed = list(files_in(settings.records))
-    files = [
-        file
-        for file, named in listed
-        if named or sac_file.recognises(read_bytes(file, sac_file.HEADER_BYTES))
-    ]
-    if listed and not files:
-        raise InputError(
-            f"{settings.records[0]}: no curve could be measured, since no file is SAC (such as "
-            f"{listed[0][0].name}). Convert the correlations to SAC, with zero lag at time 0 and "
-            "the stations in evla, evlo, stla and stlo."
-        )
-    session.notes.append(f"{counted(len(files), 'file')} of correlations")
-    if len(listed) > len(files):
-        session.notes.append(f"set aside: {counted(len(listed) - len(files), 'file')}, not SAC")
-    measured = session.each(partial(_measured, settings), files)
-    found = [
-        _clear_of_other_waves(one, cycles)
-        for one, cycles in _settled([one for one in measured if isinstance(one, _Train)], session)
-    ]
+    listed = _listed(session)
+    measured = session.each(partial(_measured, settings), listed)
+    trains = _as_the_paths_show([one for one in measured if isinstance(one, _Train)], session)
+    found = [_clear_of_other_waves(one, cycles) for one, cycles in _settled(trains, session)]
     for one, cycles in _settled([one for one in found if one], session):
         path, ridge, lag = one.path, one.ridge, one.lag
         path.lags.append((lag, cycles))
@@ -92,6 +75,7 @@ def measure(session: Session) -> list[Path]:
             paths.add_group_velocity(path, lag.wave, ridge, settings)
             continue
         periods = paths.periods_wanted(settings, lag.period)
+        periods = periods[~paths.is_crossed(ridge, periods)]
         path.add(
             lag.wave,
             "phase",
@@ -101,6 +85,110 @@ def measure(session: Session) -> list[Path]:
         along_ridge = paths.resampled(ridge.period, lag.period, lag.velocity(cycles))
         paths.add_group_velocity(path, lag.wave, ridge, settings, along_ridge)
     return [one.path if isinstance(one, _Train) else one for one in measured]
+
+
+def describe(files: list[File], settings: MeasureSettings) -> Remarks:
+    """What `measure noise` would take from some files, without measuring."""
+    session = Session(settings.changed(records=files), {}, threads=1)
+    listed = _listed(session)
+    waves = [found.wave(settings.wave) for _, found in listed if found]
+    session.notes += [
+        counted(waves.count(wave), f"{wave} correlation") for wave in sorted(set(waves))
+    ]
+    reasons = (
+        (Reason(each.code, str(each)), path.name) for path, _ in listed for each in path.warnings
+    )
+    return Remarks(
+        notes=session.notes, warnings=session.warnings + NamesByReason(reasons).warnings()
+    )
+
+
+def _listed(session: Session) -> list[tuple[Path, Correlation | None]]:
+    """Each path with its correlation or, if that cannot be used, with a warning."""
+    settings = session.settings
+    listed: list[tuple[Path, Correlation | None]] = []
+    files = list(files_in(settings.records))
+    others = 0
+    for file, named in files:
+        try:
+            listed += [_placed(found, settings) for found in correlations_in(file)]
+        except Unusable as error:
+            if error.reason == NOT_CORRELATION and not named:
+                others += 1
+            else:
+                listed.append((Path(file.stem), None))
+                listed[-1][0].warn_of(error.reason)
+    if files and not listed:
+        raise InputError(
+            f"{settings.records[0]}: no curve could be measured, since each file is "
+            f"{NOT_CORRELATION} (such as {files[0][0].name}). Convert the correlations to SAC, "
+            "with zero lag at time 0 and the stations in evla, evlo, stla and stlo."
+        )
+    session.notes.append(f"{counted(len(files) - others, 'file')} of correlations")
+    if others:
+        session.notes.append(f"set aside: {counted(others, 'file')}, {NOT_CORRELATION}")
+    return _with_zero_lag(listed, session)
+
+
+def _placed(found: Correlation, settings: MeasureSettings) -> tuple[Path, Correlation | None]:
+    path = Path(found.name)
+    try:
+        _place(path, found.header)
+        found.wave(settings.wave)
+        sac_file.interval_of(found.header)
+    except Unusable as error:
+        path.warn_of(error.reason)
+        return path, None
+    return path, found
+
+
+def _with_zero_lag(
+    listed: list[tuple[Path, Correlation | None]], session: Session
+) -> list[tuple[Path, Correlation | None]]:
+    """A trace whose header gives it no negative lags may still have two sides."""
+    usable = {n: (found, path.distance_km) for n, (path, found) in enumerate(listed) if found}
+    if session.settings.zero_lag:
+        centred = set(usable) if session.settings.zero_lag == "middle" else set()
+    else:
+        centred = with_zero_lag_in_middle(
+            {n: each for n, each in usable.items() if each[0].header.get("b", 0) >= 0}
+        )
+        if centred:
+            session.warn(
+                "zero-lag-in-middle",
+                f"zero lag is taken to be in the middle of {counted(len(centred), 'correlation')} "
+                "with two sides, but no negative lags in the header. If that is wrong, give "
+                "--zero-lag header.",
+            )
+    return [
+        (path, usable[n][0].centred() if n in centred else found)
+        for n, (path, found) in enumerate(listed)
+    ]
+
+
+def _as_the_paths_show(trains: list[_Train], session: Session) -> list[_Train]:
+    """With the quarter cycle of a derivative taken out, if paths of several lengths show it."""
+    quarters = quarters_left([train.lag for train in trains], session.reference)
+    assumed = "−dC/dt" if session.settings.differentiated else "the correlation C"
+    if quarters is None:
+        session.notes.append(f"the files are taken to hold {assumed}; the paths cannot show it")
+    elif quarters == 0:
+        session.notes.append(f"the paths' phases agree that the files hold {assumed}")
+    elif session.settings.differentiated:
+        session.warn(
+            "not-differentiated",
+            "the paths' phases are a quarter cycle from those of −dC/dt. Leave out "
+            "--differentiated, unless you are sure of it.",
+        )
+    else:
+        session.warn(
+            "differentiated",
+            "the paths' phases show that the files hold {derivative} and not the correlation C, so "
+            "they are measured as that.",
+            derivative="−dC/dt" if quarters > 0 else "dC/dt",
+        )
+        return [replace(train, lag=shifted(train.lag, quarters)) for train in trains]
+    return trains
 
 
 def _settled(trains: list[_Train], session: Session) -> Iterable[tuple[_Train, int | Reason]]:
@@ -138,16 +226,13 @@ def _clear_of_other_waves(train: _Train, cycles: int | Reason) -> _Train | None:
     return _Train(train.path, ridge[kept], replace(lag[kept], is_cut=True))
 
 
-def _measured(settings: MeasureSettings, file: File) -> _Train | Path:
+def _measured(settings: MeasureSettings, listed: tuple[Path, Correlation | None]) -> _Train | Path:
     """The bare path, with its warning, if it has no wave train."""
-    path = Path(re.sub(r"\.sac$", "", file.name, flags=re.IGNORECASE))
+    path, correlation = listed
+    if correlation is None:
+        return path
     try:
-        if not sac_file.recognises(read_bytes(file, sac_file.HEADER_BYTES)):
-            raise Unusable("unknown-format", "not a SAC file")
-        header = sac_file.read_header(file)
-        _place(path, header)
-        wave = _wave(header, path.name, settings.wave)
-        filter_again = partial(_filter_bank, file, path.distance_km, settings)
+        filter_again = partial(_filter_bank, correlation, path.distance_km, settings)
         bank = filter_again()
         path.filter_again = filter_again
         ridge = bank.ridge()
@@ -159,7 +244,7 @@ def _measured(settings: MeasureSettings, file: File) -> _Train | Path:
     cycles_on_way = ridge.time / ridge.period / paths.PHASE_OVER_GROUP
     far = slice(max(np.count_nonzero(cycles_on_way > LEAST_WAVELENGTHS_TO_VOTE), 2))
     lag = Lag(
-        wave,
+        correlation.wave(settings.wave),
         path.distance_km,
         ridge.period,
         phase,
@@ -210,41 +295,17 @@ def _place(path: Path, header: Header) -> None:
         raise Unusable("missing-header", "no two places (set evla, evlo, stla and stlo, or dist)")
 
 
-def _wave(header: Header, name: str, given: str | None) -> str:
-    in_name = COMPONENTS_IN_NAME.search(name.upper())
-    in_header = COMPONENTS.fullmatch(header.get("kcmpnm", "").upper())
-    components = in_name[1] if in_name else None
-    if in_header and (in_header[2] or not components):
-        components = in_header[1] + (in_header[2] or in_header[1])
-    if components is None:
-        if given is None:
-            raise Unusable(
-                "missing-header", "neither kcmpnm nor the name gives the components (give --wave)"
-            )
-        return given
-    if components not in WAVE_OF_COMPONENTS:
-        raise Unusable(
-            "wrong-component",
-            f"the components are {components}, and only ZZ, RR and TT are measured",
-        )
-    wave = WAVE_OF_COMPONENTS[components]
-    if given not in (None, wave):
-        raise Unusable(
-            "wrong-component", f"the components are {components}, which hold no {given} wave"
-        )
-    return wave
-
-
-def _filter_bank(file: File, distance: float, settings: MeasureSettings) -> FilterBank:
+def _filter_bank(
+    correlation: Correlation, distance: float, settings: MeasureSettings
+) -> FilterBank:
     """Of the sum of the two sides."""
-    header, samples = sac_file.read_sac(file)
+    header, samples = correlation.header, correlation.samples()
     if not np.isfinite(samples).all() or not np.ptp(samples):
         raise Unusable("bad-samples", "the samples are all alike, or have NaN")
     interval = sac_file.interval_of(header)
     band = Band.of(distance, interval, settings)
     lags = header.get("b", 0.0) + interval * np.arange(len(samples))
     slowest = distance / band.velocities[0]
-    _check_zero_lag(lags, samples, slowest)
     # Both sides end together, so that the noise is even; but one that is cut short is left out.
     reaches = [
         reach for reach in (lags[-1], -lags[0]) if reach >= min(slowest, np.abs(lags).max() / 2)
@@ -265,15 +326,3 @@ def _filter_bank(file: File, distance: float, settings: MeasureSettings) -> Filt
 def _taper(times: Array, distance: float) -> Array:
     rise = np.minimum(times * TAPERED_ABOVE / distance, (1 - times / times[-1]) / END_TAPER)
     return np.sin(np.pi / 2 * np.minimum(rise, 1)) ** 2
-
-
-def _check_zero_lag(lags: Array, samples: Array, slowest: float) -> None:
-    if lags[0] < 0 or lags[-1] < 4 * slowest:
-        return
-    power = (samples - samples.mean()).astype(float) ** 2
-    early, middle = power[lags < slowest], power[np.abs(lags - lags.mean()) < slowest]
-    if len(early) and middle.mean() > CENTRED * early.mean():
-        raise Unusable(
-            "zero-lag-in-middle",
-            "zero lag seems to be in the middle (set b to the first, negative, lag)",
-        )

@@ -111,8 +111,8 @@ def _check(method: str, settings: MeasureSettings) -> None:
         raise InputError(
             "a correlation's places are in its SAC header. Leave out --events and --stations."
         )
-    if method != "noise" and settings.differentiated:
-        raise InputError("--differentiated is for noise correlations. Leave it out.")
+    if method != "noise" and (settings.differentiated or settings.zero_lag):
+        raise InputError("--differentiated and --zero-lag are for correlations. Leave them out.")
 
 
 def _files(paths: list[Path], session: Session) -> dict[str, Data]:

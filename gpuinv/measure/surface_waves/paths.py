@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import Amount
 from gpuinv.common.remarks import Reason, Remarks
 from gpuinv.common.trees import TRANSIENT
 from gpuinv.measure.options import MeasureSettings
@@ -102,6 +103,10 @@ def resampled(periods: Array, measured: Array, values: Array) -> Array:
     return np.interp(np.log(periods), np.log(measured), values, np.nan, np.nan)
 
 
+def is_crossed(ridge: Ridge, periods: Array) -> Array:
+    return resampled(periods, ridge.period, ridge.is_crossed) > 0
+
+
 def add_group_velocity(
     path: Path, wave: str, ridge: Ridge, settings: MeasureSettings, phase: Array | None = None
 ) -> None:
@@ -113,6 +118,16 @@ def add_group_velocity(
     )
     value = resampled(periods, ridge.period, speed)
     value[~(path.distance_km >= LEAST_WAVELENGTHS * wavelength)] = np.nan
+    value[is_crossed(ridge, periods)] = np.nan
+    if ridge.is_crossed.any():
+        low, high = ridge.period[ridge.is_crossed][[0, -1]].tolist()
+        path.warn(
+            "ridge-crossed",
+            "another wave, such as an overtone, crosses it between {low.value:.3g} and {high:.3g}, "
+            "so the periods at which they blend are left out",
+            low=Amount(low, "s"),
+            high=Amount(high, "s"),
+        )
     share = resampled(periods, ridge.period, ridge.time_error / ridge.time)
     path.add(wave, "group", periods, value, share * value)
     if path.curves and np.median(ridge.rival) > RIVAL_HEIGHT:

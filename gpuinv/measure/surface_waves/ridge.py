@@ -8,6 +8,7 @@ then leave at time zero is free of other arrivals and of the chirp, and its phas
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -42,6 +43,13 @@ BIAS_OVER_SHIFT = 1.25
 # If that is over this share of the time, and so many times the noise, on a path of over so many
 # cycles, α is raised by this factor, provided that this share of the ridge remains.
 MOST_BIAS, BIAS_OVER_NOISE, LEAST_CYCLES, SHARPENING, LEAST_KEPT = 0.012, 3.0, 3.0, 3.0, 0.75
+# Two modes that the filters cannot part beat, so that the ridge swings from early to late and back,
+# and its bias with it. So many swings running show a second mode, if each reaches this share of the
+# time and so many times the noise. Those of half the size beside them are blended too.
+LEAST_SWINGS, SWING, SWING_OVER_NOISE = 3, 0.006, 6.0
+# One mode's curve swings too, over sediment, but slowly. One of the swings must be whole, and
+# as quick as the beat of two waves that lie so many of the pulse's widths apart.
+BEAT_WIDTHS = 1.2
 NO_RIDGE = Reason(
     "no-wave-train",
     f"no wave train stands {LEAST_SNR:g} times above the noise over a band of periods "
@@ -77,6 +85,24 @@ class Ridge:
         far = self.time > LEAST_CYCLES * self.period
         limit = np.maximum(MOST_BIAS * self.time, BIAS_OVER_NOISE * self.time_noise)
         return bool((far & (np.abs(self.time_bias) > limit)).any())
+
+    @property
+    def is_crossed(self) -> Array:
+        """Where another mode blends with it, so that its time and phase are those of neither."""
+        is_clear = np.abs(self.time_bias) > SWING_OVER_NOISE * self.time_noise
+        size = is_clear * np.abs(self.time_bias) / self.time
+        swings = np.split(
+            np.arange(len(self.time)), np.flatnonzero(np.diff(self.time_bias > 0)) + 1
+        )
+        crossed = np.zeros(len(self.time), bool)
+        longest = np.pi / (BEAT_WIDTHS * (2 * self.alpha) ** 0.5) * FILTERS_PER_OCTAVE / np.log(2)
+        for _, running in groupby(swings, lambda rows: size[rows].max() > SWING / 2):
+            found = list(running)
+            large = [rows for rows in found if size[rows].max() > SWING]
+            whole = [rows for rows in large if rows[0] > 0 and rows[-1] < len(crossed) - 1]
+            if len(large) >= LEAST_SWINGS and any(len(rows) < longest for rows in whole):
+                crossed[np.concatenate(found)] = True
+        return crossed
 
     def at(self, period: Array) -> tuple[Array, Array, Array]:
         """The time, the phase and its error, at periods within its own."""

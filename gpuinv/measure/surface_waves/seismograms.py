@@ -43,8 +43,9 @@ WATER_LEVEL = 1e-5
 LEAST_AREA = 0.5
 NO_ORIGIN_IN_HEADERS = Reason(
     "no-event",
-    "no event with an origin time is in its headers (set evla, evlo and o, or give --events with "
-    "the columns event, time, latitude and longitude)",
+    "no event with an origin time is in its headers (set evla, evlo and o; give --origin-at-zero "
+    "if o is unset and the origin is at time 0; or give --events with the columns time, latitude "
+    "and longitude)",
 )
 NO_LISTED_EVENT = Reason(
     "no-event", "no event with an origin time lies in its records (see --events)"
@@ -62,6 +63,8 @@ class Seismogram:
     settings: MeasureSettings
     wave: str
     phase_only: bool
+    # With the components that are not measured too.
+    whole_sensor: Sensor
 
     @property
     def event(self) -> End:
@@ -103,12 +106,22 @@ class Seismogram:
     def filter_bank(self) -> FilterBank:
         window = WINDOW_USED * self.distance / velocities_for(self.distance, self.settings)[0]
         traces = self._traces(window)
+        if len(self.whole_sensor.pieces) > len(self.sensor.pieces):
+            # A surface wave's vertical and horizontal motions are never in phase.
+            records.check_distinct(self._all_components(window), any_gain=True)
         interval = traces[0].stats.delta
         band = Band.of(self.distance, interval, self.settings)
         band = replace(band, phase_only=self.phase_only)
         spectra = [self._spectrum(trace, window, band) for trace in traces]
         values = self._shares([trace.stats for trace in traces]) @ [each.values for each in spectra]
         return FilterBank(replace(spectra[0], values=values), band)
+
+    def _all_components(self, window: float) -> list[Any]:
+        """Empty if those that are not measured cannot be read."""
+        try:
+            return self.whole_sensor.between(self.origin.time, self.origin.time + window)
+        except Unusable:
+            return []
 
     def _traces(self, window: float) -> list[Any]:
         """One for each channel, over the same times."""
@@ -212,6 +225,8 @@ def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
     passed_over = NamesByReason()
     lacking = Reason("missing-component", f"it lacks the components of a {wave} wave")
     for sensor in found.sensors:
+        for piece in sensor.pieces if settings.origin_at_zero else ():
+            piece.stats.get("sac", {}).setdefault("o", 0.0)
         own = _by_header(sensor, known) if listed is None else _by_time(sensor, listed)
         if not own:
             passed_over[NO_ORIGIN_IN_HEADERS if listed is None else NO_LISTED_EVENT].append(
@@ -219,9 +234,8 @@ def find_seismograms(session: Session, phase_only: bool) -> list[Seismogram]:
             )
         for origin, pieces in own.items():
             wanted = _of_wave(pieces, wave)
-            one = Seismogram(
-                origin, Sensor(sensor.code, wanted), stations, settings, wave, phase_only
-            )
+            used, whole = Sensor(sensor.code, wanted), Sensor(sensor.code, pieces)
+            one = Seismogram(origin, used, stations, settings, wave, phase_only, whole)
             if not wanted:
                 passed_over[lacking].append(sensor.code)
             elif seismograms.setdefault((origin, one.name), one) is not one:

@@ -72,7 +72,8 @@ def recognises_traces(path: Path) -> bool:
             return columns.looks_like_receiver_function(path)
     except (Unusable, InputError):
         return False
-    return any(rf_package.component_of(entry) in ("R", "Q", "T") for entry in entries)
+    labelled = (entry for entry in entries if {"channel", "onset"} & set(entry.attributes))
+    return any(rf_package.component_of(entry) in ("R", "Q", "T") for entry in labelled)
 
 
 def _candidates(

@@ -231,25 +231,28 @@ def _moved_out_by_rf(header: Header) -> bool:
 
 
 def sac_bytes(
-    samples: Array, start: float, interval: float, slowness: float, gauss: float, **header: Any
+    samples: Array,
+    start: float,
+    interval: float,
+    slowness: float,
+    gauss: float,
+    for_cps: bool = False,
+    **header: Any,
 ) -> bytes:
-    """With the direct P at time 0, and the ray parameter where seispy, Zhu's hk and CPS look."""
+    """With the direct P at time 0.
+
+    seispy and Zhu's hk take user0 for the ray parameter and CPS takes it for the Gaussian,
+    so one file cannot serve both.
+    """
     from obspy.io.sac import SACTrace
 
-    trace = SACTrace(
-        data=samples.astype(np.float32),
-        b=start,
-        delta=interval,
-        a=0.0,
-        ka="P",
-        user0=slowness,
-        kuser0="Ray Para",
-        user1=gauss,
-        kuser1="G factor",
-        user4=slowness,
-        kuser2="gpuinv",
-        **header,
-    )
+    if for_cps:
+        header |= {"user0": gauss, "kuser0": "Rftn"}
+    else:
+        header |= {"user0": slowness, "kuser0": "Ray Para", "kuser2": "gpuinv"}
+        header |= {"user1": gauss, "kuser1": "G factor"}
+    data = samples.astype(np.float32)
+    trace = SACTrace(data=data, b=start, delta=interval, a=0.0, ka="P", user4=slowness, **header)
     stream = io.BytesIO()
     trace.write(stream)
     return stream.getvalue()

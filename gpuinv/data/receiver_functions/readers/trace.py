@@ -17,6 +17,7 @@ KM_PER_DEGREE = 111.19493
 PER_KM = {"s/km": 1.0, "s/deg": 1 / KM_PER_DEGREE, "s/rad": 1 / EARTH_RADIUS_KM}
 # No earthquake is deeper, so a larger depth is in metres, as older SAC files have it.
 DEEPEST_EVENT_KM = 800
+P_PHASES = ("P", "Pdiff", "PKIKP")
 # s: a longer sampling interval is a fault in the headers.
 LONGEST_INTERVAL = 10
 
@@ -117,7 +118,9 @@ def depth_in_km(depth: float) -> float:
     return depth / 1000 if depth > DEEPEST_EVENT_KM else depth
 
 
-def first_p(distance: float, depth: float) -> tuple[float, float]:
+def first_p(
+    distance: float, depth: float, phases: tuple[str, ...] = P_PHASES
+) -> tuple[float, float]:
     """The travel time and the ray parameter in s/km, in iasp91. The distance is in degrees."""
     depth = max(depth_in_km(depth), 0)
     if not (0 < distance <= 180 and depth <= DEEPEST_EVENT_KM):
@@ -125,7 +128,7 @@ def first_p(distance: float, depth: float) -> tuple[float, float]:
             "missing-header",
             "no ray parameter, nor a distance and depth to compute it from (give --slowness)",
         )
-    arrivals = _iasp91().get_travel_times(depth, distance, ["P", "Pdiff", "PKIKP"])
+    arrivals = _iasp91().get_travel_times(depth, distance, phases)
     if not arrivals:
         raise Unusable("bad-distance", "no teleseismic P at its distance")
     return float(arrivals[0].time), float(arrivals[0].ray_param) * PER_KM["s/rad"]
