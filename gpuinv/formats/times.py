@@ -26,7 +26,7 @@ LATEST = 2.5e11
 # A year of two digits is from 1960 to 2059.
 FIRST_SHORT_YEAR = 60
 
-PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?Z?")
+PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?Z?", re.ASCII)
 SECONDS_SINCE_1970 = re.compile(r"\d{9,10}([.,]\d+)?")
 # 13/07/2014, 7-13-14 or 13.07.2014.
 SHORT_DATE = re.compile(

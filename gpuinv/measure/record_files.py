@@ -145,7 +145,7 @@ def _hdf5_traces(path: Path, modified: int) -> list[Any]:
                 name: str(attributes[name])
                 for name in ("network", "station", "location", "channel")
             }
-            interval = attributes.get("delta") or 1 / attributes["sampling_rate"]
+            interval = attributes.get("delta") or 1 / float(attributes["sampling_rate"])
             if not 0 < interval * len(samples) < TIME_REACH:
                 raise Unusable(*rf_package.DAMAGED_HDF5)
             more = {
@@ -153,7 +153,7 @@ def _hdf5_traces(path: Path, modified: int) -> list[Any]:
                 "delta": interval,
                 "sac": header | {"reference": start.timestamp},
             }
-            traces.append(Trace(samples.astype(float), stats | more | {"_format": "H5"}))
+            traces.append(Trace(samples, stats | more | {"_format": "H5"}))
     except (KeyError, ValueError, TypeError, ArithmeticError):
         raise Unusable(*NOT_RECORDS) from None
     return traces

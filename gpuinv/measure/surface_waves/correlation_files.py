@@ -59,7 +59,7 @@ class Correlation:
             return sac_file.read_sac(self.file)[1]
         try:
             with open_for_reading(self.file) as file:
-                return file[self.dataset][()].astype(float)
+                return file[self.dataset][()]
         except DAMAGE_ERRORS:
             raise Unusable(*DAMAGED_HDF5) from None
 
@@ -201,7 +201,7 @@ def _signs(correlation: Correlation, distance: float) -> tuple[bool, float, floa
         return True, 0, 0
     if early >= middle - 1:
         return False, 0, 0
-    samples = np.nan_to_num(correlation.samples().astype(float), posinf=0, neginf=0)
+    samples = np.nan_to_num(correlation.samples(), posinf=0, neginf=0).astype(float)
     analytic = hilbert(samples - samples.mean(), 2 * len(samples))[: len(samples)]
     power = uniform_filter1d(np.abs(analytic) ** 2, early // 3 + 1)
     sides = power[middle::-1], power[middle:]

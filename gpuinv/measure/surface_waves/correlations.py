@@ -310,7 +310,7 @@ def _filter_bank(
     reaches = [
         reach for reach in (lags[-1], -lags[0]) if reach >= min(slowest, np.abs(lags).max() / 2)
     ]
-    window = min(LAGS_USED * slowest, *reaches)
+    window = min([LAGS_USED * slowest, *reaches])
     sides = []
     for times, values in ((lags, samples), (-lags[::-1], samples[::-1])):
         used = (times >= 0) & (times <= window)

@@ -8,7 +8,6 @@ then leave at time zero is free of other arrivals and of the chirp, and its phas
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 
@@ -45,7 +44,7 @@ BIAS_OVER_SHIFT = 1.25
 MOST_BIAS, BIAS_OVER_NOISE, LEAST_CYCLES, SHARPENING, LEAST_KEPT = 0.012, 3.0, 3.0, 3.0, 0.75
 # Two modes that the filters cannot part beat, so that the ridge swings from early to late and back,
 # and its bias with it. So many swings running show a second mode, if each reaches this share of the
-# time and so many times the noise. Those of half the size beside them are blended too.
+# time and so many times the noise.
 LEAST_SWINGS, SWING, SWING_OVER_NOISE = 3, 0.006, 6.0
 # One mode's curve swings too, over sediment, but slowly. One of the swings must be whole, and
 # as quick as the beat of two waves that lie so many of the pulse's widths apart.
@@ -96,12 +95,16 @@ class Ridge:
         )
         crossed = np.zeros(len(self.time), bool)
         longest = np.pi / (BEAT_WIDTHS * (2 * self.alpha) ** 0.5) * FILTERS_PER_OCTAVE / np.log(2)
-        for _, running in groupby(swings, lambda rows: size[rows].max() > SWING / 2):
-            found = list(running)
-            large = [rows for rows in found if size[rows].max() > SWING]
-            whole = [rows for rows in large if rows[0] > 0 and rows[-1] < len(crossed) - 1]
-            if len(large) >= LEAST_SWINGS and any(len(rows) < longest for rows in whole):
-                crossed[np.concatenate(found)] = True
+        # At the crossing itself the waves keep step and do not beat, so a quiet octave is bridged.
+        chains: list[list[Array]] = []
+        for rows in (rows for rows in swings if size[rows].max() > SWING):
+            if not chains or rows[0] - chains[-1][-1][-1] > FILTERS_PER_OCTAVE:
+                chains.append([])
+            chains[-1].append(rows)
+        for chain in chains:
+            whole = [rows for rows in chain if rows[0] > 0 and rows[-1] < len(crossed) - 1]
+            if len(chain) >= LEAST_SWINGS and any(len(rows) < longest for rows in whole):
+                crossed[chain[0][0] : chain[-1][-1] + 1] = True
         return crossed
 
     def at(self, period: Array) -> tuple[Array, Array, Array]:

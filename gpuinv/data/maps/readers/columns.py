@@ -71,7 +71,7 @@ def roles_by_place(numbers: Array, metadata: Metadata) -> list[Role]:
     ends_in_error = _size(numbers[:, -1]) <= LARGEST_ERROR_SHARE * _size(numbers[:, -2])
     if width == 5 and not ends_in_error:
         return []
-    distinct_places = len(np.unique(numbers[:, 0] + 1j * numbers[:, 1]))
+    distinct_places = len(set(map(tuple, numbers[:, :2].tolist())))
     places_repeat = distinct_places <= PLACES_A_ROW * rows
     has_one_period = len(np.unique(numbers[:, 2])) == 1
     if width == 5:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.hdf5 import DAMAGE_ERRORS, open_for_reading
 from gpuinv.common.limits import check_limit
 from gpuinv.data.maps.readers.columns import ANOMALY, role_named
 from gpuinv.data.maps.readers.metadata import Metadata, metadata_in_header, metadata_in_name
@@ -49,16 +50,21 @@ def _opened(path: Path) -> Iterator[Any]:
     import xarray
 
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+    engine = ENGINES[read_bytes(path, 4)]
     try:
+        if engine == "h5netcdf":
+            # If h5netcdf meets damage here, its half-made file prints a traceback later.
+            with open_for_reading(path) as file:
+                dict(file.attrs)
         # The warnings are about conventions that the file breaks, and that xarray makes up for.
         with (
             warnings.catch_warnings(action="ignore"),
-            xarray.open_dataset(path, engine=ENGINES[read_bytes(path, 4)], **options) as dataset,
+            xarray.open_dataset(path, engine=engine, **options) as dataset,
         ):
             yield dataset
     except InputError:
         raise
-    except (OSError, ValueError, TypeError, LookupError, RuntimeError, AttributeError):
+    except (*DAMAGE_ERRORS, LookupError, AttributeError):
         raise InputError(
             f"{path}: it is damaged, or is neither classic NetCDF nor NetCDF-4. Write it again."
         ) from None
