@@ -300,8 +300,9 @@ def _filter_bank(
 ) -> FilterBank:
     """Of the sum of the two sides."""
     header, samples = correlation.header, correlation.samples()
-    if not np.isfinite(samples).all() or not np.ptp(samples):
+    if not np.isfinite(samples).all() or samples.min() == samples.max():
         raise Unusable("bad-samples", "the samples are all alike, or have NaN")
+    samples = samples.astype(float)
     interval = sac_file.interval_of(header)
     band = Band.of(distance, interval, settings)
     lags = header.get("b", 0.0) + interval * np.arange(len(samples))

@@ -64,6 +64,10 @@ def _opened(path: Path) -> Iterator[Any]:
             yield dataset
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(
+            f"{path}: it does not fit in memory. Split it, or write it again."
+        ) from None
     except (*DAMAGE_ERRORS, LookupError, AttributeError):
         raise InputError(
             f"{path}: it is damaged, or is neither classic NetCDF nor NetCDF-4. Write it again."
