@@ -167,7 +167,8 @@ def _check_header(path: Path, header: _Header, required: Sequence[str]) -> None:
     where = f"{path}, line {header.index + 1}"
     missing = [name for name in required if name not in header.columns]
     if missing:
-        if header.columns:
+        # One known word among blanks may be part of a sentence.
+        if len(header.columns) > (header.separator == " "):
             fault = f"{where}: the header has no"
         else:
             fault = f"{path}: not a format that gpuinv knows, nor a table with a"
