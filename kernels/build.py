@@ -37,6 +37,7 @@ HEADERS = (
     "layering",
     "anisotropy",
     "moho_delay",
+    "borehole",
     "receiver_function",
     "random",
     "chains",

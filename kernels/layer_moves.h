@@ -5,7 +5,7 @@
 constexpr float BIRTH_OR_DEATH = 0.3f, VELOCITY_MOVE = 0.48f, INTERFACE_MOVE = 0.74f,
                 MATERIAL_MOVE = 0.84f, MOHO_EXCHANGE = 0.92f;
 constexpr float MOHO_MOVES = 0.15f, CLEAR_CONTRAST = 3.f;
-constexpr float ANISOTROPY_MOVES = 0.1f;
+constexpr float ANISOTROPY_MOVES = 0.1f, SITE_MOVES = 0.7f;
 constexpr float SATURATION_EFFECT = 0.27f;
 // A layer that no lane has.
 constexpr float NO_LAYER = -9.f;
@@ -134,12 +134,6 @@ struct LayerMoves {
                   -infinity());
   }
 
-  // Returns Vs²/Vp², through which Vp acts on the waves.
-  INLINE Real modulus_ratio(Real share) const {
-    Real vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
-    return 1.f / (vpvs * vpvs);
-  }
-
   INLINE void vpvs() {
     Real layer = random.any_of(count), share = random.uniform();
     // Picks resolve Vp/Vs, so with them it is perturbed and not redrawn.
@@ -148,14 +142,25 @@ struct LayerMoves {
       share = magnitude(moved - 2.f * nearest_integer(0.5f * moved));
     }
     if (prior.min_vpvs < prior.max_vpvs && prior.boundary != MOHO) {
-      Real desaturation =
-          (modulus_ratio(share) - modulus_ratio(state.pick(layer, VPVS_SHARE))) / SATURATION_EFFECT;
+      Real site = state.whole(WHOLE_VPVS_SHARE);
+      Real before = modulus_ratio(prior, state.pick(layer, VPVS_SHARE), site);
+      Real desaturation = (modulus_ratio(prior, share, site) - before) / SATURATION_EFFECT;
       Real top = state.pick(layer, LOG_TOP);
       Real bottom = select(layer + 1.f < count, state.pick(layer + 1.f, LOG_TOP), LOG_UNUSED_TOP);
       if (prior.boundary == WATER_TABLE) bottom = clamp(state.whole(LOG_BOUNDARY), top, bottom);
       compensate_water_table(profile, top, bottom, desaturation * random.uniform(0.6f, 1.4f));
     }
     state.put(layer, VPVS_SHARE, share);
+  }
+
+  // Redraws the share of Vp/Vs that all dry layers have in common.
+  INLINE void site_vpvs() {
+    Real share = random.uniform(),
+         before = modulus_ratio(prior, share, state.whole(WHOLE_VPVS_SHARE));
+    Real desaturation = (modulus_ratio(prior, share, share) - before) / SATURATION_EFFECT;
+    compensate_water_table(profile, splat(LOG_SURFACE), state.whole(LOG_BOUNDARY),
+                           desaturation * random.uniform(0.6f, 1.4f));
+    state.set_whole(WHOLE_VPVS_SHARE, share);
   }
 
   // Changes one layer's Vs for the other side of the Moho, which no datum depends on.
@@ -174,8 +179,8 @@ struct LayerMoves {
   INLINE void crust_vpvs() {
     Real change = step(prior.vpvs_spread > 0.f ? 0.02f : 0.15f, 1.f);
     Real slowing = change * random.uniform(0.f, CRUST_VPVS_TRADE_OFF);
-    Real share = state.whole(CRUST_VPVS_SHARE) + change;
-    state.set_whole(CRUST_VPVS_SHARE, share - nearest_integer(share - 0.5f));
+    Real share = state.whole(WHOLE_VPVS_SHARE) + change;
+    state.set_whole(WHOLE_VPVS_SHARE, share - nearest_integer(share - 0.5f));
     for (int i = 0; i < state.max_layers; i++)
       state.set(i, LOG_VS, state.get(i, LOG_VS) - select(count > float(i), slowing, 0.f));
   }
@@ -189,7 +194,9 @@ struct LayerMoves {
 
   INLINE void water_table() {
     Real before = state.whole(LOG_BOUNDARY), after = before + 4.f * step(0.1f, 1.f);
-    compensate_water_table(profile, before, after, random.uniform(0.6f, 1.4f));
+    Real site = state.whole(WHOLE_VPVS_SHARE), amount = random.uniform(0.6f, 1.4f);
+    if (prior.soil != 0.f) amount *= modulus_ratio(prior, site, site) / SATURATION_EFFECT;
+    compensate_water_table(profile, before, after, amount);
     state.set_whole(LOG_BOUNDARY, after);
   }
 
@@ -214,10 +221,10 @@ struct LayerMoves {
     }
     state.set_whole(LOG_BOUNDARY, state.whole(LOG_BOUNDARY) + sinking);
     if (prior.min_vpvs > 0.f) return;
-    Real share = state.whole(CRUST_VPVS_SHARE) + change * factor(-3.f, 0.f);
+    Real share = state.whole(WHOLE_VPVS_SHARE) + change * factor(-3.f, 0.f);
     Real alone = share_step();
     share += alone * factor(0.f, 1.f);
-    state.set_whole(CRUST_VPVS_SHARE, share - nearest_integer(share - 0.5f));
+    state.set_whole(WHOLE_VPVS_SHARE, share - nearest_integer(share - 0.5f));
   }
 
   INLINE Mask is_in_mantle(Real log_depth) const {
@@ -322,6 +329,8 @@ KERNEL(propose_layers, const float* states, int state_size, const float* rung_ta
       log_ratio = moves.interface();
     else if (kind < MATERIAL_MOVE && prior.min_vpvs == 0.f && variant < 0.5f)
       moves.crust_vpvs();
+    else if (kind < MATERIAL_MOVE && prior.soil != 0.f && variant < SITE_MOVES)
+      moves.site_vpvs();
     else if (kind < MATERIAL_MOVE)
       moves.materials();
     else if (kind < MOHO_EXCHANGE && prior.boundary == MOHO)

@@ -3,26 +3,34 @@
 // constants; `states.py` gives the layout.
 
 enum LayerColumn { LOG_TOP, LOG_VS, VPVS_SHARE, MANTLE_SHARE };
-enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, CRUST_VPVS_SHARE, FIRST_ANISOTROPY_SHARE };
+enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, WHOLE_VPVS_SHARE, FIRST_ANISOTROPY_SHARE };
 constexpr float LOG_SURFACE = -40.f, LOG_UNUSED_TOP = 20.f;
-enum VsPrior { UNIFORM_VS, NEAR_SURFACE_VS, CRUSTAL_VS };
+enum VsPrior { UNIFORM_VS, NEAR_SURFACE_VS, CRUSTAL_VS, NORMAL_VS };
+// The `constants` of the near-surface prior, and that of the normal one.
+enum { MIN_TOP_VS, MAX_TOP_VS, EXPONENT, STEP_SHARES, STEP_MEANS = STEP_SHARES + 4, SPREAD = 0 };
 enum Boundary { NO_BOUNDARY, WATER_TABLE, MOHO };
+
+// A band of depth of the user's prior, which `posterior/bands.py` explains.
+struct Band {
+  float log_top, offset, scale, min_vpvs, max_vpvs;
+};
 
 // `FreeLayers.table` writes these fields. Depths are logarithms, and so are the bounds on
 // Vs. `min_vpvs` is 0 where the crust, its sediment and the mantle have their own.
 struct LayerPrior {
-  float min_count, max_count, shallowest, deepest;
+  float min_count, max_count, shallowest, deepest, interface_rate;
   float boundary, min_boundary, max_boundary;
-  float vs_prior, min_vs, max_vs, lid_depth, lid_vs, contrast, mantle_vs;
-  float min_vpvs, max_vpvs, sea, density_law, max_decrease, vpvs_spread;
+  float vs_prior, min_vs, max_vs, constants[11], contrast, mantle_vs;
+  float min_vpvs, max_vpvs, soil, sea, density_law, max_decrease, min_z760, max_z760, vpvs_spread;
   // The number of ratios Vsh/Vsv, and the ends of each one's range.
-  float ratios, ratio_ends[2][2], cuts;
+  float ratios, ratio_ends[2][2], bands, cuts;
 
   // A state has a column more if it has two ratios.
   INLINE int columns() const { return ratios > 1.f ? 5 : 4; }
 
-  // The depths at which every model is cut follow the fields in memory.
+  // The depths at which every model is cut follow the fields in memory, and then the bands.
   INLINE float cut(int n) const { return (&cuts)[1 + n]; }
+  INLINE Band band(int n) const { return reinterpret_cast<const Band*>(&cuts + 1 + int(cuts))[n]; }
 };
 
 // A chain's state. Where a layer is a Real, each lane names its own.
@@ -72,12 +80,13 @@ INLINE Real interpolate(Real x, const float (&at)[KNOTS], const float (&values)[
 
 INLINE Real logit(Real share) { return logarithm((share + 1e-9f) / (1.f - share + 1e-9f)); }
 
-INLINE Real near_surface_log_density(Real step) {
-  auto kind = [&](float share, float mean)
-                  INLINED { return share / mean * exponential(magnitude(step) * (-1.f / mean)); };
-  Real rising = kind(0.62f, 0.22f) + kind(0.22f, 0.8f);
-  Real falling = kind(0.11f, 0.15f) + kind(0.05f, 0.6f);
-  return logarithm(select(step > 0.f, rising, falling));
+// `step` is the rise in ln Vs beyond the trend.
+INLINE Real near_surface_log_density(const LayerPrior& prior, Real step) {
+  auto kind = [&](int n) INLINED {
+    float share = prior.constants[STEP_SHARES + n], mean = prior.constants[STEP_MEANS + n];
+    return share / mean * exponential(magnitude(step) * (-1.f / mean));
+  };
+  return logarithm(select(step > 0.f, kind(0) + kind(1), kind(2) + kind(3)));
 }
 
 // A share is a layer's Vs over the mantle's. For the first layer, `share_above` is 0.
@@ -94,14 +103,14 @@ INLINE Real crust_log_density(Real share, Real share_above, Real depth) {
   return logarithm(weight / (tail * tail * scale * (1.f - share))) - distance;
 }
 
-// Returns ln density up to a constant, and −∞ outside the prior. `place_layers` enforces the bound
-// on a decrease.
+// Returns ln density up to a constant, and −∞ outside the prior. `place_layers` enforces the bounds
+// on a decrease and on z760.
 SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
-  constexpr float LOG_PEAT = -3.912023f, LOG_GRANITE = 1.3862944f, LOG_MUD = -1.89712f;
+  constexpr float LOG_MUD = -1.89712f, GROWTH_TOP = 0.01f, GROWTH_BOTTOM = 0.5f,
+                  NEIGHBOURS_CORRELATION = 0.6f;
   Real count = state.whole(LAYER_COUNT), boundary = state.whole(LOG_BOUNDARY);
   Mask inside = (boundary >= prior.min_boundary) & (boundary <= prior.max_boundary);
-  Mask has_no_lid = never();
-  Real total = splat(0.f), share_above = splat(0.f), depth = splat(0.f);
+  Real total = splat(0.f), share_above = splat(0.f), depth = splat(0.f), residual_above = depth;
   for (int i = 0; i < state.max_layers && any(count > float(i)); i++) {
     Real top = state.get(i, LOG_TOP), vs = state.get(i, LOG_VS), found;
     Mask allowed = (vs >= prior.min_vs) & (vs <= prior.max_vs);
@@ -109,8 +118,22 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
       Real width = exponential(splat(prior.max_vs)) - exponential(splat(prior.min_vs));
       found = vs - logarithm(width);
     } else if (prior.vs_prior == NEAR_SURFACE_VS) {
-      found = i ? near_surface_log_density(vs - state.get(i - 1, LOG_VS)) : splat(0.f);
-      allowed = (i ? always() : allowed) & (vs >= LOG_PEAT) & (vs <= LOG_GRANITE);
+      Real bottom = larger(2.f * depth, exponential(splat(prior.deepest)));
+      if (i + 1 < state.max_layers)
+        bottom = select(count > i + 1.f, exponential(state.get(i + 1, LOG_TOP)), bottom);
+      Real middle = 0.5f * (depth + bottom);
+      Real trend = logarithm((middle + GROWTH_TOP) / (middle + GROWTH_BOTTOM));
+      Real residual = vs - prior.constants[EXPONENT] * trend;
+      found = i ? near_surface_log_density(prior, residual - residual_above) : splat(0.f);
+      if (i == 0)
+        allowed =
+            allowed & (vs >= prior.constants[MIN_TOP_VS]) & (vs <= prior.constants[MAX_TOP_VS]);
+      residual_above = residual, depth = bottom;
+    } else if (prior.vs_prior == NORMAL_VS) {
+      float deviation = prior.constants[SPREAD] * (i ? 0.8f : 1.f);  // √(1 − correlation²)
+      Real departure = (vs - NEIGHBOURS_CORRELATION * residual_above) * (1.f / deviation);
+      found = -0.5f * departure * departure - logarithm(splat(2.50662827f * deviation));
+      allowed = always(), residual_above = vs;
     } else {
       Real next_top = i + 1 < state.max_layers ? state.get(i + 1, LOG_TOP) : boundary;
       Real bottom = exponential(smaller(next_top, boundary));
@@ -120,16 +143,29 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
       share_above = share, depth = bottom;
     }
     if (i > 0) {
-      // Sorting n independent depths multiplies their density by n!.
-      found += logarithm(splat(i / (prior.deepest - prior.shallowest)));
+      // Sorting n independent depths multiplies their density by n!, which a Poisson
+      // number of them takes back.
+      float rate = prior.interface_rate;
+      found += logarithm(splat(rate > 0.f ? rate : i / (prior.deepest - prior.shallowest)));
       Real min_top = larger(state.get(i - 1, LOG_TOP), prior.shallowest);
       allowed = allowed & (top >= min_top) & (top <= prior.deepest);
     }
-    has_no_lid = has_no_lid | ((top < prior.lid_depth) & (vs <= prior.lid_vs));
     total += select(count > float(i), found, 0.f);
     inside = inside & (allowed | (count <= float(i)));
   }
-  return select(inside & has_no_lid, total, -infinity());
+  return select(inside, total, -infinity());
+}
+
+// Returns Vs²/Vp² of a dry layer, through which Vp acts on the waves.
+INLINE Real modulus_ratio(const LayerPrior& prior, Real share, Real site_share) {
+  constexpr float SITE_WEIGHT = 0.7f;
+  if (prior.soil == 0.f) {
+    Real vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
+    return 1.f / (vpvs * vpvs);
+  }
+  float first = 1.f / (prior.min_vpvs * prior.min_vpvs);
+  float last = 1.f / (prior.max_vpvs * prior.max_vpvs);
+  return first + (last - first) * (SITE_WEIGHT * site_share + (1.f - SITE_WEIGHT) * share);
 }
 
 struct Velocities {
@@ -149,7 +185,16 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& 
                                 Real log_depth) {
   constexpr float SATURATED_VP = 1.55f, MANTLE_VPVS = 1.8f;
   Real layer = state.layer_at(log_depth), boundary = state.whole(LOG_BOUNDARY);
-  Real vs = exponential(state.pick(layer, LOG_VS)), share = state.pick(layer, VPVS_SHARE);
+  Real own_log_vs = state.pick(layer, LOG_VS), share = state.pick(layer, VPVS_SHARE);
+  Real log_vs = own_log_vs, vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
+  for (int n = 0; n < int(prior.bands); n++) {
+    Band band = prior.band(n);
+    Mask within = log_depth >= band.log_top;
+    log_vs = select(within, band.offset + band.scale * own_log_vs, log_vs);
+    if (band.min_vpvs > 0.f)
+      vpvs = select(within, band.min_vpvs + share * (band.max_vpvs - band.min_vpvs), vpvs);
+  }
+  Real vs = exponential(log_vs);
   Mask beneath = log_depth >= boundary, in_mantle = vs >= prior.mantle_vs;
   if (prior.boundary == MOHO) {
     Real top = state.pick(layer, LOG_TOP);
@@ -159,13 +204,18 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& 
     vs = select(beneath, mantle, vs);
     in_mantle = beneath;
   }
+  if (prior.soil != 0.f) {
+    Real dry = vs * inverse_root(modulus_ratio(prior, share, state.whole(WHOLE_VPVS_SHARE)));
+    dry = smaller(dry, larger(2.2f * vs, 1.5f));
+    return {select(beneath, larger(dry, 1.5f + 1.4f * share * vs), dry), vs};
+  }
   if (prior.min_vpvs > 0.f) {
-    Real dry = vs * (prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs));
+    Real dry = vs * vpvs;
     Real wet = prior.boundary == WATER_TABLE ? larger(dry, SATURATED_VP) : dry;
     return {select(beneath, wet, dry), vs};
   }
   Real own = prior.vpvs_spread * (share - 0.5f);
-  Real rock = vs * (1.63f + 0.32f * state.whole(CRUST_VPVS_SHARE) + own);
+  Real rock = vs * (1.63f + 0.32f * state.whole(WHOLE_VPVS_SHARE) + own);
   Real sediment = 1.16f * vs + 0.9f + 0.9f * share;
   return {select(in_mantle, (MANTLE_VPVS + own) * vs, larger(rock, sediment)), vs};
 }
@@ -220,12 +270,14 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
 
     Mask valid = load(thresholds + work.model) < infinity();
     Real top = splat(LOG_SURFACE), depth = splat(0.f), vs_above = splat(0.f), first_vp = vs_above;
+    Real z760 = infinity();
     for (int i = 0; i < max_layers; i++) {
       Real thickness = splat(prior.sea), density = splat(WATER_DENSITY);
       Velocities found = {splat(WATER_VP), splat(0.f)};
       if (i > 0 || prior.sea == 0.f) {
         found = velocities_at(prior, state, top);
-        density = density_from(found.vp, int(prior.density_law));
+        density = density_from(found.vp, found.vs, prior.density_law);
+        z760 = select(found.vs >= 0.76f - VELOCITY_MARGIN, smaller(z760, depth), z760);
         Real next = next_top(prior, state, top);
         Real bottom = select(next < LOG_UNUSED_TOP, larger(exponential(next), depth), depth);
         thickness = bottom - depth;
@@ -242,6 +294,7 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
       write(4 * max_layers + n,
             ends[0] + (ends[1] - ends[0]) * state.whole(FIRST_ANISOTROPY_SHARE + n));
     }
+    if (prior.max_z760 > 0.f) valid = valid & (z760 >= prior.min_z760) & (z760 <= prior.max_z760);
     write(1, select(valid, first_vp, not_a_number()));
     store(thresholds + work.model, select(valid, load(thresholds + work.model), infinity()));
   }

@@ -29,7 +29,7 @@ struct Jacobian {
 };
 
 constexpr float LOG_VS_PER_LOGIT = MANTLE_SCALE / MANTLE_CENTRE;
-constexpr float MANTLE_DEVIATION = 0.04f, SOIL_DEVIATION = 1.f, SOIL_STEP_DEVIATION = 0.4f;
+constexpr float MANTLE_DEVIATION = 0.04f, SOIL_DEVIATION = 1.f, SOIL_STEP_DEVIATION = 0.25f;
 
 struct Profile {
   const LayerPrior& prior;
@@ -152,6 +152,7 @@ struct Precision {
     constexpr float DEVIATIONS[] = {0.5f, 0.27f, 0.12f, 0.08f, 0.06f};
     const LayerPrior& prior = profile.prior;
     if (prior.vs_prior == NEAR_SURFACE_VS) return splat(SOIL_DEVIATION);
+    if (prior.vs_prior == NORMAL_VS) return splat(prior.constants[SPREAD]);
     if (prior.vs_prior == UNIFORM_VS) return splat(0.29f * (prior.max_vs - prior.min_vs));
     Real top = exponential(profile.log_top(row, last_crust));
     Real bottom =

@@ -9,19 +9,23 @@ constexpr float LEAST_VPVS = 1.1547f;  // √(4/3)
 constexpr float WATER_VP = 1.5f, WATER_DENSITY = 1.03f;
 
 // Law 0: the Nafe-Drake curve as fitted by Brocher (2005), held at its 1.5 km/s end.
-// Law 1: Berteussen (1977). Law 2: Gardner et al. (1974).
-INLINE Real density_from(Real vp, int law) {
-  if (law == 1) return 0.77f + 0.32f * vp;
-  if (law == 2) return 1.741f * square_root(square_root(vp));
+// Law 1: Berteussen (1977). Law 2: Gardner et al. (1974). Law 3: soil, which `earth/density.py`
+// explains. A negative law is minus a constant.
+INLINE Real density_from(Real vp, Real vs, float law) {
+  if (law < 0.f) return splat(-law);
+  if (law == 1.f) return 0.77f + 0.32f * vp;
+  if (law == 2.f) return 1.741f * square_root(square_root(vp));
   Real v = larger(vp, 1.5f);
-  return v * (1.6612f + v * (-0.4721f + v * (0.0671f + v * (-0.0043f + v * 0.000106f))));
+  Real rock = v * (1.6612f + v * (-0.4721f + v * (0.0671f + v * (-0.0043f + v * 0.000106f))));
+  if (law == 0.f) return rock;
+  return larger(2.1f + 0.2f * logarithm(vs) + 0.12f * smaller(vp / WATER_VP, 1.f), rock);
 }
 
 // Rows of `sources`: the parameters that give the thickness (−1: the share is in km), the two Vs
 // and Vp/Vs. Rows of `shares`: of the thickness, and of the way to the second Vs. With `water`,
 // layer 0 is the sea. A model that breaks a bound gets NaN for its first Vp.
 KERNEL(build_layers, const float* values, int dimensions, const int* sources, const float* shares,
-       int layers, int water, int density_law, float most_depth, float most_decrease,
+       int layers, int water, float density_law, float most_depth, float most_decrease,
        float* models) {
   for (Work work(LAUNCH); work.next();) {
     Input in(values, dimensions, work.model);
@@ -42,7 +46,7 @@ KERNEL(build_layers, const float* values, int dimensions, const int* sources, co
       Real vp = vs * in[source[3]];
       out.set(4 * i + 1, vp);
       out.set(4 * i + 2, vs);
-      out.set(4 * i + 3, density_from(vp, density_law));
+      out.set(4 * i + 3, density_from(vp, vs, density_law));
       if (source[0] >= 0) depth += thickness;
       valid = valid & (thickness >= 0.f) & (vs > 0.f) & (vp > LEAST_VPVS * vs) &
               (vs_above - vs <= most_decrease + VELOCITY_MARGIN);

@@ -131,6 +131,7 @@ struct Tally {
   int mode;       // the one that is sought
   Real count;     // of the modes that are slower than c
   Real exponent;  // the function is its value times 2^exponent
+  Real motion;    // over the function, it is the trace of the surface's compliance
 };
 
 // Cuts a layer into parts that cannot resonate, k·h·|s| < π, and says whether any was cut. A layer

@@ -29,6 +29,8 @@ struct Root {
   Real speed;  // NaN where the mode is not guided
   // Its bracket, and the secular function at each end as a value times 2^exponent.
   Real low, high, at_low, at_high, exponent;
+  // The residue in ln c of the surface's compliance, which is over k·c². It may be NaN.
+  Real excitation;
 };
 
 // A trial speed, and the secular function there.
@@ -53,7 +55,7 @@ template <class Wave>
 INLINE Root find_root(const Medium& medium, int mode, Period period, Real floor, Real ceiling,
                       Guess& guess, Mask active) {
   Real low = splat(0.f), high = infinity(), at_low = not_a_number(), at_high = at_low;
-  Real dropped = low, at_dropped = at_low;
+  Real dropped = low, at_dropped = at_low, motion_low = at_low, motion_high = at_low;
   Real speed = guess.speed, step = guess.step;
   Point previous = {speed, not_a_number()}, earlier = previous;
   for (int iteration = 0; iteration < 120; iteration++) {
@@ -66,8 +68,10 @@ INLINE Root find_root(const Medium& medium, int mode, Period period, Real floor,
       guess.exponent = f.exponent;
     }
     Mask rescaled = f.exponent != guess.exponent;
-    if (any(rescaled))
-      value = select(rescaled, value * two_to_the(f.exponent - guess.exponent), value);
+    if (any(rescaled)) {
+      Real factor = select(rescaled, two_to_the(f.exponent - guess.exponent), 1.f);
+      value *= factor, f.motion *= factor;
+    }
     // Beyond the neighbouring roots the value says nothing about this one.
     value = select(magnitude(f.count - (mode + 0.5f)) < 1.f, value, not_a_number());
     Mask rise = f.count <= float(mode), new_low = active & rise,
@@ -76,6 +80,8 @@ INLINE Root find_root(const Medium& medium, int mode, Period period, Real floor,
     at_dropped = select(active, select(rise, at_low, at_high), at_dropped);
     low = select(new_low, speed, low), at_low = select(new_low, value, at_low);
     high = select(new_high, speed, high), at_high = select(new_high, value, at_high);
+    motion_low = select(new_low, f.motion, motion_low);
+    motion_high = select(new_high, f.motion, motion_high);
     // Near the half-space's speed the function has a square root, and is straight only closer in.
     Real span = high - low,
          width = clamp(0.1f * (ceiling - speed), CROWDED_BRACKET * speed, period.bracket() * speed);
@@ -116,7 +122,9 @@ INLINE Root find_root(const Medium& medium, int mode, Period period, Real floor,
   guess.trend = select(trend == trend, clamp(trend, 0.25f, 4.f), 1.f);
   guess.inverse_slope = inverse_slope;
   root = select(span <= 2.f * period.bracket() * low, clamp(root, low, high), not_a_number());
-  return {root, low, high, at_low, at_high, guess.exponent};
+  Real motion = motion_low + fraction * (motion_high - motion_low);
+  return {
+      root, low, high, at_low, at_high, guess.exponent, magnitude(motion * inverse_slope) / root};
 }
 
 // Extrapolates the last four roots in ln f, by divided differences.

@@ -181,6 +181,11 @@ struct Rayleigh {
                                 opposite_signs(value_of(z.horizontal), base));
   }
 
+  template <class Number>
+  static INLINE Real motion(const Minors<Number>& z) {
+    return value_of(z.horizontal) + value_of(z.vertical);
+  }
+
   // The secular function of two stacks that are welded together. `above` was swept downward.
   template <class Number>
   static INLINE Number joined(const Minors<Number>& below, const Minors<Number>& above) {
@@ -246,6 +251,11 @@ struct Love {
   }
 
   template <class Number>
+  static INLINE Real motion(const Shear<Number>& z) {
+    return value_of(z.base);
+  }
+
+  template <class Number>
   static INLINE Number joined(const Shear<Number>& below, const Shear<Number>& above) {
     return below.secular * above.base + below.base * above.secular;
   }
@@ -276,5 +286,6 @@ INLINE Number secular_function(const Medium& medium, const Trial<Number>& trial,
   }
   if (medium.water) Wave::add_water(z, layer_of(medium, 0, trial), tally);
   tally.count += Wave::free_modes(z);
+  tally.motion = Wave::motion(z);
   return z.secular;
 }

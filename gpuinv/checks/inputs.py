@@ -16,8 +16,8 @@ from gpuinv.measure.surface_waves.correlation_files import is_correlation
 from gpuinv.measure.surface_waves.correlations import describe
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
-INSPECTORS = ("receiver_functions", "picks", "maps", "ellipticity", "dispersion")
-KNOWN = "picks, stations, events, layers, curves, maps, receiver functions or waveforms"
+INSPECTORS = ("receiver_functions", "picks", "maps", "ellipticity", "dispersion", "borehole")
+KNOWN = "picks, stations, events, layers, logs, curves, maps, receiver functions or waveforms"
 
 
 def check_inputs(settings: CheckSettings) -> list[Inspection]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.files import temporary_folder
+from gpuinv.common.files import temporary_folder, write_file
 from gpuinv.compute.cpu import Cpu
 from gpuinv.compute.device import Call
 from gpuinv.compute.launch_check import arrays_of, map_arrays
@@ -33,7 +33,9 @@ WORKLOADS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("hk", {"bootstrap": 20}),
     ("dispersion", {"ps_p": [5.1, 0.1]}),
     ("all", {"anisotropy": "radial"}),
+    ("site", {"borehole": "log.csv"}),
 )
+LOG = "thickness (m),vs (m/s),vp (m/s)\n3,150,300\n9,220,1500\n8,400,1700\n"
 SEED = 1
 VS_COLUMN = 2
 
@@ -69,6 +71,9 @@ def kernel_samples() -> dict[str, Call]:
 
 
 def _run_briefly(sampler: LaunchRecorder, demo: str, data: dict[str, Any], folder: Path) -> None:
+    if "borehole" in data:
+        data = {"borehole": folder / data["borehole"]}
+        write_file(data["borehole"], LOG, force=False)
     overrides = {"backend": "cpu", "search": BRIEF_SEARCH, "data": data}
     study = read_study(find_demo(demo)(folder, SEED), overrides)
     if "tops" in data:
@@ -82,5 +87,4 @@ def _run_briefly(sampler: LaunchRecorder, demo: str, data: dict[str, Any], folde
         problem.engine.sweep(0, MODELS, problem.engine.unlimited)
     if problem.plan:
         sampling = Sampling(problem)
-        walk = sampling.stepper_on(sampling.likelihood.engine)
-        Ladders(sampling.tempered(walk), capacity=8, seed=SEED).advance()
+        Ladders(sampling.tempered(), capacity=8, seed=SEED).advance()

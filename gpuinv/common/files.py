@@ -360,6 +360,17 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def remove_at_once(folder: Path) -> None:
+    """Removes a folder under a hidden name, so that a kill leaves no part of it in the way."""
+    hidden = folder.with_name(f"{HIDDEN}{os.urandom(8).hex()}")
+    try:
+        folder.rename(hidden)
+    except OSError:
+        # Windows does not rename a folder in which a file is open.
+        hidden = folder
+    remove(hidden)
+
+
 def remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()

@@ -82,6 +82,9 @@ class Settings:
             for name, declared in vars(cls).items()
             if isinstance(declared, Option)
         }
+        # A subclass that leaves an option out still has its default.
+        for name, declared in cls.options.items():
+            setattr(cls, name, declared.default)
 
     def __init__(self, **given: Any) -> None:
         if unknown := given.keys() - self.options.keys():

@@ -76,8 +76,8 @@ class Reach:
     sharp: bool = False
     # Whether any fix Vp apart from Vs, as picks do.
     sees_vp: bool = False
-    # The shortest wavelength whose phase velocity was measured, and that velocity.
-    shortest_wave: tuple[float, float] | None = None
+    # The bottom of a borehole's log, below the ground.
+    logged_depth: float = 0.0
 
     @property
     def near_surface(self) -> bool:

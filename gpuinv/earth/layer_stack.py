@@ -11,7 +11,7 @@ from gpuinv.compute.engine import Launch
 from gpuinv.earth import profiles
 from gpuinv.earth.anisotropy import anisotropic, anisotropic_on_device
 from gpuinv.earth.batch import LEAST_VPVS, DeviceEarths, Earths
-from gpuinv.earth.density import DENSITY_LAWS, SEA_WATER, density_from
+from gpuinv.earth.density import SEA_WATER, density_from, law_number
 from gpuinv.earth.parameterisation import Parameterisation
 
 # In `sources`, for a layer whose thickness is no parameter.
@@ -53,14 +53,14 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
             raise ValueError("a layer names no parameter")
         if not 0 <= self.ratios <= min(len(self.lattice.axes), 2):
             raise ValueError("only the crust and the mantle have a Vsh/Vsv")
-        DENSITY_LAWS.index(self.density_law)
+        law_number(self.density_law)
 
     def earths(self, values: Array) -> Earths:
         length, upper_vs, lower_vs, vpvs = (values[:, column] for column in self.sources.T)
         thickness = np.where(self.sources[:, 0] == FIXED, 1, length) * self.shares[:, 0]
         vs = upper_vs + self.shares[:, 1] * (lower_vs - upper_vs)
         vp = vs * vpvs
-        layers = np.stack([thickness, vp, vs, density_from(vp, self.density_law)], axis=-1)
+        layers = np.stack([thickness, vp, vs, density_from(vp, self.density_law, vs)], axis=-1)
         if self.water:
             layers[:, 0, 1:] = SEA_WATER
         earths = Earths.of(layers)
@@ -102,7 +102,8 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
         return len(self.first_sublayer)
 
     def settled(self) -> dict[str, Any]:
-        return {"layers": self.layer_count, "shared_layers": list(self.shared_layers)}
+        layers = {"layers": self.layer_count, "shared_layers": list(self.shared_layers)}
+        return layers | {"density": self.density_law}
 
     @property
     def bytes_per_model(self) -> int:
@@ -120,7 +121,7 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
             dimensions=len(self.lattice.axes),
             layers=max_layers,
             water=self.water,
-            density_law=DENSITY_LAWS.index(self.density_law),
+            density_law=law_number(self.density_law),
             most_depth=self.most_depth,
             most_decrease=self.most_decrease,
             models=earths.tiles,

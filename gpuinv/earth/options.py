@@ -7,6 +7,8 @@ from gpuinv.common.units import InUnit, Length, Speed
 
 MOST_LAYERS = 170
 DEEPEST_SEA = 12
+# In g/cm³: from snow to the lower mantle.
+DENSITIES = (0.1, 6)
 
 
 def _count_or_range(given: Any) -> Any:
@@ -21,6 +23,16 @@ def _count_or_range(given: Any) -> Any:
     return int(counts[0]) if len(counts) == 1 else (int(counts[0]), int(counts[1]))
 
 
+def _density(given: Any) -> str:
+    text = str(given).lower()
+    is_number = text.replace(".", "", 1).isdecimal()
+    if text in ("soil", "nafe-drake", "berteussen", "gardner") or (
+        is_number and DENSITIES[0] <= float(text) <= DENSITIES[1]
+    ):
+        return text
+    raise ValueError("it should be soil, nafe-drake, berteussen, gardner, or g/cm³ such as 1.9")
+
+
 class LayerSettings(Settings):
     layers: Annotated[int | tuple[int, int], Parsed(_count_or_range)] | None = option(
         None, "Layers, the half-space included.", "N|LOW:HIGH", shown="from the data"
@@ -33,14 +45,17 @@ class LayerSettings(Settings):
     )
     preset: Literal["an2004", "an2006"] | None = option(None, "The layers and ranges of a paper.")
     model: Source | None = option(
-        None, "A model96 file: its thicknesses are kept, and Vs is searched within 20 %.", "FILE"
+        None, "A model: its thicknesses are kept, and Vs is searched within 20 %.", "FILE"
     )
     vpvs: Literal["fixed", "free", "shared"] | None = option(None, "How Vp/Vs is searched.")
     shared_layers: list[int] | None = option(
         None, "The layers that share one Vp/Vs.", shown="those above the mantle", flag=""
     )
-    density: Literal["nafe-drake", "berteussen", "gardner"] = option(
-        "nafe-drake", "The law that gives density from Vp."
+    density: Annotated[str, Parsed(_density)] | None = option(
+        None,
+        "The law that gives density from the velocities, or a constant in g/cm³.",
+        "soil|nafe-drake|berteussen|gardner|NUMBER",
+        shown="soil near the surface, else nafe-drake",
     )
     water: Annotated[float, InUnit("km", largest_bare=DEEPEST_SEA)] = option(
         0.0, "Depth of water on top.", "LENGTH", ge=0, le=DEEPEST_SEA

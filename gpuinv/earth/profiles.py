@@ -56,6 +56,24 @@ def vs30(earths: Earths) -> Array:
     return VS30_DEPTH / (np.diff(bottoms, prepend=0) / earths.vs[:, ground]).sum(axis=1)
 
 
+def depth_to(earths: Earths, vs: float) -> Array:
+    """The depth in km below the ground at which Vs first reaches `vs`; NaN if it never does."""
+    return _crust(earths, vs)[:, int(earths.under_water[0]) :].sum(axis=1)
+
+
+def mean_velocity(earths: Earths, tops: Array, bottoms: Array, column: int = 2) -> Array:
+    """(models, intervals): the time average below the ground of Vs or, for column 1, of Vp."""
+    layers = earths.layers[:, int(earths.under_water[0]) :]
+    ends = np.cumsum(layers[:, :, 0], axis=1)
+    starts = ends - layers[:, :, 0]
+    ends[:, -1] = np.inf
+    times = np.zeros((len(layers), len(tops)))
+    for start, end, velocity in zip(starts.T, ends.T, layers[:, :, column].T):
+        crossed = np.minimum(end[:, None], bottoms) - np.maximum(start[:, None], tops)
+        times += crossed.clip(0) / velocity[:, None]
+    return (bottoms - tops) / times
+
+
 def _crust(earths: Earths, mantle_vs: float) -> Array:
     """The thicknesses above the first layer that reaches `mantle_vs`; NaN if none does."""
     mantle = np.maximum.accumulate(earths.vs >= mantle_vs - VELOCITY_MARGIN, axis=1)

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.limits import check_limit
-from gpuinv.common.quantities import VS30
+from gpuinv.common.quantities import VS30, Z760
 from gpuinv.common.units import advise_metres, is_bare, parse_amounts
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
@@ -17,14 +16,12 @@ from gpuinv.earth.layer_ranges import PRESETS, LayerRanges, Span, rounded, step_
 from gpuinv.earth.layer_stack import FIXED, LayerStack
 from gpuinv.earth.options import LayerSettings
 from gpuinv.errors import InputError
-from gpuinv.formats.model96 import read_model96
+from gpuinv.formats.depth_tables import read_solid_model
 
 # The steps of a gradient, as in An & Assumpção (2004).
 GRADIENT_SUBLAYERS = 9
 # Vs is searched between these multiples of a given model's.
 AROUND_MODEL = (0.8, 1.2)
-# In km/s. A slower layer in a given model is a fluid.
-SLOWEST_SOLID = 0.01
 # Vp/Vs has a fine step in rock, and a coarse one in a range that reaches saturated soil.
 FINE_VPVS_STEP, COARSE_VPVS_STEP, SATURATED_VPVS = 0.01, 0.05, 4
 # By unit. A range outside these has the wrong unit, or a slip in it.
@@ -87,13 +84,18 @@ def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Re
         first_sublayer=tuple(first_sublayer),
         shared_layers=tuple(shared),
         water=bool(settings.water),
-        density_law=settings.density,
+        density_law=density_law(settings, reach),
         most_depth=settings.max_depth or np.inf,
         most_decrease=np.inf if settings.max_decrease is None else settings.max_decrease,
         mantle_vs=settings.mantle_vs,
         near_surface=reach.near_surface,
         ratios=len(ratios),
     )
+
+
+def density_law(settings: LayerSettings, reach: Reach) -> str:
+    """The user's law, or else that of the scale."""
+    return settings.density or ("soil" if reach.near_surface else "nafe-drake")
 
 
 def _refuse_metres(settings: LayerSettings, ranges: Mapping[str, Range], reach: Reach) -> None:
@@ -108,7 +110,9 @@ def _refuse_metres(settings: LayerSettings, ranges: Mapping[str, Range], reach: 
         for name, separator in DEPTH_OPTIONS.items()
     ]
     given += [
-        (f"--range {name}", ranges[name], ":") for name in ranges if name.startswith("thickness")
+        (f"--range {name}", ranges[name], ":")
+        for name in ranges
+        if name.startswith(("thickness", "z"))
     ]
     for flag, value, separator in given:
         try:
@@ -133,7 +137,9 @@ def _in_each_layer(ranges: Mapping[str, Range], axes: list[Axis]) -> dict[str, R
         for axis in axes
         if name in ranges and axis.name.startswith(name)
     }
-    return spread | {name: given for name, given in ranges.items() if name not in IN_EVERY_LAYER}
+    return spread | {
+        name: given for name, given in ranges.items() if name not in (*IN_EVERY_LAYER, Z760.name)
+    }
 
 
 def _choose_layers(settings: LayerSettings, reach: Reach) -> list[LayerRanges]:
@@ -145,7 +151,7 @@ def _choose_layers(settings: LayerSettings, reach: Reach) -> list[LayerRanges]:
     if settings.preset:
         layers = list(PRESETS[settings.preset])
     elif settings.model is not None:
-        layers = _around_model(settings.model, settings.mantle_vs)
+        layers = _around_model(settings, reach)
     else:
         layers = default_layers.default_layers(reach, count, thicknesses)
     if {count, settings.layers} - {None, len(layers)}:
@@ -164,22 +170,20 @@ def _choose_layers(settings: LayerSettings, reach: Reach) -> list[LayerRanges]:
     return layers
 
 
-def _around_model(path: Path, mantle_vs: float) -> list[LayerRanges]:
-    if not isinstance(path, Path):
-        raise InputError(
-            f"the model must be the name of a model96 file, not {type(path).__name__}."
-        )
-    rows = read_model96(path).layers
-    if (rows[:, 2] < SLOWEST_SOLID).any():
-        raise InputError(f"{path} has a fluid layer. Remove it, and give any sea with --water.")
+def _around_model(settings: LayerSettings, reach: Reach) -> list[LayerRanges]:
+    model = read_solid_model(settings.model, bool(settings.water))
+    vs = model.columns["vs"]
+    usual = default_layers.SOFT_VPVS if reach.near_surface else default_layers.CRUST_VPVS
+    vpvs = np.nan_to_num(model.columns.get("vp", np.nan) / vs, nan=usual)
+    thicknesses = np.diff(model.tops, append=model.tops[-1]).round(9)
     return [
         LayerRanges(
             thickness=(thickness, thickness),
-            vs=rounded(AROUND_MODEL[0] * vs, AROUND_MODEL[1] * vs),
-            vpvs=round(vp / vs, 4),
-            mantle=vs >= mantle_vs,
+            vs=rounded(AROUND_MODEL[0] * own, AROUND_MODEL[1] * own),
+            vpvs=round(ratio, 4),
+            mantle=own >= settings.mantle_vs,
         )
-        for thickness, vp, vs, _ in rows
+        for thickness, own, ratio in zip(thicknesses.tolist(), vs.tolist(), vpvs.tolist())
     ]
 
 

@@ -58,7 +58,7 @@ def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str
         return f"{subject} is about {median} ({bounds}), but rests against a bound of its range."
     if "vs30-extrapolated" in codes:
         return (
-            f"{subject} is about {median} ({bounds}), but is extrapolated below the data's reach."
+            f"{subject} is about {median} ({bounds}), but is extrapolated beyond the data's reach."
         )
     return f"{subject} is {median}, and lies within {bounds} with 90 % probability."
 

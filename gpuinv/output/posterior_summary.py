@@ -16,6 +16,8 @@ from gpuinv.output.summary import (
 
 # A class that fewer samples have would print as 0 %.
 LEAST_SHARE = 0.005
+# A depth to rock is shown if this share of the samples reaches that rock.
+USUALLY = 0.5
 LEAST_DIGITS, MOST_DIGITS = 3, 6
 
 
@@ -51,14 +53,16 @@ def posterior_table(summary: Json, result: Json) -> Table:
     table = [["parameter", "unit", "true", "median", "90 % bounds", "remark"]]
     for name in sorted(posterior["parameters"], key=lambda name: name not in subjects(summary)):
         marginal = posterior["parameters"][name]
-        if marginal["q05"] == marginal["q95"]:
+        reached = marginal.get("reached", 1)
+        if marginal["q05"] == marginal["q95"] or reached < USUALLY:
             continue
-        remark = "the data add little to the prior" if name in posterior["unresolved"] else ""
+        remarks = ["the data add little to the prior"] * (name in posterior["unresolved"])
+        remark = "; ".join(remarks + [f"reached in {reached:.0%}"] * (reached < 1 - LEAST_SHARE))
         factor, unit = unit_shown(summary, result, name)
         true = number(scaled(factor, truth.get(name)))
         median = quantile_text(marginal, "q50", factor)
         table.append([name, unit, true, median, bounds_text(marginal, factor), remark])
-    if not posterior["unresolved"]:
+    if not any(row[-1] for row in table[1:]):
         table = without_column(table, "remark")
     return table if truth else without_column(table, "true")
 
@@ -76,10 +80,20 @@ def posterior_lines(result: Json) -> Lines:
         lines["anisotropy"] = (
             f"the data need it in {needed}" if needed else "the data do not need it"
         )
-    if spans := posterior["like_prior_km"]:
-        factor, unit = display_unit("km", result["scale"] == NEAR_SURFACE)
-        ends = [[f"{float(f'{factor * end:.3g}'):g}" for end in span] for span in spans]
-        listed = ", ".join(" to ".join(span) for span in ends)
-        lines["as wide as the prior"] = f"the velocity from {listed} {unit}"
+    if "resolved_km" in posterior:
+        resolved = posterior["resolved_km"]
+        lines["resolved"] = (
+            f"the velocity from {_spans([resolved], result)}" if resolved else "no depth"
+        )
+    elif spans := posterior["like_prior_km"]:
+        lines["as wide as the prior"] = f"the velocity from {_spans(spans, result)}"
     # The facts are those of the representative model, which a file of format 2 did not choose.
     return lines | (result["facts"] if "model" in result else {})
+
+
+def _spans(spans: list[list[float]], result: Json) -> str:
+    """Depths under deep water need more digits to differ."""
+    factor, unit = display_unit("km", result["scale"] == NEAR_SURFACE)
+    digits = 3 if all(2 * top < bottom for top, bottom in spans) else 4
+    ends = [[f"{float(f'{factor * end:.{digits}g}'):g}" for end in span] for span in spans]
+    return f"{', '.join(' to '.join(span) for span in ends)} {unit}"

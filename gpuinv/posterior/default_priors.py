@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.lattice import Range, span_of
+from gpuinv.common.quantities import Z760
 from gpuinv.earth import anisotropy, sphere
 from gpuinv.earth.default_layers import CRUST_VPVS, SOFT_VPVS, Reach
 from gpuinv.earth.options import MOST_LAYERS
 from gpuinv.earth.profiles import VS30_DEPTH
-from gpuinv.earth.stacking import IN_EVERY_LAYER
+from gpuinv.earth.stacking import IN_EVERY_LAYER, density_law
 from gpuinv.errors import InputError
+from gpuinv.formats.depth_tables import read_solid_model
+from gpuinv.posterior.bands import Bands, bands_of
 from gpuinv.posterior.free_layers import FreeLayers, Span
-from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, UniformVs, VsPrior
+from gpuinv.posterior.options import noise_of
+from gpuinv.posterior.vs_priors import GROUND_VS, CrustalVs, NearSurfaceVs, UniformVs, VsPrior
 from gpuinv.problems.plan import Plan
 
 LAYERS = (2, 10)
+# The ranges that leave the layers free, with their units.
+OF_THE_PRIOR = IN_EVERY_LAYER | {Z760.name: Z760.unit}
 # Interfaces lie between these shares of the shortest and of the longest wavelength.
 SHALLOWEST_SHARE, DEEPEST_SHARE = 1 / 4, 0.7
 # A crust's interfaces span at least these depths, since thin sediment slows even long waves.
@@ -26,15 +32,34 @@ CRUST_INTERFACES = (0.5, 30.0)
 SHARP_INTERFACES = (0.2, 80.0)
 MOHO = (8.0, 85.0)
 OCEANIC_MOHO = (4.0, 50.0)
-WATER_TABLE = (0.0005, 0.3)
 # With picks, each layer's Vp/Vs may differ from the crust's or the mantle's by half this.
 VPVS_SPREAD = 0.16
-DRY_VPVS = (1.5, 2.2)
-# Near the surface, the top Vs over the slowest phase velocity: from loose soil to a pavement.
-TOP_OVER_SLOWEST = (0.4, 8.0)
-# Under ground this many times faster than a wave and this many wavelengths thick, the wave moves
-# the surface by under 1e-7. A soft bed there could fit the curve, but could not have been recorded.
-LID_OVER_PHASE, LID_WAVELENGTHS = 1.4, 4.0
+
+# `scripts/trial site_prior` fits these to half of the SCEC logs (Magistrale et al. 2000). Its
+# usual step is 0.10, with which the bounds on those logs' own thin beds were too narrow.
+GROWTH_EXPONENT, USUAL_STEP = 0.65, 0.15
+# Where Vs30 is this, dry soil's Vs²/Vp² has this range, and the water table this one. Those logs
+# give 3 to 100 m for it, which is widened for wetter and drier climates.
+USUAL_VS30, DRY_MODULUS_RATIO, WATER_TABLE = 0.3, (0.07, 0.5), (0.0015, 0.15)
+# Stiffer ground is drier: their rises with ln Vs30, which the logs show within these ratios of it.
+MODULUS_RATIO_RISE, WATER_TABLE_EXPONENT, FITTED_RATIOS = 0.14, 0.5, (0.6, 1.7)
+# Vs30 is about the phase velocity of the waves that sample this depth.
+VS30_SAMPLED_AT = 0.016
+# No dry ground lies outside these.
+MODULUS_RATIO_LIMITS = (0.02, 0.54)
+# The logs hold little rock or peat, so these shares and means of the steps are not fitted.
+ONTO_ROCK, INTO_SOFT_BED = (0.05, 0.7), (0.03, 0.5)
+INTERFACE_RATE = 1.5
+# That of each layer, where the user says that the ground is dry.
+DRY_VPVS = (1.45, 2.4)
+# Near the surface, interfaces reach up to this depth whatever the shortest wave.
+SHALLOWEST_INTERFACE = 0.0005
+# The most interfaces lie this many deviations above their mean number.
+MOST_DEVIATIONS = 3
+# The top Vs runs from soft mud, or from this share of the slowest wave, to a pavement.
+SOFTEST_TOP, TOP_OVER_SLOWEST = 0.04, (0.4, 8.0)
+# One depth to rock stands for a range of this share about it.
+DRILLING_ERROR = 0.02
 
 
 def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
@@ -50,76 +75,110 @@ def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
     -------
     The plan, whose prior is None if the settings fix the layers.
     """
-    scaled = settings.noise == "scaled"
+    noise = noise_of(settings, reach.near_surface)
+    scaled = noise != "given"
+    layers: tuple[int, int] | None
     if settings.prior_layers:
         layers, spans = settings.prior_layers, settings.prior_ranges
     elif _layers_are_fixed(settings, ranges):
-        _refuse_free_options(settings)
-        return Plan(scaled_noise=scaled, by_default=True)
+        _refuse_free_options(settings, ranges)
+        return Plan(scaled_noise=scaled, by_default=True, settings={"noise": noise})
     else:
-        layers = settings.layers or LAYERS
+        layers = settings.layers
         spans = {
             name: span_of(name, ranges[name], unit)
-            for name, unit in IN_EVERY_LAYER.items()
+            for name, unit in OF_THE_PRIOR.items()
             if name in ranges
         }
     ratios = anisotropy.anisotropy_spans(reach.near_surface, ranges) if settings.anisotropy else {}
+    prior = replace(_free_layers(settings, layers, spans, reach), anisotropy=ratios)
+    of_prior = {
+        "prior_layers": list(prior.layers),
+        "prior_ranges": {n: list(spans[n]) for n in spans},
+    }
     return Plan(
-        prior=replace(_free_layers(settings, layers, spans, reach), anisotropy=ratios),
-        scaled_noise=scaled,
-        by_default=True,
-        settings={"prior_layers": list(layers), "prior_ranges": {n: list(spans[n]) for n in spans}},
+        prior=prior, scaled_noise=scaled, by_default=True, settings=of_prior | {"noise": noise}
     )
 
 
 def _layers_are_fixed(settings: Any, ranges: Mapping[str, Range]) -> bool:
     named = (settings.thicknesses, settings.model, settings.preset, settings.gradients)
-    by_range = ranges.keys() - {*IN_EVERY_LAYER, *anisotropy.NAMES}
+    by_range = ranges.keys() - {*OF_THE_PRIOR, *anisotropy.NAMES}
     return isinstance(settings.layers, int) or any(named) or bool(by_range)
 
 
-def _refuse_free_options(settings: Any) -> None:
-    if settings.interfaces or settings.water_table or isinstance(settings.layers, tuple):
+def _refuse_free_options(settings: Any, ranges: Mapping[str, Range]) -> None:
+    given = (settings.interfaces, settings.water_table, settings.prior, Z760.name in ranges)
+    if any(given) or isinstance(settings.layers, tuple):
         raise InputError(
-            "--layers LOW:HIGH, --interfaces and --water-table are for layers that the posterior "
-            "chooses, but these are fixed by --layers N, --thicknesses, --model, --preset, "
-            "--gradients or a layer's --range. Leave out one or the other."
+            "--layers LOW:HIGH, --interfaces, --water-table, --prior and --range z760 are for "
+            "layers that the posterior chooses, but these are fixed by --layers N, --thicknesses, "
+            "--model, --preset, --gradients or a layer's --range. Leave out one or the other."
         )
 
 
 def _free_layers(
-    settings: Any, layers: tuple[int, int], spans: Mapping[str, Span], reach: Reach
+    settings: Any, layers: tuple[int, int] | None, spans: Mapping[str, Span], reach: Reach
 ) -> FreeLayers:
+    # Depths count from the ground, as does --max-depth.
+    deepest, z760 = settings.max_depth or np.inf, _z760(spans, reach)
+    known = max(reach.logged_depth, z760[1] if z760 else 0)
+    interfaces = _clipped(
+        settings.interfaces or _interfaces(reach, known), deepest, "the interfaces"
+    )
+    bands, velocities = _velocities(settings, spans, reach, interfaces[1])
+    rate = INTERFACE_RATE if isinstance(velocities, NearSurfaceVs) else None
+    layers = layers or (_poisson_layers(rate, interfaces) if rate else LAYERS)
     if not 1 <= layers[0] <= layers[1] <= MOST_LAYERS:
         raise InputError(f"the prior's layers must rise, from 1 to at most {MOST_LAYERS}.")
-    # Depths count from the ground, as does --max-depth.
-    deepest = settings.max_depth or np.inf
-    interfaces = _clipped(settings.interfaces or _interfaces(reach), deepest, "the interfaces")
     moho = None
-    if not reach.near_surface and "vs" not in spans:
+    if isinstance(velocities, CrustalVs):
         moho = _clipped(OCEANIC_MOHO if settings.water else MOHO, deepest, "the Moho")
+    if bands and bands.vpvs is not None:
+        spans = {**spans, "vpvs": (float(bands.vpvs.min()), float(bands.vpvs.max()))}
+    water_table = _water_table(settings, spans, reach)
+    soil = bool(water_table) and "vpvs" not in spans and settings.vpvs != "fixed"
     return FreeLayers(
         layers=layers,
         interfaces=interfaces,
-        velocities=_velocities(settings, spans, reach),
-        vpvs=spans.get("vpvs") or _vpvs(settings, reach),
-        water_table=_water_table(settings, spans, reach),
+        interface_rate=rate,
+        velocities=velocities,
+        bands=bands,
+        z760=z760,
+        vpvs=soil_vpvs(_stiffness(reach)) if soil else spans.get("vpvs") or _vpvs(settings, reach),
+        soil=soil,
+        water_table=water_table,
         moho=moho,
         cuts=_spherical_cuts(reach) if settings.spherical else (),
         sea=settings.water,
-        density_law=settings.density,
+        density_law=density_law(settings, reach),
         most_decrease=np.inf if settings.max_decrease is None else settings.max_decrease,
         mantle_vs=settings.mantle_vs,
         vpvs_spread=VPVS_SPREAD * reach.sees_vp,
     )
 
 
-def _interfaces(reach: Reach) -> Span:
+def _poisson_layers(rate: float, interfaces: Span) -> tuple[int, int]:
+    mean = rate * np.log(interfaces[1] / interfaces[0])
+    return 2, 2 + int(mean + MOST_DEVIATIONS * np.sqrt(mean))
+
+
+def _z760(spans: Mapping[str, Span], reach: Reach) -> Span | None:
+    if Z760.name not in spans:
+        return None
+    low, high = spans[Z760.name]
+    if not reach.near_surface or not high > 0:
+        raise InputError("--range z760 takes a depth above 0, for near-surface data. Leave it out.")
+    return min(low, (1 - DRILLING_ERROR) * high), max(high, (1 + DRILLING_ERROR) * low)
+
+
+def _interfaces(reach: Reach, known: float) -> Span:
+    """`known` is the depth down to which a borehole has told of the ground."""
     shallowest = SHALLOWEST_SHARE * reach.wavelengths.min(initial=np.inf)
-    deepest = DEEPEST_SHARE * reach.wavelengths.max(initial=0)
+    deepest = max(DEEPEST_SHARE * reach.wavelengths.max(initial=0), known)
     if reach.near_surface:
-        # Whatever the data reach, the ground may change within the depth of Vs30.
-        return float(shallowest), float(max(deepest, VS30_DEPTH))
+        # Whatever the data reach, the ground may change anywhere within the depth of Vs30.
+        return float(min(shallowest, SHALLOWEST_INTERFACE)), float(max(deepest, VS30_DEPTH))
     low, high = SHARP_INTERFACES if reach.sharp else CRUST_INTERFACES
     return float(min(shallowest, low)), float(min(max(deepest, high), sphere.DEEPEST))
 
@@ -132,21 +191,48 @@ def _clipped(span: Span, deepest: float, what: str) -> Span:
     return (low, min(high, deepest)) if low < deepest else (deepest / 2, deepest)
 
 
-def _velocities(settings: Any, spans: Mapping[str, Span], reach: Reach) -> VsPrior:
-    if "vs" in spans:
-        low, high = spans["vs"]
-        if not low < high:
-            raise InputError("--range vs with one value leaves no layers to tell apart. Widen it.")
-        return UniformVs(low, high)
+def near_surface_vs(
+    top: Span, bounds: Span = GROUND_VS, exponent: float = GROWTH_EXPONENT, step: float = USUAL_STEP
+) -> NearSurfaceVs:
+    """Returns the default prior on the Vs of soil and rock, whose usual steps are symmetric."""
+    (rock_share, rock_step), (soft_share, soft_step) = ONTO_ROCK, INTO_SOFT_BED
+    usual = (1 - rock_share - soft_share) / 2
+    shares, means = (usual, rock_share, usual, soft_share), (step, rock_step, -step, -soft_step)
+    return NearSurfaceVs(top, bounds, exponent, shares, means)
+
+
+def _velocities(
+    settings: Any, spans: Mapping[str, Span], reach: Reach, deepest: float
+) -> tuple[Bands | None, VsPrior]:
+    if settings.prior is not None:
+        if "vs" in spans:
+            raise InputError("--prior and --range vs each say what Vs may be. Leave out one.")
+        table = read_solid_model(settings.prior, bool(settings.water), bounds=True)
+        # The waves sense the reference below the deepest interface too.
+        return bands_of(table, settings.prior_spread, 2 * deepest)
+    low, high = spans.get("vs", GROUND_VS)
+    if not low < high:
+        raise InputError("--range vs with one value leaves no layers to tell apart. Widen it.")
+    if "vs" in spans and (settings.interfaces or not reach.near_surface):
+        return None, UniformVs(low, high)
     if not reach.near_surface:
-        return CrustalVs(settings.mantle_vs)
-    slowest = float(reach.phase_velocities.min())
-    top = (TOP_OVER_SLOWEST[0] * slowest, TOP_OVER_SLOWEST[1] * slowest)
-    # A wave in the water may be far slower than all the ground.
-    if reach.shortest_wave is None or settings.water:
-        return NearSurfaceVs(top)
-    wavelength, velocity = reach.shortest_wave
-    return NearSurfaceVs(top, lid=(LID_WAVELENGTHS * wavelength, LID_OVER_PHASE * velocity))
+        return None, CrustalVs(settings.mantle_vs)
+    if "vs" in spans:
+        return None, near_surface_vs((low, high), (low, high))
+    softest, stiffest = (float(each * reach.phase_velocities.min()) for each in TOP_OVER_SLOWEST)
+    return None, near_surface_vs((min(softest, SOFTEST_TOP), stiffest))
+
+
+def _stiffness(reach: Reach) -> float:
+    """Returns a rough Vs30 over the usual one. The curve fixes it far better than this needs."""
+    return float(np.clip(reach.phase_velocity_at(VS30_SAMPLED_AT) / USUAL_VS30, *FITTED_RATIOS))
+
+
+def soil_vpvs(stiffness: float = 1.0) -> Span:
+    """Returns the range of dry soil's Vp/Vs, at a site of so many times the usual Vs30."""
+    ratios = np.add(DRY_MODULUS_RATIO, MODULUS_RATIO_RISE * np.log(stiffness))
+    highest, lowest = ratios.clip(*MODULUS_RATIO_LIMITS) ** -0.5
+    return float(lowest), float(highest)
 
 
 def _vpvs(settings: Any, reach: Reach) -> Span | None:
@@ -166,7 +252,10 @@ def _water_table(settings: Any, spans: Mapping[str, Span], reach: Reach) -> Span
     if not reach.near_surface or "vpvs" in spans or settings.vpvs == "fixed":
         return None
     # Ground under water is wet from its top.
-    return (1e-6, 1e-6) if settings.water else WATER_TABLE
+    if settings.water:
+        return 1e-6, 1e-6
+    factor = _stiffness(reach) ** WATER_TABLE_EXPONENT
+    return factor * WATER_TABLE[0], factor * WATER_TABLE[1]
 
 
 def _spherical_cuts(reach: Reach) -> tuple[float, ...]:

@@ -6,14 +6,17 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.quantities import ROCK_VS
 from gpuinv.earth import anisotropy
 from gpuinv.earth.batch import Earths
 from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import (
     layering_diagnostics,
-    reach_diagnostics,
+    moho_diagnostics,
     sampling_diagnostics,
+    vs30_diagnostics,
 )
+from gpuinv.posterior.resolution import LIKE_THE_PRIOR, resolved_depths
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.posterior.tempered_likelihood import noise_variances
 from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfile
@@ -21,8 +24,6 @@ from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfi
 QUANTILES = (0.05, 0.5, 0.95)
 # The least Vs30 of each NEHRP class, in km/s.
 SITE_CLASSES = {"A": 1.5, "B": 0.76, "C": 0.36, "D": 0.18, "E": 0.0}
-# Bounds that keep this share of the prior's width owe little to the data.
-LIKE_THE_PRIOR = 0.8
 # An Earth is called anisotropic if under this share of the samples lies on one side of isotropy.
 MAX_TAIL_SHARE = 0.02
 # The run file keeps this many Earths of the prior, for the figures.
@@ -63,35 +64,47 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
     prior = marginals_of(sampling.parameters(sampling.prior_states))
     profile = _profile(sampling, drawn.pooled)
     misfits = sampling.misfits(drawn.pooled)
+    fits = sampling.fits(drawn.pooled, misfits)
     earths = sampling.earths(drawn.pooled)
+    resolved, ground = resolved_depths(sampling, earths), sampling.depths[0]
     # The layer count and the water table are nuisance parameters.
     judged = [name for name in marginals if name in prior and name not in ("layers", "water_table")]
-    blind_below = _blind_depth(sampling, earths, misfits)
-    unseen = ("moho", "ps_p") if "moho" in marginals and marginals["moho"].q50 > blind_below else ()
+    if near_surface:
+        blind_below = resolved[1] if resolved else ground
+        unseen = [name for name in ROCK_VS if marginals[name].q50 > blind_below - ground]
+    else:
+        blind_below = _blind_depth(sampling, earths, misfits)
+        unseen = ["moho", "ps_p"] * bool(
+            "moho" in marginals and marginals["moho"].q50 > blind_below
+        )
     unresolved = [
         name for name in judged if name in unseen or is_like_prior(marginals[name], prior[name])
     ]
-    ground = earths.tops[0, int(earths.under_water[0])]
     diagnostics = [
-        *sampling_diagnostics(sampling, drawn, samples, misfits),
-        *reach_diagnostics(parameters, blind_below - ground, near_surface),
+        *sampling_diagnostics(sampling, drawn, samples, np.minimum(misfits, fits)),
+        *(vs30_diagnostics([end - ground for end in resolved]) if near_surface else ()),
+        *moho_diagnostics(parameters),
         *layering_diagnostics(sampling, marginals),
     ]
+    factors = np.sqrt(noise_variances(sampling.likelihood.terms, misfits))
     posterior = Posterior(
         converged=drawn.converged,
         r_hat=drawn.mixing.r_hat,
         effective_samples=int(drawn.mixing.effective_samples),
+        tail_effective_samples=int(drawn.mixing.tail_effective_samples),
         evaluations=drawn.evaluations,
         parameters=marginals,
         profile=profile,
         unresolved=unresolved,
         like_prior_km=_depths_like_prior(profile),
+        resolved_km=resolved,
+        noise={each.name: factor for each, factor in zip(sampling.problem.targets, factors)},
         site_classes=_site_classes(parameters["vs30"]) if near_surface else None,
         warnings=[found.message(near_surface) for found in diagnostics],
         anisotropic=_anisotropic(parameters),
     )
     columns = {f"parameter_{name}": values for name, values in parameters.items()}
-    columns |= {"layers": earths.layers, "misfits": misfits}
+    columns |= {"layers": earths.layers, "misfits": fits}
     if earths.anisotropy is not None:
         columns["anisotropy"] = earths.anisotropy
     arrays = {
@@ -109,8 +122,13 @@ def marginals_of(parameters: dict[str, Array]) -> dict[str, Marginal]:
     found = {}
     for name, values in parameters.items():
         known = values[np.isfinite(values)]
+        statistics = np.full(5, np.nan)
         if len(known):
-            found[name] = Marginal(known.mean(), known.std(), *np.quantile(known, QUANTILES))
+            statistics[:] = known.mean(), known.std(), *np.quantile(known, QUANTILES)
+        mean, std, low, median, high = statistics
+        reached = len(known) / len(values) if name in ROCK_VS else None
+        if len(known) or name in ROCK_VS:
+            found[name] = Marginal(mean, std, low, median, high, reached)
     return found
 
 

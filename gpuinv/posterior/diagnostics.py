@@ -25,6 +25,8 @@ CONFLICTING_FIT = 4.0
 MIN_MOHO_SHARE = 0.95
 # In km. Narrower bounds on a Moho are finer than a real Moho is sharp.
 USUAL_MOHO_WIDTH = 2.0
+# In km. A top that is not resolved matters to Vs30 if it is thicker than this.
+THIN_TOP = 0.003
 
 
 def sampling_diagnostics(
@@ -43,7 +45,9 @@ def sampling_diagnostics(
             steps=drawn.steps,
             r_hat=drawn.mixing.r_hat,
             max_r_hat=MAX_R_HAT,
-            effective_samples=int(drawn.mixing.effective_samples),
+            effective_samples=int(
+                min(drawn.mixing.effective_samples, drawn.mixing.tail_effective_samples)
+            ),
             samples=samples,
             more_samples=4 * max(samples, 400),
         )
@@ -61,35 +65,46 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
         if not isinstance(target, ChiSquareTarget):
             continue
         name = target.name.replace("_", " ")
+        others = [each.name for each in sampling.likelihood.targets if each is not target]
+        listed = " and ".join(others).replace("_", " ")
+        cause = f" They disagree with the {listed} data, or with the prior." * bool(others)
         if own.min() > POOR_FIT:
             yield diagnostic(
                 "poor-fit",
                 f"no model of the posterior fits the {name} data: the best misses by "
-                f"{{errors:.1f}} errors, so {consequence}.",
-                (target.name,),
+                f"{{errors:.1f}} errors, so {consequence}.{cause}",
+                (target.name, *others),
                 errors=float(own.min() ** 0.5),
             )
         elif np.median(own) > CONFLICTING_FIT:
             yield diagnostic(
                 "data-conflict",
                 f"most of the posterior misses the {name} data, by {{errors:.1f}} errors, so "
-                f"{consequence}. They disagree with the other data, or with the prior.",
-                (target.name,),
+                f"{consequence}.{cause or ' They disagree with the prior.'}",
+                (target.name, *others),
                 errors=float(np.median(own) ** 0.5),
             )
 
 
-def reach_diagnostics(
-    parameters: dict[str, Array], reach: float, near_surface: bool
-) -> Iterator[Diagnostic]:
-    """Yields "vs30-extrapolated" and "moho-not-always". The data see `reach` km of ground."""
-    if near_surface and reach < VS30_DEPTH:
+def vs30_diagnostics(resolved: list[float]) -> Iterator[Diagnostic]:
+    """Yields "vs30-extrapolated", from the resolved depths in km below the ground."""
+    top, bottom = resolved or (0, 0)
+    blind = ["above {top:.2g}"] * bool(top > THIN_TOP) + ["below {bottom:.2g}"] * bool(
+        bottom < VS30_DEPTH
+    )
+    if blind:
+        where = " and ".join(blind) if resolved else "at any depth"
         yield diagnostic(
             "vs30-extrapolated",
-            "the data see only the top {depth:.2g}, so Vs30 rests partly on the prior.",
+            f"the data do not resolve the ground {where}, so Vs30 rests partly on the prior.",
             ("vs30",),
-            depth=Amount(reach, "km"),
+            top=Amount(top, "km"),
+            bottom=Amount(bottom, "km"),
         )
+
+
+def moho_diagnostics(parameters: dict[str, Array]) -> Iterator[Diagnostic]:
+    """Yields "moho-not-always"."""
     share = float(np.isfinite(parameters.get("moho", 0)).mean())
     if 0 < share < MIN_MOHO_SHARE:
         yield diagnostic(

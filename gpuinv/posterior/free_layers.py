@@ -7,18 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import ROCK_VS, Z760
 from gpuinv.earth.anisotropy import anisotropic
 from gpuinv.earth.batch import Earths
-from gpuinv.earth.density import DENSITY_LAWS, SEA_WATER, density_from
+from gpuinv.earth.density import SEA_WATER, density_from, law_number
 from gpuinv.earth.options import MOST_LAYERS
-from gpuinv.earth.profiles import VELOCITY_MARGIN
+from gpuinv.earth.profiles import VELOCITY_MARGIN, depth_to
+from gpuinv.posterior.bands import Bands
 from gpuinv.posterior.prior import Prior, log_uniform
 from gpuinv.posterior.states import LOG_SURFACE, LOG_UNUSED_TOP, LayerStates
-from gpuinv.posterior.vs_priors import VsPrior, mantle_velocity
+from gpuinv.posterior.vs_priors import CONSTANTS, VsPrior, mantle_velocity
 
 Span = tuple[float, float]
 # In km/s: no saturated ground is slower.
 SATURATED_VP = 1.55
+# The weight of the whole site in a dry layer's Vs²/Vp². Logs differ more than their layers do.
+SITE_WEIGHT = 0.7
+# Saturated soil's Vp runs from the first, in km/s, to that plus the second times its Vs.
+WET_SOIL_VP = (1.5, 1.4)
+# Above the Vp of water, dry ground has at most this Vp/Vs.
+ROCK_VPVS = 2.2
 CRUST_VPVS_RANGE, MANTLE_VPVS = (1.63, 1.95), 1.8
 # Sediment's Vp is this times its Vs, plus some km/s: round the mudrock line (Castagna et al. 1985).
 MUDROCK_SLOPE, MUDROCK_INTERCEPTS = 1.16, (0.9, 1.8)
@@ -48,6 +56,14 @@ class FreeLayers(Prior, stored_as="free_layers"):
     vpvs_spread: float = 0.0
     # The range of each Vsh/Vsv, by its name.
     anisotropy: dict[str, Span] = field(default_factory=dict)
+    # The mean number of interfaces for a unit of ln depth, which makes their number Poisson's. If
+    # None, each number of layers is equally likely.
+    interface_rate: float | None = None
+    # Whether the layers' Vp/Vs is that of soil, which `_soil_vp` explains.
+    soil: bool = False
+    bands: Bands | None = None
+    # The range of the depth at which Vs first reaches 760 m/s.
+    z760: Span | None = None
 
     def __post_init__(self) -> None:
         """Checks what the kernels rely on, since a run file may come from anywhere."""
@@ -55,7 +71,9 @@ class FreeLayers(Prior, stored_as="free_layers"):
             raise ValueError("the prior has no possible number of layers")
         if len(self.anisotropy) > 2:
             raise ValueError("only the crust and the mantle have a Vsh/Vsv")
-        DENSITY_LAWS.index(self.density_law)
+        if self.soil and not (self.vpvs and self.water_table):
+            raise ValueError("soil has a range of Vp/Vs and a water table")
+        law_number(self.density_law)
 
     @property
     def boundary(self) -> Span | None:
@@ -64,7 +82,22 @@ class FreeLayers(Prior, stored_as="free_layers"):
     @property
     def max_layers(self) -> int:
         """The number of rows in its Earths."""
-        return self.layers[1] + bool(self.boundary) + len(self.cuts) + bool(self.sea)
+        return self.layers[1] + bool(self.boundary) + len(self._log_cuts) + bool(self.sea)
+
+    @cached_property
+    def _log_cuts(self) -> Array:
+        return np.append(np.log(self.cuts), self.bands.log_tops[1:] if self.bands else [])
+
+    @cached_property
+    def count_probabilities(self) -> Array:
+        """Those of each number of layers from the least to the most, before any bound."""
+        interfaces = np.arange(self.layers[0] - 1, self.layers[1])
+        weights = np.zeros(len(interfaces))
+        if self.interface_rate:
+            mean = self.interface_rate * np.ptp(self.log_interfaces)
+            weights = interfaces * np.log(mean) - [math.lgamma(each + 1) for each in interfaces]
+        weights = np.exp(weights - weights.max())
+        return weights / weights.sum()
 
     @cached_property
     def log_interfaces(self) -> Span:
@@ -74,12 +107,18 @@ class FreeLayers(Prior, stored_as="free_layers"):
     def _log_density_of_interfaces(self) -> Array:
         """An entry for each number of layers. Sorting n depths multiplies their density by n!."""
         each = np.log(np.arange(1, self.layers[1]) / np.ptp(self.log_interfaces))
+        if self.interface_rate:
+            each[:] = np.log(self.interface_rate)
         return np.concatenate([[-np.inf, 0], each.cumsum()])
 
     def draw_unbounded(self, random: np.random.Generator, count: int) -> Array:
         least, most = self.layers
         state = LayerStates(random.random((count, most + 1, 5 if len(self.anisotropy) > 1 else 4)))
         state.count[:] = random.integers(least, most + 1, count)
+        if self.interface_rate:
+            state.count[:] = least + random.choice(
+                most + 1 - least, count, p=self.count_probabilities
+            )
         state.log_boundary[:] = np.log(log_uniform(random, self.boundary or (1, 1), count))
         tops = random.uniform(*self.log_interfaces, (count, most))
         tops[:, 0] = LOG_SURFACE
@@ -103,19 +142,25 @@ class FreeLayers(Prior, stored_as="free_layers"):
         if self.most_decrease < np.inf:
             falls = -np.diff(self.earths(states).vs)
             found[(falls > self.most_decrease + VELOCITY_MARGIN).any(axis=1)] = -np.inf
+        if self.z760:
+            depth = depth_to(self.earths(states), ROCK_VS[Z760.name])
+            found[~((depth >= self.z760[0]) & (depth <= self.z760[1]))] = -np.inf
         return found
 
     def table(self) -> Array:
-        """Returns the fields of LayerPrior in `layer_prior.h`, followed by the cuts."""
-        law = self.velocities
+        """Returns the fields of LayerPrior in `layer_prior.h`, then the cuts and the bands."""
+        law, bands = self.velocities, self.bands.table() if self.bands else np.zeros((0, 5))
         boundary = [2 if self.moho else 1 if self.water_table else 0]
+        constants = np.append(law.constants, np.zeros(CONSTANTS))[:CONSTANTS]
         return np.concatenate(
             [
-                [*self.layers, *self.log_interfaces, *boundary, *np.log(self.boundary or (1, 1))],
-                [law.number, *law.log_bounds, *law.log_lid, law.contrast, self.mantle_vs],
-                [*(self.vpvs or (0, 0)), self.sea, DENSITY_LAWS.index(self.density_law)],
-                [self.most_decrease, self.vpvs_spread, len(self.anisotropy)],
-                [*np.resize([*self.anisotropy.values()], 4), len(self.cuts), *np.log(self.cuts)],
+                [*self.layers, *self.log_interfaces, self.interface_rate or 0],
+                [*boundary, *np.log(self.boundary or (1, 1))],
+                [law.number, *law.log_bounds, *constants, law.contrast, self.mantle_vs],
+                [*(self.vpvs or (0, 0)), self.soil, self.sea, law_number(self.density_law)],
+                [self.most_decrease, *(self.z760 or (0, 0)), self.vpvs_spread],
+                [len(self.anisotropy), *np.resize([*self.anisotropy.values()], 4)],
+                [len(bands), len(self._log_cuts), *self._log_cuts, *bands.ravel()],
             ]
         )
 
@@ -127,6 +172,12 @@ class FreeLayers(Prior, stored_as="free_layers"):
         below_boundary = tops >= state.log_boundary[:, None]
         depths = np.exp(tops)
         depths[:, 0] = 0
+        vpvs: Array | Span | None = self.vpvs
+        if self.bands:
+            band = self.bands.at(tops)
+            log_vs = self.bands.offset[band] + self.bands.scale[band] * log_vs
+            if self.bands.vpvs is not None:
+                vpvs = np.moveaxis(self.bands.vpvs[band], -1, 0)
         vs = np.exp(log_vs)
         if self.moho:
             mantle = mantle_velocity(mantle_share, log_top)
@@ -134,12 +185,12 @@ class FreeLayers(Prior, stored_as="free_layers"):
             at_moho = log_top <= state.log_boundary[:, None]
             mantle = np.where(at_moho, np.maximum(mantle, self.mantle_vs), mantle)
             vs = np.where(below_boundary, mantle, vs)
-        vp = self._vp(vs, vpvs_share, below_boundary, state)
+        vp = self._vp(vs, vpvs, vpvs_share, below_boundary, state)
 
         layers = np.zeros((len(states), self.max_layers, 4))
         ground = layers[:, bool(self.sea) :]
         ground[:, :-1, 0] = np.diff(depths)
-        ground[:, :, 1:] = np.stack([vp, vs, density_from(vp, self.density_law)], axis=-1)
+        ground[:, :, 1:] = np.stack([vp, vs, density_from(vp, self.density_law, vs)], axis=-1)
         if self.sea:
             layers[:, 0] = self.sea, *SEA_WATER
         earths = Earths(layers, self.max_layers - self.layers[1] + state.count.astype(int))
@@ -153,9 +204,13 @@ class FreeLayers(Prior, stored_as="free_layers"):
         return low + (high - low) * LayerStates(states).anisotropy_shares[:, : len(low)]
 
     def _prior_depths(self, state: LayerStates) -> Array:
-        """Returns the depths that `VsPrior` takes. A layer's middle is that of its crustal part."""
+        """Returns the middle of each layer or, where there is a Moho, of its crustal part."""
         if not self.moho:
-            return state.log_top
+            tops = np.exp(state.log_top)
+            below = np.column_stack([state.log_top[:, 1:], np.full(len(tops), LOG_UNUSED_TOP)])
+            # The half-space counts down to the deepest interface allowed, or to twice its top.
+            last = np.maximum(2 * tops, self.interfaces[1])
+            return (tops + np.where(below < LOG_UNUSED_TOP, np.exp(below), last)) / 2
         depths = np.exp(np.minimum(state.log_top, state.log_boundary[:, None]))
         return (depths + np.column_stack([depths[:, 1:], np.exp(state.log_boundary)])) / 2
 
@@ -163,7 +218,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
         """Returns ln of every top, boundary and cut in order, and the state's row for each."""
         each = np.arange(len(state.array))[:, None]
         boundary = [state.log_boundary] if self.boundary else []
-        cuts = np.tile(np.log(self.cuts), (len(each), 1))
+        cuts = np.tile(self._log_cuts, (len(each), 1))
         joined = np.column_stack([state.log_top, *boundary, *cuts.T])
         order = joined.argsort(axis=1, kind="stable")
         tops = joined[each, order]
@@ -173,18 +228,42 @@ class FreeLayers(Prior, stored_as="free_layers"):
         tops = np.maximum.accumulate(np.where(in_use, tops, LOG_SURFACE), axis=1)
         return tops, state.layers[each, layer]
 
-    def _vp(self, vs: Array, shares: Array, below_boundary: Array, state: LayerStates) -> Array:
-        if self.vpvs:
-            vp = vs * _within(self.vpvs, shares)
+    def _vp(
+        self,
+        vs: Array,
+        vpvs: Array | Span | None,
+        shares: Array,
+        below_boundary: Array,
+        state: LayerStates,
+    ) -> Array:
+        if self.soil:
+            return self._soil_vp(vs, shares, below_boundary, state)
+        if vpvs is not None:
+            vp = vs * _within(vpvs, shares)
             if self.water_table:
                 return np.where(below_boundary, np.maximum(vp, SATURATED_VP), vp)
             return vp
         own = self.vpvs_spread * (shares - 0.5)
-        rock = vs * (_within(CRUST_VPVS_RANGE, state.crust_vpvs_share[:, None]) + own)
+        rock = vs * (_within(CRUST_VPVS_RANGE, state.whole_vpvs_share[:, None]) + own)
         sediment = MUDROCK_SLOPE * vs + _within(MUDROCK_INTERCEPTS, shares)
         mantle = below_boundary if self.moho else vs >= self.mantle_vs
         return np.where(mantle, (MANTLE_VPVS + own) * vs, np.maximum(rock, sediment))
 
+    def modulus_ratio(self, shares: Array, site_share: Array) -> Array:
+        """Returns Vs²/Vp² of dry layers, through which Vp acts on the waves."""
+        assert self.vpvs
+        if not self.soil:
+            return _within(self.vpvs, shares) ** -2
+        mixed = SITE_WEIGHT * site_share + (1 - SITE_WEIGHT) * shares
+        return _within((self.vpvs[0] ** -2, self.vpvs[1] ** -2), mixed)
 
-def _within(span: Span, shares: Array) -> Array:
+    def _soil_vp(self, vs: Array, shares: Array, wet: Array, state: LayerStates) -> Array:
+        """Vs²/Vp² is nearly uniform above the water table, and below it Vp is at least water's."""
+        dry = vs / np.sqrt(self.modulus_ratio(shares, state.whole_vpvs_share[:, None]))
+        dry = np.minimum(dry, np.maximum(WET_SOIL_VP[0], ROCK_VPVS * vs))
+        saturated = WET_SOIL_VP[0] + WET_SOIL_VP[1] * shares * vs
+        return np.where(wet, np.maximum(dry, saturated), dry)
+
+
+def _within(span: Array | Span, shares: Array) -> Array:
     return span[0] + shares * (span[1] - span[0])

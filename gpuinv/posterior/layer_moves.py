@@ -17,7 +17,7 @@ from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.jacobian import Jacobian
 from gpuinv.posterior.prior import STEP_EXPONENT, Chains, Proposal, log_uniform
 from gpuinv.posterior.profile import Profile
-from gpuinv.posterior.states import LOG_UNUSED_TOP
+from gpuinv.posterior.states import LOG_SURFACE, LOG_UNUSED_TOP
 
 # The range of a step's size at temperature 1: in ln depth, and in a share.
 DEPTH_STEPS, SHARE_STEPS = (0.04, 1.2), (0.06, 1.0)
@@ -32,6 +32,8 @@ CRUST_VPVS_TRADE_OFF = 0.06
 # The cumulative probabilities of the kinds of move, and apart from them that of moving Vsh/Vsv.
 BIRTH_OR_DEATH, VELOCITY, INTERFACE, MATERIAL, MOHO_EXCHANGE = 0.3, 0.48, 0.74, 0.84, 0.92
 ANISOTROPY_MOVES = 0.1
+# In soil, this share of the moves of Vp/Vs changes the whole site's.
+SITE_MOVES = 0.7
 # The number of vectors in a Profile of `layer_profile.h`.
 PROFILE_VECTORS = 4
 
@@ -53,6 +55,8 @@ class LayerProposal(Proposal):
             shaped = profile_moves.velocity if kind < VELOCITY else profile_moves.interface
         elif kind < MATERIAL and not prior.vpvs and random.random() < 0.5:
             symmetric.crust_vpvs()
+        elif kind < MATERIAL and prior.soil and random.random() < SITE_MOVES:
+            symmetric.site_vpvs()
         elif kind < MATERIAL:
             symmetric.vpvs()
             if prior.moho:
@@ -96,7 +100,7 @@ class _SymmetricMoves:
         if self.prior.vpvs_spread:
             new = _reflected(old + self._step(SHARE_STEPS) / 2)
         if self.prior.vpvs and not self.prior.moho:
-            before, after = np.interp([old, new], (0, 1), self.prior.vpvs) ** -2
+            before, after = self.prior.modulus_ratio(np.array([old, new]), state.whole_vpvs_share)
             has_bottom = layer + 1 < state.count
             top, bottom = state.log_top[each, [layer, layer + has_bottom]]
             bottom[~has_bottom] = LOG_UNUSED_TOP
@@ -104,6 +108,14 @@ class _SymmetricMoves:
                 bottom = np.clip(state.log_boundary, top, bottom)
             self._compensate(top, bottom, (after - before) / SATURATION_EFFECT)
         state.vpvs_share[each, layer] = new
+
+    def site_vpvs(self) -> None:
+        """Redraws the share of Vp/Vs that all dry layers have in common."""
+        state, new = self.state, self.random.random(len(self.each))
+        before, after = self.prior.modulus_ratio(new, np.array([state.whole_vpvs_share, new]))
+        surface = np.full(len(new), LOG_SURFACE)
+        self._compensate(surface, state.log_boundary, (after - before) / SATURATION_EFFECT)
+        state.whole_vpvs_share[:] = new
 
     def latent(self) -> None:
         """Changes one layer's Vs for the other side of the Moho, which no datum depends on."""
@@ -134,7 +146,7 @@ class _SymmetricMoves:
             state.log_boundary += step * movable
         elif self.prior.water_table:
             moved = state.log_boundary + self._step(WATER_TABLE_STEPS)
-            self._compensate(state.log_boundary, moved, 1)
+            self._compensate(state.log_boundary, moved, self._saturation_effect())
             state.log_boundary[:] = moved
             return
         else:
@@ -146,9 +158,15 @@ class _SymmetricMoves:
             tied = self._factor(-3, 0) * step
             self._shift_crust_vpvs(tied + self._step(SHARE_STEPS) * self._factor(0, 1))
 
+    def _saturation_effect(self) -> Array | float:
+        if not self.prior.soil:
+            return 1
+        site = self.state.whole_vpvs_share
+        return self.prior.modulus_ratio(site, site) / SATURATION_EFFECT
+
     def _shift_crust_vpvs(self, step: Array) -> None:
         """Wraps round, since reflection is not reversible in a move that changes more."""
-        self.state.crust_vpvs_share[:] = (self.state.crust_vpvs_share + step) % 1
+        self.state.whole_vpvs_share[:] = (self.state.whole_vpvs_share + step) % 1
 
     def _compensate(self, log_top: Array, log_bottom: Array, desaturation: Array | float) -> None:
         amount = desaturation * self.random.uniform(*COMPENSATION_FACTORS, len(self.each))

@@ -26,9 +26,18 @@ MIN_DATA_TO_SCALE = 3
 class Likelihood:
     """Scores the values of `parameterisation`. If `scaled`, the errors have unknown factors."""
 
-    def __init__(self, problem: Problem, parameterisation: Parameterisation, scaled: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        parameterisation: Parameterisation,
+        scaled: bool,
+        as_observed: bool = False,
+    ) -> None:
         rows = parameterisation.max_layers if isinstance(parameterisation, WholeEarths) else None
-        self.targets = tuple(target.for_likelihood(rows) for target in problem.targets)
+        self.targets = tuple(
+            (target.as_observed if as_observed else target.for_likelihood)(rows)
+            for target in problem.targets
+        )
         scorer = ProblemScorer(parameterisation, self.targets, (1.0,) * len(self.targets))
         self.engine = Engine(scorer, problem.device if problem.has_kernels else None)
         self.terms = [_term(target, scaled) for target in self.targets]

@@ -8,6 +8,7 @@ from gpuinv.common.arrays import Array
 
 # With 32 half-chains and 400 effective samples, chance alone gives 1.04.
 MAX_R_HAT = 1.05
+TAILS = (0.05, 0.95)
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,13 @@ class Mixing:
 
     r_hat: float
     effective_samples: float
+    # The same for the 5 and 95 % quantiles, which are the bounds.
+    tail_effective_samples: float
 
     def suffices(self, samples: int) -> bool:
         """Tells whether the chains agree, with an effective sample size of `samples`."""
-        return self.r_hat <= MAX_R_HAT and self.effective_samples >= samples
+        least = min(self.effective_samples, self.tail_effective_samples)
+        return self.r_hat <= MAX_R_HAT and least >= samples
 
 
 def mixing_of(traces: Array) -> Mixing:
@@ -30,12 +34,15 @@ def mixing_of(traces: Array) -> Mixing:
     size = half * halves.shape[1]
     varied = halves[:, :, np.ptp(halves, axis=(0, 1)) > 0]
     if not varied.size:
-        return Mixing(1.0, size)
+        return Mixing(1.0, size, size)
     scores = _normal_scores(varied)
     # Folding shows chains that differ in their spread alone.
     folded = _normal_scores(np.abs(varied - np.median(varied, axis=(0, 1))))
     r_hat = max(_r_hat(scores).max(), _r_hat(folded).max())
-    return Mixing(float(r_hat), float(size / _autocorrelation_time(scores).max()))
+    tails = np.concatenate([varied <= np.quantile(varied, tail, axis=(0, 1)) for tail in TAILS], 2)
+    tails = tails[:, :, tails.any(axis=(0, 1)) & ~tails.all(axis=(0, 1))].astype(np.float32)
+    bulk_time, tail_time = (_autocorrelation_time(each).max(initial=1) for each in (scores, tails))
+    return Mixing(float(r_hat), float(size / bulk_time), float(size / tail_time))
 
 
 def _normal_scores(chains: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.quantities import ROCK_VS
 from gpuinv.earth import anisotropy, profiles
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.options import MOST_LAYERS
@@ -68,6 +69,10 @@ class Model(ABC):
     def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
         """Yields the quantities that the prior bounds. Profiles are taken at `depths`."""
 
+    def _depths_to_rock(self, earths: Earths) -> dict[str, Array]:
+        wanted = ROCK_VS if self.parameterisation.near_surface else {}
+        return {name: profiles.depth_to(earths, vs) for name, vs in wanted.items()}
+
 
 class FixedLayerModel(Model):
     """States are (states, parameters): the problem's own, each uniform over its range."""
@@ -89,10 +94,14 @@ class FixedLayerModel(Model):
 
     def parameters(self, states: Array) -> dict[str, Array]:
         layers = np.full(len(states), self.parameterisation.layer_count)
-        return self.problem.parameters(states) | {"layers": layers}
+        found = self.problem.parameters(states) | self._depths_to_rock(self.earths(states))
+        return found | {"layers": layers}
 
     def profile_depth(self, prior_earths: Earths) -> float:
-        return profiles.depth_shown(prior_earths.interfaces) if prior_earths.max_layers > 1 else 1.0
+        sea = prior_earths.thickness[0, 0] * prior_earths.under_water[0]
+        if prior_earths.max_layers == 1 + bool(sea):
+            return sea + 1.0
+        return sea + profiles.depth_shown(prior_earths.interfaces - sea)
 
     def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
         axes = self.problem.lattice.axes
@@ -129,7 +138,8 @@ class FreeLayerModel(Model):
         return np.hstack([rows, self.prior.ratios(states)])
 
     def parameters(self, states: Array) -> dict[str, Array]:
-        found = self.parameterisation.derived_from(self.earths(states))
+        earths = self.earths(states)
+        found = self.parameterisation.derived_from(earths) | self._depths_to_rock(earths)
         found |= dict(zip(self.prior.anisotropy, self.prior.ratios(states).T))
         if self.prior.water_table and not self.prior.sea:
             found["water_table"] = np.exp(LayerStates(states).log_boundary)
@@ -143,7 +153,7 @@ class FreeLayerModel(Model):
         least, most = prior.layers
         more = (f"--layers {least}:{min(2 * most, MOST_LAYERS)}",)
         # Halfway from the prior's share of the most layers to all of the samples.
-        share = (1 + 1 / (most - least + 1)) / 2
+        share = (1 + prior.count_probabilities[-1]) / 2
         yield Bounded("layers", state.count, (-np.inf, most), "", more, share)
 
         deeper = (f"--max-depth {2 * self.max_depth:g}",)
@@ -165,15 +175,21 @@ class FreeLayerModel(Model):
 
         ground = depths[depths >= prior.sea]
         vp, vs = (profiles.at_depths(earths.interfaces, v, ground) for v in (earths.vp, earths.vs))
-        if isinstance(law, UniformVs):
+        if prior.bands and isinstance(law, UniformVs):
+            own = profiles.at_depths(np.exp(state.log_top[:, 1:]), state.log_vs, ground - prior.sea)
+            shares = 100 * own / law.log_bounds[1]
+            yield Bounded("vs_within_bounds", shares, (0, 100), "%", ("--prior WIDER.csv",))
+        elif isinstance(law, UniformVs):
             yield Bounded("vs", vs, (law.low, law.high), "km/s")
-        if isinstance(law, NearSurfaceVs):
+        elif isinstance(law, NearSurfaceVs) and law.bounds != GROUND_VS:
+            yield Bounded("vs", vs, law.bounds, "km/s")
+        elif isinstance(law, NearSurfaceVs):
             wider = (f"--range vs={{low}}:{GROUND_VS[1]:g}",)
             yield Bounded("top_vs", np.exp(state.log_vs[:, 0]), law.top, "km/s", wider)
         if not prior.vpvs:
-            crust = np.interp(state.crust_vpvs_share, (0, 1), CRUST_VPVS_RANGE)
+            crust = np.interp(state.whole_vpvs_share, (0, 1), CRUST_VPVS_RANGE)
             yield Bounded("vpvs", crust, CRUST_VPVS_RANGE, "")
-        elif not prior.water_table:
+        elif not prior.water_table and not (prior.bands and prior.bands.vpvs is not None):
             yield Bounded("vpvs", vp / vs, prior.vpvs, "")
         for (name, span), ratio in zip(prior.anisotropy.items(), prior.ratios(states).T):
             yield Bounded(name, ratio, span, anisotropy.UNIT)

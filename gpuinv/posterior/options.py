@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from gpuinv.common.settings import Parsed, Positive, Separated, Settings, option
+from gpuinv.common.settings import Parsed, Positive, Separated, Settings, Source, option
 from gpuinv.common.units import (
     HELP,
     InUnit,
@@ -34,18 +34,35 @@ class PosteriorSettings(Settings):
 
 
 class PriorSettings(PosteriorSettings):
-    noise: Literal["scaled", "given"] = option(
-        "scaled", "Whether the posterior gives each data set's errors an unknown factor."
+    noise: Literal["correlated", "scaled", "given"] | None = option(
+        None,
+        "The errors: correlated along a curve or independent, each with an unknown factor; or as "
+        "given.",
+        shown="correlated near the surface, else scaled",
+    )
+    prior: Source | None = option(
+        None, "A model on which the prior is centred, or a table of bounds with depth.", "FILE"
+    )
+    prior_spread: float = option(
+        0.1, "The deviation of ln Vs about that model.", "SHARE", ge=0.001, le=1
     )
     interfaces: Annotated[tuple[Positive, Positive], InUnit("km", ":")] | None = option(
         None, "Depths of the prior's interfaces.", "LOW:HIGH", shown="from the data"
     )
     water_table: Annotated[str, Parsed(_water_table)] | None = option(
-        None, f"Its depth, for near-surface data. {HELP['km']}", "LOW:HIGH|none", shown="0.5m:300m"
+        None,
+        f"Its depth, for near-surface data. {HELP['km']}",
+        "LOW:HIGH|none",
+        shown="about 1.5m:150m",
     )
     prior_layers: Annotated[tuple[int, int], Separated] | None = option(
         None, "The prior's least and most layers, whatever the search's.", flag=""
     )
     prior_ranges: dict[str, tuple[ParameterValue, ParameterValue]] = option(
-        {}, "The prior's vs and vpvs, whatever the search's.", flag=""
+        {}, "The prior's vs, vpvs and z760, whatever the search's.", flag=""
     )
+
+
+def noise_of(settings: PriorSettings, near_surface: bool) -> str:
+    """The user's model of the errors, or else that of the scale."""
+    return settings.noise or ("correlated" if near_surface else "scaled")

@@ -41,8 +41,8 @@ class Prior(Stored, ABC):
         states = np.concatenate(kept)
         if not len(states):
             raise InputError(
-                "almost no model of the prior keeps every bound. Loosen --max-decrease or "
-                "--max-depth."
+                "almost no model of the prior keeps every bound. Loosen --max-decrease, "
+                "--max-depth or --range."
             )
         return states[np.arange(count) % len(states)]
 

@@ -22,7 +22,7 @@ MAX_LOGIT = 30.0
 CRUST_DEPTHS, CRUST_DEVIATIONS = (0.3, 2, 6, 15, 30), (0.5, 0.27, 0.12, 0.08, 0.06)
 MANTLE_DEVIATION = 0.04
 # Near the surface: the deviation of a layer's ln Vs, and of the step to the next layer.
-SOIL_DEVIATION, SOIL_STEP_DEVIATION = 1.0, 0.4
+SOIL_DEVIATION, SOIL_STEP_DEVIATION = 1.0, 0.25
 
 
 class Profile:
@@ -128,6 +128,8 @@ class Profile:
         law, identity = self.prior.velocities, np.eye(len(self.row_numbers))
         if isinstance(law, vs_priors.UniformVs):
             return identity * 12 / np.ptp(law.log_bounds) ** 2
+        if isinstance(law, vs_priors.NormalVs):
+            return identity / law.spread**2
         if isinstance(law, vs_priors.NearSurfaceVs):
             steps = np.diff(identity, axis=0) * self.in_use[:, 1:, None] / SOIL_STEP_DEVIATION
             return identity / SOIL_DEVIATION**2 + steps.swapaxes(1, 2) @ steps

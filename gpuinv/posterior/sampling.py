@@ -42,10 +42,11 @@ class Sampling:
 
     @cached_property
     def depths(self) -> Array:
-        """The profile's depths in km, closer together near the surface where layers are thin."""
+        """The profile's depths in km, from the ground down. They are closest near the top."""
         earths = self.earths(self.prior_states)
-        thickness = max(self.model.profile_depth(earths) - earths.surface, -earths.surface)
-        return earths.surface + thickness * np.linspace(0, 1, PROFILE_DEPTHS) ** 2
+        ground = float(earths.tops[0, int(earths.under_water[0])])
+        thickness = max(self.model.profile_depth(earths) - ground, -ground)
+        return ground + thickness * np.linspace(0, 1, PROFILE_DEPTHS) ** 2
 
     @cached_property
     def steps(self) -> DeviceSteps:
@@ -100,6 +101,13 @@ class Sampling:
     def misfits(self, states: Array) -> Array:
         """Returns (states, targets) misfits, which are infinite where a state cannot be scored."""
         return self.likelihood.misfits(self.model.scored_values(states))
+
+    def fits(self, states: Array, misfits: Array) -> Array:
+        """Returns those `misfits` with a curve's points taken as independent, as users see them."""
+        if not any(target.is_correlated for target in self.problem.targets):
+            return misfits
+        likelihood = Likelihood(self.problem, self.model.scored, scaled=False, as_observed=True)
+        return likelihood.misfits(self.model.scored_values(states))
 
     def velocities(self, states: Array) -> Array:
         """Returns (states, depths) in km/s: Vs, or Vp if the problem is mainly about Vp."""

@@ -100,12 +100,13 @@ def _perturbed_median(prior: FreeLayers, states: Array, knots: Array) -> Earths:
     below = np.triu(np.ones((len(tops), len(tops)), bool))
     speeds = [np.exp(DIFFERENCE * below) * [[vp], [vs]]]
     if prior.vpvs and not prior.moho:
-        dry = np.mean(prior.vpvs) * vs
+        middle = np.array(0.5)
+        dry = vs / np.sqrt(prior.modulus_ratio(middle, middle))
         wet = np.maximum(dry, SATURATED_VP) if prior.water_table else SATURATED_OVER_DRY * dry
         speeds.append(np.array(np.broadcast_arrays(np.where(below, wet, dry), vs)))
     vp, vs = np.concatenate([*speeds, [[vp], [vs]]], axis=1)
     thickness = np.broadcast_to(np.diff(tops, append=tops[-1]), vs.shape)
-    rows = np.stack([thickness, vp, vs, density_from(vp, prior.density_law)], axis=-1)
+    rows = np.stack([thickness, vp, vs, density_from(vp, prior.density_law, vs)], axis=-1)
     return Earths.of(np.insert(rows, 0, [prior.sea, *SEA_WATER], axis=1) if prior.sea else rows)
 
 

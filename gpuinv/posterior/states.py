@@ -20,7 +20,8 @@ class LayerStates:
         # Each is (chains, layers). `mantle_share` gives the Vs of a layer's part below the Moho.
         self.log_top, self.log_vs = array[:, :-1, 0], array[:, :-1, 1]
         self.vpvs_share, self.mantle_share = array[:, :-1, 2], array[:, :-1, 3]
-        # Each is (chains,). The boundary is the water table or the Moho.
-        self.count, self.log_boundary, self.crust_vpvs_share = array[:, -1, :3].T
+        # Each is (chains,). The boundary is the water table or the Moho, and the Vp/Vs is that of
+        # the ground above it.
+        self.count, self.log_boundary, self.whole_vpvs_share = array[:, -1, :3].T
         # (chains, 1 or 2): a share for each Vsh/Vsv.
         self.anisotropy_shares = array[:, -1, 3:]

@@ -10,6 +10,8 @@ class Marginal:
     q05: float
     q50: float
     q95: float
+    # For a depth to rock: the share of the samples that reach it. The rest is of those alone.
+    reached: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Posterior:
     # The worst and the least, over the parameters and the profile.
     r_hat: float
     effective_samples: int
+    tail_effective_samples: int | None = None
     evaluations: int
     parameters: dict[str, Marginal]
     # A run of many sites keeps their profiles as arrays instead.
@@ -39,6 +42,10 @@ class Posterior:
     # The parameters, and the spans of depth, where the data add little to the prior.
     unresolved: list[str]
     like_prior_km: list[tuple[float, float]] | None = None
+    # The top and the bottom of what the data resolve; empty if they resolve no depth.
+    resolved_km: list[float] | None = None
+    # The factor of each data set's errors, by its name.
+    noise: dict[str, float] | None = None
     # The messages of the posterior's own diagnostics, which lead the result's.
     warnings: list[str] = field(default_factory=list)
     site_classes: dict[str, float] | None = None

@@ -11,7 +11,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.lattice import Lattice
 from gpuinv.common.limits import LARGEST_NUMBER
-from gpuinv.common.quantities import LAYER_COUNT, WATER_TABLE, Quantity
+from gpuinv.common.quantities import LAYER_COUNT, WATER_TABLE, Z760, Z800, Z1000, Quantity
 from gpuinv.common.trees import TRANSIENT
 from gpuinv.compute import open_device
 from gpuinv.compute.device import Device
@@ -128,7 +128,9 @@ class Problem:
     @property
     def quantities(self) -> list[Quantity]:
         """The parameters that its results may report."""
-        return self.parameterisation.quantities + [LAYER_COUNT, WATER_TABLE] * bool(self.plan)
+        of_rock = [Z760, Z800, Z1000] * self.parameterisation.near_surface
+        of_posterior = [*of_rock, LAYER_COUNT, WATER_TABLE] * bool(self.plan)
+        return self.parameterisation.quantities + of_posterior
 
     def parameters(self, values: Array) -> dict[str, Array]:
         """Searched and derived."""

@@ -123,6 +123,15 @@ class Target(Stored, ABC):
         """As the sampler scores it: on Earths of `max_layers` rows, or on the problem's own."""
         return self
 
+    @property
+    def is_correlated(self) -> bool:
+        """Whether `as_observed` gives other misfits than `for_likelihood`."""
+        return False
+
+    def as_observed(self, max_layers: int | None) -> "Target":
+        """The same, but datum by datum with independent errors, as a fit is judged and drawn."""
+        return self.for_likelihood(max_layers)
+
     def whitened(self, earths: Earths, device: Device | None) -> Array | None:
         """Its predictions, up to a constant, as numbers with independent unit errors.
 

@@ -26,6 +26,7 @@ def read_survey(study: Study, cluster: str = "", large: bool = False) -> Survey:
     else:
         backend = choose_backend(study.backend, large=False)
     device = open_device(backend, study.threads)
+    study = _as_published(study)
     survey: Survey = import_module(kind.module).pose(study.data, study.ranges, device)
     problem = survey.problem
     if problem is None and len(survey.sites) == 1 and kind.searches:
@@ -36,6 +37,14 @@ def read_survey(study: Study, cluster: str = "", large: bool = False) -> Survey:
         return survey
     sites = tuple(replace(site, data=()) for site in survey.sites)
     return replace(survey, sites=sites, problem=placed(problem, study, cluster, large))
+
+
+def _as_published(study: Study) -> Study:
+    """A named search runs as its paper gives it, and the papers have no law for soil's density."""
+    is_named = study.search.method not in ("auto", NO_SEARCH)
+    if is_named and getattr(study.data, "density", "") is None:
+        return study.changed(data=study.data.changed(density="nafe-drake"))
+    return study
 
 
 def build_problem(study: Study, large: bool = False) -> Problem:

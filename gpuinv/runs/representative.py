@@ -45,7 +45,9 @@ class Samples:
 
     def _earths(self, name: str) -> Earths:
         layers = self.arrays[name].astype(float)
-        return Earths.of(layers.reshape(-1, *layers.shape[-2:]), surface=self.profile.depth[0])
+        # Under water the profile starts at the floor, and the Earths at sea level.
+        surface = self.profile.depth[0] if layers[..., 0, 2].any() else 0
+        return Earths.of(layers.reshape(-1, *layers.shape[-2:]), surface=surface)
 
     @cached_property
     def parameters(self) -> dict[str, Array]:
@@ -60,7 +62,10 @@ class Samples:
         """That velocity in km/s, as (samples, depths)."""
         earths = earths or self.earths
         velocities = earths.vs if self.velocity == "Vs" else earths.vp
-        return at_depths(earths.interfaces, velocities, depths)
+        # Rounding must not put the floor's own depth in the water.
+        return at_depths(
+            earths.interfaces - ROUNDING * earths.under_water[:, None], velocities, depths
+        )
 
     @cached_property
     def representative(self) -> int:
@@ -79,7 +84,9 @@ class Samples:
             np.append(getattr(profile, name), [getattr(each, name) for each in marginals])
             for name in ("q05", "q50", "q95")
         )
-        outside = (~((low - ROUNDING <= values) & (values <= high + ROUNDING))).sum(axis=1)
+        # A sample may lack a parameter, such as rock, only if most samples do.
+        lacking = np.isnan(values) & (np.isnan(values).mean(axis=0) < 0.5)
+        outside = ((values < low - ROUNDING) | (values > high + ROUNDING) | lacking).sum(axis=1)
         distance = np.nanmean(np.abs(values - median) / (high - low + ROUNDING), axis=1)
         misfits = self.arrays["misfits"].reshape(len(values), -1)
         worst_rank = misfits.argsort(axis=0).argsort(axis=0).max(axis=1) / len(values)

@@ -14,9 +14,10 @@ from gpuinv.compute.device import Device
 from gpuinv.earth import profiles
 from gpuinv.errors import InputError
 from gpuinv.posterior.converging import Draws
-from gpuinv.posterior.description import LIKE_THE_PRIOR, QUANTILES, is_like_prior, marginals_of
+from gpuinv.posterior.description import QUANTILES, is_like_prior, marginals_of
 from gpuinv.posterior.diagnostics import sampling_diagnostics
 from gpuinv.posterior.lockstep import in_lockstep
+from gpuinv.posterior.resolution import LIKE_THE_PRIOR
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.problems.posterior_result import Posterior
 from gpuinv.problems.result import Findings, Result, scale_of
@@ -69,6 +70,7 @@ class SiteJob:
 
     def _outcome(self, sampling: Sampling, draws: Draws) -> Outcome:
         problem, misfits = sampling.problem, sampling.misfits(draws.pooled)
+        fits = sampling.fits(draws.pooled, misfits)
         marginals, prior = (
             marginals_of(sampling.parameters(states))
             for states in (draws.pooled, sampling.prior_states)
@@ -79,6 +81,7 @@ class SiteJob:
             converged=draws.converged,
             r_hat=draws.mixing.r_hat,
             effective_samples=int(draws.mixing.effective_samples),
+            tail_effective_samples=int(draws.mixing.tail_effective_samples),
             evaluations=draws.evaluations,
             parameters=marginals,
             unresolved=[
@@ -87,10 +90,15 @@ class SiteJob:
                 if name not in prior or is_like_prior(marginal, prior[name])
             ],
         )
-        found = sampling_diagnostics(sampling, draws, self.settings.samples, misfits)
-        findings = Findings({"chi2": np.median(misfits)}, {}, [*found, *problem.diagnostics])
+        found = sampling_diagnostics(
+            sampling, draws, self.settings.samples, np.minimum(misfits, fits)
+        )
+        findings = Findings({"chi2": np.median(fits)}, {}, [*found, *problem.diagnostics])
         some = sampling.earths(draws.pooled[:: len(draws.pooled) // PREDICTED_FROM | 1])
-        predicted = [each.predict(some, problem.device) for each in sampling.likelihood.targets]
+        predicted = [
+            each.as_observed(some.max_layers).predict(some, problem.device)
+            for each in problem.targets
+        ]
         return Outcome(
             Result(scale=scale_of(problem), posterior=posterior, findings=findings),
             {

@@ -170,8 +170,4 @@ def _tidy(folder: Path) -> None:
     """Removes the folder, unless it holds a run to resume or a file of the user's."""
     _remove_scratch(folder)
     if set(os.listdir(folder)) <= {MARKER, LOCK}:
-        # Windows does not remove an open file, but filelock removes it on release there.
-        with suppress(OSError):
-            files.remove(folder / MARKER)
-            files.remove(folder / LOCK)
-        files.remove_if_empty(folder)
+        files.remove_at_once(folder)

@@ -68,7 +68,9 @@ def pack(kit: Path, python: str, data: Path) -> float:
 def install(folder: Path) -> None:
     """Unpack the kit's wheels into a folder to import from, and its data into `folder/data`."""
     for archive in (*ROOT.glob("wheels/*.whl"), ROOT / "data.zip"):
-        shutil.unpack_archive(archive, folder, "zip")
+        # shutil would skip every name with two dots in a row, as an empty SEED location gives.
+        with zipfile.ZipFile(archive) as packed:
+            packed.extractall(folder)
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -41,6 +41,7 @@ NO_LENGTH = {
     *("onset", "gauss", "only_gauss", "back_azimuth", "distance", "water_level", "band"),
     *("min_snr", "min_fit", "periods", "alpha", "max_angle", "crossover", "mutation", "mesh"),
     *("niche_radius", "mesh_tolerance", "step_tolerance", "misfit_tolerance", "max_hours"),
+    "prior_spread",
 }
 
 

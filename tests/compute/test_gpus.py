@@ -257,7 +257,7 @@ def test_compiling_is_no_part_of_a_grids_forecast(demo, cupy, monkeypatch):
     assert forecast._seconds_per_model(problem, abandon=True) < 1
 
 
-def test_a_posterior_over_layer_counts_compiles_little_and_waits_once_a_leg(
+def test_a_posterior_over_layer_counts_compiles_little_and_waits_once_a_block(
     run, demo, cupy, monkeypatch
 ):
     steps = 600

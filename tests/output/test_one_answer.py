@@ -92,8 +92,12 @@ def test_a_map_of_short_periods_claims_no_moho(run, faults):
 
 @pytest.mark.slow
 def test_a_maps_summary_counts_the_nodes_that_no_model_fits(run, faults):
-    summary = run("map", faults / "maps/map-misfit.csv", "--samples", 50, "--seed", 1)
+    # With the errors of real curves, its posterior does fit.
+    errors = ("--error-floor", "1.5%", "--noise", "scaled")
+    summary = run("map", faults / "maps/map-misfit.csv", *errors, "--samples", 50, "--seed", 1)
     poor = [result["name"] for result in summary["results"] if result["chi2"] > 10]
-    (entry,) = [each for each in summary["diagnostics"] if each["code"] == "poor-fit"]
+    (entry,) = [
+        each for each in summary["diagnostics"] if each["code"] in ("poor-fit", "data-conflict")
+    ]
     assert poor and set(poor) <= set(entry["about"])
     assert entry["message"].startswith(f"{len(entry['about'])} node")

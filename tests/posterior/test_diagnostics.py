@@ -82,7 +82,7 @@ def test_short_waves_leave_vs30_extrapolated(tmp_path):
     found = described(curve_of(tmp_path, SOIL, np.geomspace(0.015, 0.06, 10)))
     (diagnostic,) = with_code("vs30-extrapolated", found)
     # The longest wave is 13 m long.
-    assert 0.004 < diagnostic.values["depth"] == found.blind_below_km < 0.016
+    assert 0.004 < diagnostic.values["bottom"] == found.blind_below_km < 0.016
     assert diagnostic.message(near_surface=True) in found.posterior.warnings
 
 

@@ -300,16 +300,6 @@ def test_data_that_most_of_the_posterior_gives_up_are_named(curve):
     assert "most of the posterior misses the dispersion data, by 4.0 errors" in str(warning)
 
 
-def test_a_site_has_no_soft_bed_under_a_lid_that_would_hide_its_waves(cases):
-    """Its shortest wave is 4 m long, and moves at under 200 m/s."""
-    problem = gpuinv.problem("dispersion", files=cases / "curves/plain.csv")
-    sampling = Sampling(problem)
-    earths = sampling.earths(sampling.prior_states)
-    assert np.where(earths.tops < 0.02, earths.vs, np.inf).min(axis=1).max() < 0.28
-    # A pavement is still allowed.
-    assert earths.vs[:, 0].max() > 1
-
-
 def test_bounds_finer_than_a_real_moho_are_said_to_be_those_of_a_step(run, curve, crust):
     times = np.arange(-10, 60, 0.1)
     trace = forward.receiver_function(*TRUE, times, slowness=0.06, gauss=1.5)[0]

@@ -12,6 +12,8 @@ import gpuinv
 from gpuinv.compute import open_device
 from gpuinv.compute.device import from_tiles, padded
 from gpuinv.compute.engine import Scorer
+from gpuinv.posterior.bands import Bands
+from gpuinv.posterior.default_priors import near_surface_vs, soil_vpvs
 from gpuinv.posterior.device_steps import DeviceSteps, RecordedStep
 from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.host_steps import step_on_host
@@ -22,7 +24,7 @@ from gpuinv.posterior.mixing import mixing_of
 from gpuinv.posterior.states import LayerStates
 from gpuinv.posterior.step_blocks import StepBlock
 from gpuinv.posterior.tempered_likelihood import Term, tempering_factors
-from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, UniformVs
+from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, NormalVs, UniformVs
 
 COMMON = {"layers": (2, 6), "density_law": "nafe-drake", "most_decrease": np.inf, "mantle_vs": 4.2}
 PRIORS = {
@@ -30,11 +32,39 @@ PRIORS = {
         **COMMON, interfaces=(1, 100), velocities=UniformVs(2.5, 5), vpvs=(1.6, 1.9)
     ),
     "near-surface": FreeLayers(
-        **COMMON,
+        **COMMON | {"layers": (2, 9), "density_law": "soil"},
         interfaces=(0.001, 0.05),
-        velocities=NearSurfaceVs((0.08, 0.6), lid=(0.008, 0.3)),
+        interface_rate=1.2,
+        velocities=near_surface_vs((0.08, 0.6)),
+        vpvs=soil_vpvs(),
+        soil=True,
+        water_table=(0.002, 0.15),
+    ),
+    "drilled, with each layer's Vp/Vs": FreeLayers(
+        **COMMON | {"density_law": "1.9"},
+        interfaces=(0.001, 0.05),
+        velocities=NearSurfaceVs((0.08, 0.6)),
         vpvs=(1.5, 2.2),
         water_table=(0.0005, 0.3),
+        z760=(0.005, 0.04),
+    ),
+    "about a reference": FreeLayers(
+        **COMMON,
+        interfaces=(0.5, 60),
+        velocities=NormalVs(0.1),
+        bands=Bands(np.array([0, 2, 35.0]), np.log([2.5, 3.6, 4.5]), np.ones(3)),
+    ),
+    "within bounds": FreeLayers(
+        **COMMON,
+        interfaces=(0.001, 0.05),
+        velocities=UniformVs(1, 2),
+        vpvs=(1.6, 6),
+        bands=Bands(
+            np.array([0, 0.01]),
+            np.log([0.1, 0.7]),
+            np.array([1.5, 0.5]),
+            np.array([[3, 6], [1.6, 2]]),
+        ),
     ),
     "with picks, anisotropic": FreeLayers(
         **COMMON,
@@ -166,7 +196,7 @@ def test_a_uniform_prior_is_what_the_manual_says():
 def test_every_earth_of_a_prior_is_physical(name, seed):
     earths = PRIORS[name].earths(PRIORS[name].draw(np.random.default_rng(seed), 50))
     assert (earths.thickness >= 0).all() and (earths.vs > 0).all()
-    assert (earths.vp > 1.45 * earths.vs).all() and (earths.density > 1).all()
+    assert (earths.vp > 1.35 * earths.vs).all() and (earths.density > 1).all()
 
 
 def test_two_unequal_peaks_get_their_shares_and_widths():
@@ -204,6 +234,25 @@ def test_effective_samples_of_an_autoregression(correlation):
     expected = 64_000 * (1 - correlation) / (1 + correlation)
     assert mixing.effective_samples == pytest.approx(expected, rel=0.12)
     assert mixing.r_hat < 1.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_effective_samples_of_bulk_and_tails_are_those_of_arviz(seed):
+    """The chains linger in their upper tail, as those of a depth to rock do."""
+    arviz = pytest.importorskip("arviz")
+    from scipy.signal import lfilter
+
+    random = np.random.default_rng(seed)
+    quick, slow = (
+        lfilter([1], [1, -c], random.normal(size=(600, 16)), axis=0) for c in (0.3, 0.95)
+    )
+    traces = np.where(slow > 1.4 * slow.std(), 10 + slow, quick)
+    mixing = mixing_of(traces[:, :, None])
+    bulk, tail = (float(arviz.ess(traces.T, method=method)) for method in ("bulk", "tail"))
+    assert mixing.effective_samples == pytest.approx(bulk, rel=0.03)
+    assert mixing.tail_effective_samples == pytest.approx(tail, rel=0.03)
+    assert mixing.r_hat == pytest.approx(float(arviz.rhat(traces.T)), abs=0.002)
+    assert tail < 0.8 * bulk and not mixing.suffices((tail + bulk) / 2)
 
 
 @pytest.mark.parametrize("fault", ["apart", "wider", "drifting", "stuck"])

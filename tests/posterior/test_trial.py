@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from trials import blind_map
+from trials import blind_map, sites
 from trials.earths import Earth
 from trials.posterior import interval_score, run_case
 
@@ -28,3 +28,15 @@ def test_a_map_of_graded_crusts_holds_them():
     pytest.importorskip("disba")
     found = blind_map.trial(2, threads=1)
     assert found["converged"] == found["Moho held"] == 1 and found["depths held"] > 0.82
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("band", sites.BANDS)
+def test_the_bounds_hold_measured_profiles(data, band):
+    """Of four 90 % bounds, one may miss, and narrowly."""
+    pytest.importorskip("disba")
+    outcomes = [sites.run_case(log, band, samples=100) for log in sites.usable_logs()[2::13]]
+    assert sum(one.low <= one.truth <= one.high for one in outcomes) >= 3
+    for one in outcomes:
+        margin = 0.25 * (one.high - one.low)
+        assert one.converged and one.low - margin <= one.truth <= one.high + margin

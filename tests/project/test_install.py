@@ -176,7 +176,12 @@ def test_the_demos_run_at_the_oldest_versions_declared(checkout, tmp_path):
     call(tools / "pip", "install", "--no-compile", checkout, *oldest, cwd=tmp_path, CXX="none")
     settings = {"cwd": tmp_path, "GPUINV_KERNELS": str(build.FOLDER), "PYTHONDONTWRITEBYTECODE": ""}
     for name in {demo: name for name, demo in DEMOS.items()}.values():
-        output = call(tools / "gpuinv", "demo", name, "-o", f"{name}.h5", "--json", **settings)
+        # The versions matter to the readers and the outputs, not to how long the chains run.
+        brief = {"site": ["--samples", "50"], "map": ["--samples", "50"]}.get(name, [])
+        if name in ("dispersion", "joint", "all", "measure", "station"):
+            brief = ["--search", "de", "--generations", "20"]
+        options = ("-o", f"{name}.h5", "--json", *brief)
+        output = call(tools / "gpuinv", "demo", name, *options, **settings)
         summary = json.loads(output.stdout)
         assert (summary["status"], summary["backend"]) == ("finished", "cpu"), name
         assert (tmp_path / f"{name}.html").exists()

@@ -194,12 +194,14 @@ def test_kills_at_random_instants(run, demo, method):
     Path("study.toml").write_text(study_for(demo, method).to_toml())
     # Checkpoints all the time, so that some kills land inside a write.
     eager = (
-        "import gpuinv.runs.running as r, gpuinv.cli as c; r.CHECKPOINT_SECONDS = 0; "
+        "import gpuinv.runs.runner as r, gpuinv.cli as c; r.CHECKPOINT_SECONDS = 0; "
         "r.CHECKPOINT_SHARE = 0.5; c.main()"
     )
     began = time.monotonic()
     run("run", "study.toml", "-o", "whole.h5")
-    seconds, random, unfinished = time.monotonic() - began, np.random.default_rng(0), 0
+    # The first run of BOA also compiles, and later kills must not wait for that.
+    seconds = min(time.monotonic() - began, 3)
+    random, unfinished = np.random.default_rng(0), 0
     for trial in range(3):
         path = Path(f"{trial}.h5")
         for arguments in (["run", "study.toml", "-o", path], ["resume", path], ["resume", path]):

@@ -51,8 +51,9 @@ class DispersionFit:
 
 @describe.register
 def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description:
+    rows_of_earths = estimate.earth.max_layers
+    target = (target.as_observed if estimate.sampled else target.for_layers)(rows_of_earths)
     problem, data, stack = estimate.problem, target.data, estimate.problem.parameterisation
-    target = target.for_layers(estimate.earth.max_layers)
     predicted = target.predict(estimate.earth, problem.device)[0]
     residuals = predicted - data.velocity
     squares = (residuals / data.sigma) ** 2
@@ -85,9 +86,11 @@ def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description
         some = earths.layers[:: -(-len(earths) // (BLIND_MODELS if problem.device else 1))]
         blind = float(np.median([blind_depth(target, problem.device, each) for each in some]))
     description.details.append(DispersionFit(fits, squares.mean(), blind))
-    description.facts["blind below"] = (
-        f"{estimate.shown(blind, 'km'):.3g}: the data would not notice 10 % more Vs below it"
-    )
+    # A posterior says what it resolves.
+    if not estimate.sampled:
+        description.facts["blind below"] = (
+            f"{estimate.shown(blind, 'km'):.3g}: the data would not notice 10 % more Vs below it"
+        )
     if isinstance(stack, LayerStack) and len(problem.targets) == 1 and not stack.near_surface:
         some_have_moho = np.isfinite(stack.moho(earths)).any()
         if some_have_moho and not stack.moho(estimate.earth)[0] < blind:

@@ -9,7 +9,7 @@ from gpuinv.data.dispersion.launches import Branch
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.output.report.extensions import figures
 from gpuinv.output.report.style import RED, SKY, Plot, legend_below, panels, plain_log
-from gpuinv.output.view import View
+from gpuinv.output.view import PosteriorView, View
 
 # Enough lines to show the ensemble's spread.
 MODELS_DRAWN = 60
@@ -19,6 +19,8 @@ CROWDED = 80
 
 @figures.register
 def fitted_curves(target: DispersionTarget, view: View) -> list[Plot]:
+    if isinstance(view, PosteriorView):
+        target = target.as_observed(None)
     branches = target.data.branches
     earths = view.some_earths(MODELS_DRAWN)
     predicted = target.for_layers(earths.max_layers).predict(earths, view.problem.device)

@@ -62,9 +62,11 @@ def period_rows(periods: Array, wants_group: Array, hints: Array | None = None) 
     return np.column_stack([2 * np.pi / periods, -np.log(periods), wants_group, hints])
 
 
-def segments_of(love: bool, mode: int, first: int, count: int) -> list[list[int]]:
+def segments_of(
+    love: bool, mode: int, first: int, count: int, most: int = PERIODS_IN_SEGMENT
+) -> list[list[int]]:
     """Rows of wave, mode, and the first and past-the-last of the periods that a thread follows."""
-    pieces = -(-count // PERIODS_IN_SEGMENT)
+    pieces = -(-count // most)
     edges = np.linspace(first, first + count, pieces + 1).astype(int)
     return [[love, mode, begin, end] for begin, end in zip(edges, edges[1:])]
 
@@ -97,6 +99,16 @@ def curves(
 
     job = RootJob(branch, physics, 1, in_reference, launch)
     return job.run(device, earths, periods)[:, :, 0]
+
+
+def excitations(earths: Earths, periods: Array, branch: Branch, physics: Physics) -> Array:
+    """(models, periods), in float64: how strongly the mode moves the surface."""
+    flat = reference.flattened(earths, branch.love) if physics.spherical else earths
+    each = flat[np.repeat(np.arange(len(flat)), len(periods))]
+    every_period = np.tile(periods, len(flat))
+    cases = reference.Cases.of(each, every_period, branch.love, branch.mode, physics.loss)
+    found = reference.excitations(cases, reference.velocities(cases, group=False))
+    return found.reshape(len(earths), -1)
 
 
 def sensitivities(

@@ -1,6 +1,6 @@
 """A site's dispersion: its curves with their errors, and what they can see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,19 +8,25 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
 from gpuinv.compute.device import Device
+from gpuinv.data.dispersion.correlated_errors import OF_REAL_CURVES, REAL_ERROR
 from gpuinv.data.dispersion.launches import QP_OVER_QS, Physics
-from gpuinv.data.dispersion.options import MODES, DispersionSettings
+from gpuinv.data.dispersion.options import AUTO, MODES, DispersionSettings, parse_band
 from gpuinv.data.dispersion.readers import Label, read_curves
 from gpuinv.data.dispersion.target import Curves, DispersionTarget
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.layer_stack import LayerStack
 from gpuinv.errors import InputError
+from gpuinv.posterior.options import noise_of
 from gpuinv.problems.site import Data
 
 # Phase velocity is usually about this many times the group velocity.
 PHASE_OVER_GROUP = 1.1
 # The most that an anisotropic Earth's default range allows.
 VSH_OVER_VSV = 1.2
+USUAL_FLOOR = "1.5%"
+# In cm³/g: about 0.2 % of what the Rayleigh wave of a uniform soil has. A mode that moves the
+# surface less is trapped at depth, and no geophone would have recorded it.
+LEAST_EXCITATION = 2e-4
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class DispersionData(Data, stored_as="dispersion_points"):
         """The points, with their errors raised to the floor."""
         check_limit("periods", len(self.points))
         love, group, mode, period, velocity, stated = self.points.T
-        sigma = np.maximum(stated, _error_floor(settings.error_floor, velocity))
+        sigma = np.maximum(stated, _error_floor(_floor_text(settings), velocity))
         if (sigma <= 0).any():
             raise InputError("some velocities have no error. Give --error-floor, such as 1.5%.")
         return Curves(
@@ -51,7 +57,16 @@ class DispersionData(Data, stored_as="dispersion_points"):
     def target(
         self, stack: LayerStack, settings: DispersionSettings, device: Device | None
     ) -> DispersionTarget:
-        return target_of(self.curves(settings), settings, stack)
+        target = target_of(self.curves(settings), settings, stack)
+        if stack.near_surface and not stack.water:
+            target = replace(target, least_excitation=LEAST_EXCITATION)
+        if noise_of(settings, stack.near_surface) != "correlated":
+            return target
+        data, unstated = target.data, self.points[:, 5] <= 0
+        if _takes_real_error(self.points, settings):
+            sigma = np.where(unstated, REAL_ERROR * data.velocity, data.sigma)
+            target = replace(target, posterior_sigma=sigma)
+        return replace(target, correlation=OF_REAL_CURVES)
 
     def work(self, stack: LayerStack) -> float:
         return len(np.unique(self.points[:, 3])) * len(stack.sources)
@@ -69,11 +84,40 @@ def dispersion_data(settings: DispersionSettings) -> list[DispersionData]:
         return []
     files = [read_curves(file, label, settings.columns) for file, label in labelled]
     points = np.vstack([file.rows for file in files])
+    notes = [file.note for file in files]
+    if settings.band:
+        inside = in_band(points, settings.band)
+        if not inside.any():
+            raise InputError(f"no point lies within --band {settings.band}. Widen it.")
+        notes.append(f"{inside.sum()} of {len(points)} points lie within --band {settings.band}")
+        points = points[inside]
     raised = (DispersionData(points).curves(settings).sigma > points[:, 5]).sum()
-    floor = f"{raised} of {len(points)} errors are raised to the floor of {settings.error_floor}"
-    notes = (*(file.note for file in files), floor)
+    floor = f"{raised} of {len(points)} errors are raised to the floor of {_floor_text(settings)}"
+    if _takes_real_error(points, settings):
+        floor += f"; a posterior takes {REAL_ERROR:.0%} where none is stated"
     warnings = tuple(each for file in files for each in file.warnings)
-    return [DispersionData(points, notes=notes, diagnostics=warnings)]
+    return [DispersionData(points, notes=(*notes, floor), diagnostics=warnings)]
+
+
+def in_band(points: Array, band: str) -> Array:
+    """Which points lie in a band. A group velocity has the wavelength of a usual phase velocity."""
+    unit, low, high = parse_band(band)
+    _, group, _, period, velocity, _ = points.T
+    wavelength = period * velocity * np.where(group, PHASE_OVER_GROUP, 1)
+    values = {"hz": 1 / period, "s": period, "km": wavelength}[unit]
+    # An end that was typed as in the file must keep its point.
+    return (values >= low * (1 - 1e-9)) & (values <= high * (1 + 1e-9))
+
+
+def _takes_real_error(points: Array, settings: DispersionSettings) -> bool:
+    """Whether the posterior gives some points the error of real curves, for want of their own."""
+    near_surface = reach_of(DispersionData(points).curves(settings)).near_surface
+    is_default = settings.error_floor == AUTO and noise_of(settings, near_surface) == "correlated"
+    return near_surface and is_default and bool((points[:, 5] <= 0).any())
+
+
+def _floor_text(settings: DispersionSettings) -> str:
+    return USUAL_FLOOR if settings.error_floor == AUTO else settings.error_floor
 
 
 def _error_floor(text: str, velocity: Array) -> Array | float:
@@ -96,13 +140,11 @@ def reach_of(curves: Curves, anisotropic: bool = False, sharp: bool = False) -> 
     lowest = curves.mode == curves.mode.min(initial=MODES)
     phase = (curves.velocity * np.where(curves.group, PHASE_OVER_GROUP, 1))[lowest]
     wavelengths = phase * curves.period[lowest]
-    measured = ~curves.group[lowest].astype(bool)
-    shortest = min(zip(wavelengths[measured].tolist(), phase[measured].tolist()), default=None)
     if anisotropic and len(phase):
         # The ranges are of Vsv, which Love waves may outrun.
         least = np.where(curves.love[lowest], phase / VSH_OVER_VSV, phase)
         phase = np.minimum(phase, least.max())
-    return Reach(wavelengths, phase, curves.period.max(initial=1), sharp, shortest_wave=shortest)
+    return Reach(wavelengths, phase, curves.period.max(initial=1), sharp)
 
 
 def target_of(curves: Curves, settings: DispersionSettings, stack: LayerStack) -> DispersionTarget:

@@ -14,7 +14,10 @@ from gpuinv.common.settings import (
     option,
 )
 from gpuinv.common.units import (
+    AMOUNT,
+    DURATIONS,
     HELP,
+    LENGTHS,
 )
 from gpuinv.earth.options import LayerSettings
 from gpuinv.kinds import Kind
@@ -23,6 +26,7 @@ from gpuinv.posterior.options import PriorSettings
 Wave = Literal["rayleigh", "love"]
 Velocity = Literal["phase", "group"]
 MODES = 1000
+AUTO = "auto"
 
 
 class LabelledFile(Settings):
@@ -43,6 +47,27 @@ def _labelled_file(given: Any) -> Any:
     return dict(zip(LabelledFile.options, [file, *(label.strip().lower() for label in labels)]))
 
 
+def parse_band(text: str) -> tuple[str, float, float]:
+    """Returns "hz", "s" or "km", and the band's ends in that unit."""
+    ends = [AMOUNT.fullmatch(end) for end in text.lower().split(":")]
+    # The first end may leave its unit to the second.
+    if len(ends) == 2 and ends[0] and ends[1]:
+        units = ends[0][2] or ends[1][2], ends[1][2]
+        for unit, sizes in {"hz": {"hz": 1.0}, "s": DURATIONS, "km": LENGTHS}.items():
+            if set(units) <= sizes.keys():
+                low, high = sorted(
+                    float(end[1]) * sizes[own] for end, own in zip(ends, units) if end
+                )
+                return unit, low, high
+    raise ValueError("it should be LOW:HIGH with a unit, such as 5Hz:30Hz, 8s:60s or 4m:60m")
+
+
+def _band(given: Any) -> str:
+    text = ":".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    parse_band(text)
+    return text
+
+
 class DispersionSettings(PriorSettings, LayerSettings):
     files: Sources = option(
         [], "Dispersion data: SURF96, Dinver, AFTAN or columns.", "FILE...", positional=True
@@ -61,7 +86,18 @@ class DispersionSettings(PriorSettings, LayerSettings):
         "X,Y[,...]",
     )
     error_floor: Annotated[str, Parsed(str)] = option(
-        "1.5%", f"Least error of a velocity. {HELP['km/s']}", "PERCENT%|VELOCITY"
+        AUTO,
+        f"Least error of a velocity. {HELP['km/s']}",
+        "PERCENT%|VELOCITY",
+        shown="1.5%; near the surface, a posterior takes 6% where no error is stated",
+    )
+    band: Annotated[str, Parsed(_band)] | None = option(
+        None,
+        "Keep this part of the curves: 5Hz:30Hz, 8s:60s, or wavelengths as 4m:60m.",
+        "LOW:HIGH",
+    )
+    borehole: Source | None = option(
+        None, "A log of Vs, and of Vp if it has it, to fit with the waves.", "FILE"
     )
     misfit: Literal["chi2", "qv"] = option("chi2", "Mean χ², or the Q_v of An & Assumpção.")
     level: float | None = option(

@@ -5,15 +5,16 @@ from functools import partial
 
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
+from gpuinv.data.borehole.data import borehole_data
 from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.ps_p.data import delay_data
 from gpuinv.data.ps_p.target import DelayRule
 from gpuinv.errors import InputError
-from gpuinv.problems.rules import Rule
+from gpuinv.problems.rules import Rule, WeightedSum
 from gpuinv.problems.site import Survey
 from gpuinv.problems.target import ChiSquareTarget
-from gpuinv.runs.composing import compose
+from gpuinv.runs.composing import compose, weights_by_count
 
 # The weights of the delay's misfit: the paper's for Q_v and, for χ², as so many data.
 PAPER_DELAY_WEIGHTS = (0.0, 0.0033, 0.0067, 0.0167)
@@ -27,19 +28,24 @@ def pose(
 ) -> Survey:
     if not settings.files and not settings.curve:
         raise InputError("no dispersion data. Give a file, or --curve FILE,WAVE,VELOCITY.")
-    data = [*dispersion_data(settings), *delay_data(settings)]
+    data = [*dispersion_data(settings), *delay_data(settings), *borehole_data(settings)]
     return Survey(problem=compose(data, settings, ranges, device, partial(_rule, settings)))
 
 
 def _rule(settings: DispersionSettings, targets: Sequence[ChiSquareTarget], unknowns: int) -> Rule:
+    if settings.borehole is not None:
+        weights = weights_by_count(targets)
+        return WeightedSum(unknowns=unknowns, fixed_level=settings.level, weights=weights)
     if not settings.ps_p:
         return Rule(unknowns=unknowns, fixed_level=settings.level)
     as_data = [count / targets[0].count for count in DELAY_AS_DATA]
-    weights = settings.ps_p_weights or (PAPER_DELAY_WEIGHTS if settings.misfit == "qv" else as_data)
+    of_delay = settings.ps_p_weights or (
+        PAPER_DELAY_WEIGHTS if settings.misfit == "qv" else as_data
+    )
     return DelayRule(
         unknowns=unknowns,
         fixed_level=settings.level,
-        weights=(1.0, min(filter(None, weights), default=0.0)),
-        run_weights=tuple((1.0, weight) for weight in weights),
+        weights=(1.0, min(filter(None, of_delay), default=0.0)),
+        run_weights=tuple((1.0, weight) for weight in of_delay),
         tolerance=settings.ps_p_tolerance or DELAY_TOLERANCE * settings.ps_p[1],
     )

@@ -28,6 +28,8 @@ STEP = 1e-40j
 # of these that it passes, or the last. A longer step would feel that mode, and a shorter rounding.
 STEP_OVER_GAP = 1e-3
 GAPS = (1e-1, 1e-2, 1e-3)
+# As a share of the speed: the compliance is taken this far to each side of its pole.
+POLE_GAP = 1e-7
 THICKNESS, VP, VS, DENSITY = range(4)
 
 
@@ -93,6 +95,19 @@ def velocities(cases: Cases, group: bool) -> Array:
 def group_velocities(cases: Cases, phase: Array) -> Array:
     """At these roots."""
     return _where_guided(_group_velocity, cases, phase)
+
+
+def excitations(cases: Cases, phase: Array) -> Array:
+    """The residue in ln c of the surface's compliance at these roots, in cm³/g.
+
+    It measures the motion of the surface in a mode, for a unit force on the surface.
+    """
+
+    def residue(cases: Cases, phase: Array) -> Array:
+        below, above = (cases.sweep(phase * (1 + side * POLE_GAP)).compliance for side in (-1, 1))
+        return np.abs(above - below) * POLE_GAP / 2
+
+    return _where_guided(residue, cases, phase)
 
 
 def sensitivities(cases: Cases, group: bool, column: int) -> Array:

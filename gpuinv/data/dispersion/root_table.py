@@ -3,8 +3,9 @@
 import numpy as np
 
 from gpuinv.common.arrays import Array, offsets_of
+from gpuinv.data.dispersion.correlated_errors import Correlation
 from gpuinv.data.dispersion.curves import Curves
-from gpuinv.data.dispersion.launches import period_rows, segments_of
+from gpuinv.data.dispersion.launches import PERIODS_IN_SEGMENT, period_rows, segments_of
 
 # In sampling, a root's bracket may be this share of its data's relative error, up to this share of
 # its speed. Interpolation within the bracket does far better still.
@@ -14,11 +15,15 @@ BRACKET_OVER_ERROR, WIDEST_BRACKET = 0.25, 0.005
 SPACING_OVER_ERROR, WIDEST_SPACING = 2.0, 0.08
 
 
-def root_table(data: Curves, sampled: bool) -> dict[str, Array]:
+def root_table(
+    data: Curves, sampled: bool, correlation: Correlation | None = None
+) -> dict[str, Array]:
     """The arguments of `dispersion_misfit`. Data at one period of one mode share its root."""
     relative_error = data.sigma / data.velocity
     spacing = np.minimum(SPACING_OVER_ERROR * relative_error, WIDEST_SPACING) * sampled
-    periods, segments, root_of = _roots(data, spacing)
+    # The filter of correlated errors runs along a whole curve, and so in one thread.
+    most = len(spacing) if correlation else PERIODS_IN_SEGMENT
+    periods, segments, root_of = _roots(data, spacing, most)
     log_periods = np.log(periods)
     between = data.period < periods[root_of]
     later = root_of[between]
@@ -35,7 +40,11 @@ def root_table(data: Curves, sampled: bool) -> dict[str, Array]:
         hints[root_of[~group], 0] = data.velocity[~group]
         hints[~wants_group, 1] = WIDEST_BRACKET
         np.minimum.at(hints[:, 1], root_of, BRACKET_OVER_ERROR * relative_error)
-    rows = np.column_stack([data.velocity, 1 / data.sigma, group, way_back])
+    filters = np.tile([0.0, 0.0, 1.0], (len(group), 1))
+    if correlation:
+        for curve in data.branches.values():
+            filters[curve] = correlation.filter(data.period[curve])
+    rows = np.column_stack([data.velocity, 1 / data.sigma, group, way_back, filters])
     return {
         "segments": segments,
         "periods": period_rows(periods, wants_group, hints),
@@ -44,7 +53,7 @@ def root_table(data: Curves, sampled: bool) -> dict[str, Array]:
     }
 
 
-def _roots(data: Curves, spacing: Array) -> tuple[Array, Array, Array]:
+def _roots(data: Curves, spacing: Array, most: int) -> tuple[Array, Array, Array]:
     """Their periods and segments, and for each datum the first root at or after its period."""
     periods: list[float] = []
     segments = []
@@ -54,7 +63,7 @@ def _roots(data: Curves, spacing: Array) -> tuple[Array, Array, Array]:
         rising, place = np.unique(data.period[rows], return_inverse=True)
         allowed = np.full(len(rising), np.inf)
         np.minimum.at(allowed, place, spacing[rows])
-        for *wave, begin, end in segments_of(bool(love), int(mode), 0, len(rising)):
+        for *wave, begin, end in segments_of(bool(love), int(mode), 0, len(rising), most):
             kept = begin + _thinned(np.log(rising[begin:end]), allowed[begin:end])
             served = (place >= begin) & (place < end)
             root_of[rows[served]] = len(periods) + np.searchsorted(kept, place[served])

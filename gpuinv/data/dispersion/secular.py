@@ -32,6 +32,8 @@ class Secular:
     # Under a complex step, the function is direction·e^log_size.
     direction: Array
     log_size: Array
+    # The trace of the surface's compliance, times k·c².
+    compliance: Array | float = np.nan
 
     @classmethod
     def of_half_space(cls, cases: int) -> "Secular":
@@ -136,6 +138,7 @@ def rayleigh_sweep(layers: Array, omega: Array, speed: Array, mode: int) -> Secu
             below, factor = _thickened(below, p_ratio, s_ratio, inertia, thickening)
             secular.multiply(factor, (factor.real < 0).astype(int))
     secular.multiply(below.determinant, below.negative_eigenvalues)
+    secular.compliance = speed**2 * (below.first + below.last) / (2 * below.determinant)
     return secular
 
 
@@ -229,4 +232,5 @@ def love_sweep(layers: Array, omega: Array, speed: Array, mode: int) -> Secular:
             above = (rigidity * s2 * s.sine + s.cosine * below) / pivot
             below = np.where(part < parts, above, below)
     secular.multiply(below, below.real < 0)
+    secular.compliance = speed**2 / below
     return secular

@@ -8,11 +8,13 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Device
+from gpuinv.data.dispersion.correlated_errors import Correlation, binned
 from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.launches import (
     SEGMENT_COLUMNS,
     Physics,
     curves,
+    excitations,
 )
 from gpuinv.data.dispersion.root_table import root_table
 from gpuinv.earth.batch import Earths
@@ -41,6 +43,11 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
     data: Curves
     physics: Physics = field(default_factory=Physics)
     paper: bool = False
+    # These three concern the likelihood alone. Its errors, where they differ from the search's:
+    posterior_sigma: Array | None = None
+    correlation: Correlation | None = None
+    # A model is ruled out if a mode moves the surface less than this, in cm³/g.
+    least_excitation: float = 0.0
 
     name = "dispersion"
     experiments = ("other_half",)
@@ -62,8 +69,8 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
         predicted = np.empty((len(earths), len(self.data.period)))
         for branch, rows in self.data.branches.items():
             periods = self.data.period[rows]
-            felt = earths.for_love_waves() if branch.love else earths
-            predicted[:, rows] = curves(device, felt, periods, branch, self.physics)
+            own = earths.for_love_waves() if branch.love else earths
+            predicted[:, rows] = curves(device, own, periods, branch, self.physics)
         return predicted
 
     def whitened(self, earths: Earths, device: Device | None) -> Array:
@@ -97,8 +104,23 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
         loss = np.vstack([loss[:1], np.tile(loss[-1], (max_layers - 1, 1))])
         return replace(self, physics=replace(self.physics, loss=loss))
 
+    @property
+    def is_correlated(self) -> bool:
+        return self.correlation is not None
+
+    def as_observed(self, max_layers: int | None) -> "DispersionTarget":
+        sigma = self.data.sigma if self.posterior_sigma is None else self.posterior_sigma
+        physics = self.for_layers(max_layers).physics
+        return SampledDispersion(replace(self.data, sigma=sigma), physics, self.paper)
+
     def for_likelihood(self, max_layers: int | None) -> "DispersionTarget":
-        return SampledDispersion(self.data, self.for_layers(max_layers).physics, self.paper)
+        observed = self.as_observed(max_layers)
+        return replace(
+            observed,
+            data=binned(observed.data) if self.correlation else observed.data,
+            correlation=self.correlation,
+            least_excitation=self.least_excitation,
+        )
 
     def synthetic(self, experiment: Experiment, random: np.random.Generator) -> Self:
         sections = [experiment.truth]
@@ -118,7 +140,8 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
         return replace(self, data=replace(self.data, velocity=noisy))
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        return root_table(self.data, self.sampled) | {"loss": self.physics.device_loss}
+        correlation = self.correlation if self.sampled else None
+        return root_table(self.data, self.sampled, correlation) | {"loss": self.physics.device_loss}
 
     def launch(self, trial: DeviceTrial) -> None:
         batch, earths = trial.batch, trial.earths
@@ -136,6 +159,7 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
             span=segments // count,
             outside_weight=OUTSIDE_WEIGHT if self.paper else 1.0,
             limit=(trial.limit**2 if self.paper else trial.limit) * self._normaliser,
+            least_excitation=self.least_excitation * self.sampled,
             parts=parts,
             rows=count,
             **self.physics.arguments(earths.max_layers, earths.water),
@@ -149,3 +173,30 @@ class SampledDispersion(DispersionTarget):
     """For a likelihood, whose roots need be no finer than the data's errors can tell."""
 
     sampled = True
+
+    @cached_property
+    def _whitening(self) -> Array:
+        """The matrix that turns velocities into numbers with independent unit errors."""
+        assert self.correlation is not None
+        matrix = np.zeros((len(self.data.period),) * 2)
+        for rows in self.data.branches.values():
+            matrix[np.ix_(rows, rows)] = self.correlation.whitening(self.data.period[rows])
+        return matrix / self.data.sigma
+
+    def whitened(self, earths: Earths, device: Device | None) -> Array:
+        if not self.correlation:
+            return super().whitened(earths, device)
+        return self.predict(earths, device) @ self._whitening.T
+
+    def misfit(self, trial: Trial, site: int) -> Array:
+        earths = trial.earths
+        predicted = self.predict(earths)
+        if self.correlation:
+            misfits = (((predicted - self.data.velocity) @ self._whitening.T) ** 2).mean(axis=1)
+        else:
+            misfits = self.misfit_of(predicted)
+        for branch, rows in self.data.branches.items() if self.least_excitation else ():
+            own = earths.for_love_waves() if branch.love else earths
+            found = excitations(own, self.data.period[rows], branch, self.physics)
+            misfits[(found < self.least_excitation).any(axis=1)] = np.inf
+        return misfits

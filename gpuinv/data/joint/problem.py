@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
+from gpuinv.data.borehole.data import borehole_data
 from gpuinv.data.dispersion.observations import DispersionData, dispersion_data
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.data.ellipticity.data import ellipticity_data
@@ -24,7 +25,7 @@ from gpuinv.problems.target import ChiSquareTarget
 from gpuinv.runs.composing import USUAL_WORK, compose, weights_by_count
 
 # Each gives the data that the settings name. Their order is that of the targets.
-READERS = (dispersion_data, waveform_data, ellipticity_data, delay_data, pick_data)
+READERS = (dispersion_data, waveform_data, ellipticity_data, delay_data, pick_data, borehole_data)
 # Runs take these multiples of the ratio in turn, to spread along the Pareto front.
 RATIO_SPREAD = (1 / 8, 1 / 2.5, 1, 2.5, 8)
 # For each ratio. Over a wide range of the Moho, a lone run often ends at a lesser optimum.

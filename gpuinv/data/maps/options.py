@@ -29,9 +29,19 @@ class MapSettings(DispersionSettings):
     unit: Literal["km/s", "m/s"] | None = option(None, "For files that do not show it.")
 
 
-# A map has no search, and one delay cannot serve all its nodes.
+# A map has no search, and one delay, log or reference cannot serve all its nodes.
 MapSettings.options = MapSettings.options_but(
-    "curve", "misfit", "level", "ps_p", "ps_p_weights", "ps_p_tolerance", "posterior"
+    "curve",
+    "misfit",
+    "level",
+    "ps_p",
+    "ps_p_weights",
+    "ps_p_tolerance",
+    "posterior",
+    "borehole",
+    "prior",
+    "prior_spread",
+    "band",
 )
 
 

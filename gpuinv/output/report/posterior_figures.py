@@ -59,9 +59,10 @@ def _profile(view: PosteriorView) -> Plot:
     posterior.plot(
         scale * model, scale * fine, color="black", linewidth=0.7, label="representative"
     )
-    blind_below = scale * view.findings.details.get("blind_below_km", np.inf)
-    if blind_below < depth[-1]:
-        posterior.axhline(blind_below, color=GREY, linestyle="-.", label="the data's reach")
+    ends = samples.posterior.resolved_km or [view.findings.details.get("blind_below_km", np.inf)]
+    for end in ends:
+        if profile.depth[0] < end < profile.depth[-1]:
+            posterior.axhline(scale * end, color=GREY, linestyle="-.", label="the data's reach")
     prior.set(ylabel=f"Depth ({unit})", ylim=(depth[-1], depth[0]))
 
     edges = np.linspace(profile.depth[0], profile.depth[-1], INTERFACE_CELLS + 1)

@@ -18,15 +18,16 @@ CHANGE = 0.02
 def sensitivity(view: View) -> Plot:
     earth = view.earth
     top = earth.thickness[0, 0] * earth.under_water[0]
-    bottom = profiles.depth_shown(earth.interfaces) if earth.max_layers > 1 else 1.0
-    edges = top + (max(bottom, 2 * top) - top) * np.linspace(0, 1, CELLS + 1) ** 1.7
+    extent = profiles.depth_shown(earth.interfaces - top) if earth.max_layers > 1 else 0
+    edges = top + (extent or 1.0) * np.linspace(0, 1, CELLS + 1) ** 1.7
     layers, cell = _cut(earth.layers[0], edges)
     models = np.tile(layers, (2 * CELLS + 1, 1, 1))
     for number in range(CELLS):
         models[number, cell == number, 1:3] *= 1 + CHANGE
         models[CELLS + number, cell == number, 1:3] *= 1 - CHANGE
     whole = WholeEarths(lattice=view.problem.lattice, max_layers=len(layers), water=bool(top))
-    misfits = Likelihood(view.problem, whole, scaled=False).misfits(models.reshape(len(models), -1))
+    likelihood = Likelihood(view.problem, whole, scaled=False, as_observed=True)
+    misfits = likelihood.misfits(models.reshape(len(models), -1))
     with np.errstate(invalid="ignore"):
         curvature = misfits[:CELLS] + misfits[CELLS:-1] - 2 * misfits[-1]
     strength = np.sqrt(np.nan_to_num(curvature, posinf=0).clip(0)) / np.diff(edges)[:, None]

@@ -39,7 +39,11 @@ PROFILES = ("vs", "vs_std", "vs_q05", "vs_q50", "vs_q95", "resolved")
 
 def problem_tree(problem: Tree) -> Tree:
     """Changes the tree in place, and returns it."""
+    has_lid = "lid" in problem.get("plan", {}).get("prior", {}).get("velocities", {})
     for target in problem["targets"]:
+        if target["type"] == "dispersion" and has_lid:
+            # The physical test takes the place of that release's rule against lids.
+            target["least_excitation"] = 2e-4
         if "valley" in target:
             target["laplace"] = target.pop("valley")
             target["laplace"]["posterior_draws"] = target["laplace"].pop("likely")

@@ -206,7 +206,7 @@ def test_clicks_choose_a_node_and_a_section(browse):
     tab = browse(gridded())
     canvas = tab.locator("#maps canvas").first
     canvas.click(position=pixel_of(tab, 182, -18))
-    assert tab.inner_text("#command") == "gpuinv export MAP.h5 --node -18,182"
+    assert tab.inner_text("#command") == "gpuinv export 'my map.h5' --node -18,182"
     assert tab.inner_text("#node-answer").startswith("Moho 41 km")
     canvas.click(position=pixel_of(tab, 178, -16))
     assert MARKUP in tab.inner_text("#node-warnings")

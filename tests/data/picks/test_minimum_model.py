@@ -294,7 +294,7 @@ def test_events_rise_into_a_volcano(run, cases):
 def test_a_crust_that_does_not_suit_gives_the_command_that_does(run, cases):
     arguments = case(cases, "vpvs_depth")
     (advice,) = [text for text in run.result(*arguments)["warnings"] if "do not suit" in text]
-    assert run.result(*arguments, *advice.split("`")[3].split())["rms"] < 0.02
+    assert run.result(*arguments, *advice.split("`")[1].split())["rms"] < 0.02
     result = run.result(
         *arguments, "--model", cases / "networks/vpvs_depth/true_model.csv", "--vpvs", "free"
     )

@@ -1,0 +1,1 @@
+"""A borehole's log of Vs and Vp."""
