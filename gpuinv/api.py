@@ -206,9 +206,17 @@ def problem(
 
 
 def check(*paths: PathLike, **options: Any) -> list[dict[str, Any]]:
-    """What the readers make of files and folders, as `gpuinv check --json` lists it.
+    """Says what the readers make of files and folders, and inverts nothing.
 
-    A file that an inversion would refuse has an `error`.
+    Parameters
+    ----------
+    paths : the files and folders.
+    options : those of `gpuinv check`, with underscores.
+
+    Returns
+    -------
+    An entry for each, as the `files` of `gpuinv check --json`. One that an inversion would refuse
+    has an `error`.
     """
     from gpuinv.checks.inputs import check_inputs
     from gpuinv.checks.options import CheckSettings
@@ -228,7 +236,20 @@ def measure_dispersion(
     threads: int | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """As `gpuinv measure --json` gives it. `records` are files, folders or an ObsPy Stream."""
+    """Measures dispersion curves on records or noise correlations.
+
+    Parameters
+    ----------
+    method : "two-station", "group" or "noise".
+    records : files, folders or an ObsPy Stream.
+    output : the folder for the curves; without it, nothing is written.
+    force : whether to replace existing files.
+    options : those of `gpuinv measure`, with underscores.
+
+    Returns
+    -------
+    What `gpuinv measure --json` prints, in s, km and km/s.
+    """
     from gpuinv.measure.options import MeasureSettings
     from gpuinv.measure.surface_waves.measuring import measure
 

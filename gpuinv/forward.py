@@ -56,9 +56,16 @@ def traveltime(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """First arrivals at the surface, direct or refracted, as (models, rays).
+    """Computes first arrivals at the surface, direct or refracted.
 
-    `distance` and source `depth` have one value for each ray, or one for all.
+    Parameters
+    ----------
+    thickness, velocity : (models, layers) or (layers,), in km and km/s.
+    distance, depth : the epicentral distance and the source's depth in km, for each ray or for all.
+
+    Returns
+    -------
+    (models, rays) in s.
     """
     earths = acoustic_earths(thickness, velocity)
     check_limit("traveltime layers", earths.max_layers)
@@ -86,11 +93,21 @@ def dispersion(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """Velocities as (models, periods), in the order given; NaN where the mode is not guided.
+    """Computes surface-wave velocities.
 
-    A top layer with Vs = 0 is water. `spherical` applies Earth flattening. `qs` (one value, or one
-    for each layer) corrects for attenuation, with the model's velocities taken at 1 Hz; `qp`
-    defaults to 9/4 of it.
+    Parameters
+    ----------
+    thickness, vp, vs, density : (models, layers) or (layers,), in km, km/s and g/cm³.
+        A top layer with Vs = 0 is water.
+    periods : in s, in any order.
+    wave, velocity, mode : "rayleigh" or "love"; "phase" or "group"; 0 for the fundamental.
+    spherical : whether to apply Earth flattening.
+    qp, qs : one value, or one for each layer. They correct for attenuation, with the model's
+        velocities taken at 1 Hz. `qp` defaults to 9/4 of `qs`.
+
+    Returns
+    -------
+    (models, periods) in km/s; NaN where the mode is not guided.
     """
     branch = _branch(wave, velocity, mode)
     earths = elastic_earths(thickness, vp, vs, density)
@@ -123,10 +140,18 @@ def sensitivity(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """∂velocity/∂parameter of each layer, as (models, periods, layers); NaN where not guided.
+    """Computes the derivative of a surface wave's velocity by one parameter of each layer.
 
-    `parameter` is vs, vp, density or thickness, and the other three are held. A thicker layer
-    pushes those below it down.
+    Parameters
+    ----------
+    thickness, vp, vs, density : (models, layers) or (layers,), in km, km/s and g/cm³.
+    periods, wave, velocity, mode : as for `dispersion`.
+    parameter : "vs", "vp", "density" or "thickness". The other three are held, and a thicker layer
+        pushes those below it down.
+
+    Returns
+    -------
+    (models, periods, layers) in km/s per unit of the parameter; NaN where the mode is not guided.
     """
     branch = _branch(wave, velocity, mode)
     known = _is_one_of(parameter, *_PARAMETERS)
@@ -150,7 +175,18 @@ def ellipticity(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """Rayleigh H/V as (models, periods); positive if retrograde, and NaN where not guided."""
+    """Computes the ratio H/V of a Rayleigh wave's motion at the surface.
+
+    Parameters
+    ----------
+    thickness, vp, vs, density : (models, layers) or (layers,), in km, km/s and g/cm³.
+    periods : in s.
+    mode : 0 for the fundamental.
+
+    Returns
+    -------
+    (models, periods): positive if the motion is retrograde, and NaN where the mode is not guided.
+    """
     branch = _branch("rayleigh", "phase", mode)
     earths = elastic_earths(thickness, vp, vs, density)
     require(~earths.under_water, "ellipticity needs a dry surface")
@@ -174,11 +210,21 @@ def receiver_function(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """Receiver functions as (models, times), with the direct P at time 0.
+    """Computes P receiver functions.
 
-    The filter is exp(−ω²/4·gauss²), whose pulse has unit area. A top layer with Vs = 0 is water,
-    and the station stands under it. `rotation` gives R/Z ("zrt"), Q/L ("lqt") or SV/P ("psh"),
-    the last two for the velocities of each model's top layer.
+    Parameters
+    ----------
+    thickness, vp, vs, density : (models, layers) or (layers,), in km, km/s and g/cm³.
+        A top layer with Vs = 0 is water, and the station stands under it.
+    times : in s from the direct P.
+    slowness : the ray parameter in s/km.
+    gauss : the width a of the filter exp(−ω²/4a²), in rad/s. Its pulse has unit area.
+    rotation : "zrt" for R/Z, "lqt" for Q/L or "psh" for SV/P. The last two take the velocities of
+        each model's top layer.
+
+    Returns
+    -------
+    (models, times) in 1/s.
     """
     earths = elastic_earths(thickness, vp, vs, density)
     times = vector("times", times)
@@ -209,9 +255,20 @@ def hk_stack(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Array:
-    """The mean over traces of w1·r(Ps) + w2·r(PpPs) − w3·r(PpSs), as (len(moho), len(vpvs)).
+    """Computes the mean over traces of w1·r(Ps) + w2·r(PpPs) − w3·r(PpSs).
 
-    `traces` is (traces, times); `times` are evenly spaced, with the direct P at 0.
+    Parameters
+    ----------
+    traces : (traces, times) of radial receiver functions.
+    times : evenly spaced, in s from the direct P.
+    slowness : the ray parameter in s/km, for each trace or for all.
+    moho, vpvs : the depths in km, and the ratios Vp/Vs, to stack at.
+    vp : the crust's, in km/s.
+    weights : w1, w2 and w3.
+
+    Returns
+    -------
+    (len(moho), len(vpvs)), in the traces' unit.
     """
     traces = np.atleast_2d(numbers("traces", traces))
     times = vector("times", times)

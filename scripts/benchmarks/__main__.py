@@ -9,7 +9,16 @@ from pathlib import Path
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import commands, kernels, maps, measuring, minimum_model, posterior, searches  # noqa: E402
+from benchmarks import (  # noqa: E402
+    commands,
+    kernels,
+    maps,
+    measuring,
+    minimum_model,
+    posterior,
+    release,
+    searches,
+)
 from benchmarks.pages import headlines, rewrite, table  # noqa: E402
 from gpuinv.compute.cpu import Cpu, core_count  # noqa: E402
 
@@ -33,6 +42,7 @@ GROUPS = {
             searches.efficiency,
             searches.host,
             commands.waiting,
+            release.release,
             measuring.correlations,
             posterior.posteriors,
             maps.maps,

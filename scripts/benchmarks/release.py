@@ -1,0 +1,64 @@
+"""Whole commands beside those of the last release, which is built from the repository's history."""
+
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.maps import written
+from benchmarks.timing import FOLDER, Row, demo_study
+
+ROOT = Path(__file__).parents[2]
+RELEASE = "c5a4aee"
+REPEATS = 3
+
+
+def built_release() -> Path:
+    """Returns a folder to import it from. It shares this environment's libraries."""
+    source, target = FOLDER / "release-source", FOLDER / "release"
+    subprocess.run(["git", "clone", "--quiet", "--shared", ROOT, source], check=True)
+    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=source, check=True)
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target]
+    subprocess.run([*install, source], check=True)
+    return target
+
+
+def cpu_seconds(arguments: list[object], folder: Path, path: str) -> float:
+    folder.mkdir(exist_ok=True)
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(
+        [sys.executable, "-m", "gpuinv", *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""},
+        capture_output=True,
+        check=True,
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def release() -> Iterator[Row]:
+    paths = {"ours": "", "theirs": str(built_release())}
+    run = ["--backend", "cpu", "--threads", 1, "--seed", 1, "--force", "-o", "run.h5"]
+    search = ["--search", "de", "--population", 512, "--runs", 1, "--generations"]
+    curve = demo_study("joint").with_name("dispersion.surf96")
+    for work, arguments in {
+        "`--help`": ["--help"],
+        "`run` on the Minas demo": ["run", demo_study("minas"), *run],
+        "`show` of it": ["show", "run.h5"],
+        "`report` of it": ["report", "run.h5", "--force"],
+        "H-κ for the demo's network": ["run", demo_study("hk"), *run],
+        "a search of dispersion": ["run", demo_study("dispersion"), *search, 300, *run],
+        "a joint search": ["run", demo_study("joint"), *search, 100, *run],
+        "a crust to its posterior": ["dispersion", curve, *run],
+        "a soil site to its posterior": ["run", demo_study("site"), *run],
+        "four nodes of a map": ["map", written(4), *run],
+    }.items():
+        taken = [
+            [cpu_seconds(arguments, FOLDER / side, path) for side, path in paths.items()]
+            for _ in range(REPEATS)
+        ]
+        ours, theirs = map(min, zip(*taken))
+        yield Row(work, f"{ours:.3g} s", f"{theirs:.3g} s", ours / theirs, lower_is_better=True)
