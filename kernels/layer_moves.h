@@ -5,7 +5,7 @@
 constexpr float BIRTH_OR_DEATH = 0.3f, VELOCITY_MOVE = 0.48f, INTERFACE_MOVE = 0.74f,
                 MATERIAL_MOVE = 0.84f, MOHO_EXCHANGE = 0.92f;
 constexpr float MOHO_MOVES = 0.15f, CLEAR_CONTRAST = 3.f;
-constexpr float ANISOTROPY_MOVES = 0.1f, SITE_MOVES = 0.7f;
+constexpr float SHARE_MOVES = 0.1f, SITE_MOVES = 0.7f;
 constexpr float SATURATION_EFFECT = 0.27f;
 // A layer that no lane has.
 constexpr float NO_LAYER = -9.f;
@@ -141,7 +141,8 @@ struct LayerMoves {
       Real moved = state.pick(layer, VPVS_SHARE) + 0.5f * share_step();
       share = magnitude(moved - 2.f * nearest_integer(0.5f * moved));
     }
-    if (prior.min_vpvs < prior.max_vpvs && prior.boundary != MOHO) {
+    bool submerged = prior.soil != 0.f && prior.sea > 0.f;
+    if (prior.min_vpvs < prior.max_vpvs && prior.boundary != MOHO && !submerged) {
       Real site = state.whole(WHOLE_VPVS_SHARE);
       Real before = modulus_ratio(prior, state.pick(layer, VPVS_SHARE), site);
       Real desaturation = (modulus_ratio(prior, share, site) - before) / SATURATION_EFFECT;
@@ -185,8 +186,8 @@ struct LayerMoves {
       state.set(i, LOG_VS, state.get(i, LOG_VS) - select(count > float(i), slowing, 0.f));
   }
 
-  INLINE void anisotropy() {
-    for (int n = FIRST_ANISOTROPY_SHARE; n < FIRST_ANISOTROPY_SHARE + int(prior.ratios); n++) {
+  INLINE void further_shares() {
+    for (int n = FURTHER_SHARES; n < FURTHER_SHARES + prior.free_shares(); n++) {
       Real step = share_step(), moved = state.whole(n) + 0.25f * step;
       state.set_whole(n, magnitude(moved - 2.f * nearest_integer(0.5f * moved)));
     }
@@ -319,8 +320,8 @@ KERNEL(propose_layers, const float* states, int state_size, const float* rung_ta
     Schedule schedule(seed, step);
     float kind = schedule.uniform(), variant = schedule.uniform();
     Real log_ratio = splat(0.f);
-    if (prior.ratios > 0.f && schedule.uniform() < ANISOTROPY_MOVES)
-      moves.anisotropy();
+    if (prior.free_shares() > 0 && schedule.uniform() < SHARE_MOVES)
+      moves.further_shares();
     else if (kind < BIRTH_OR_DEATH && prior.min_count < prior.max_count)
       log_ratio = moves.birth_or_death();
     else if (kind < VELOCITY_MOVE)
@@ -329,7 +330,8 @@ KERNEL(propose_layers, const float* states, int state_size, const float* rung_ta
       log_ratio = moves.interface();
     else if (kind < MATERIAL_MOVE && prior.min_vpvs == 0.f && variant < 0.5f)
       moves.crust_vpvs();
-    else if (kind < MATERIAL_MOVE && prior.soil != 0.f && variant < SITE_MOVES)
+    else if (kind < MATERIAL_MOVE && prior.soil != 0.f && prior.boundary == WATER_TABLE &&
+             variant < SITE_MOVES)
       moves.site_vpvs();
     else if (kind < MATERIAL_MOVE)
       moves.materials();

@@ -3,7 +3,7 @@
 // constants; `states.py` gives the layout.
 
 enum LayerColumn { LOG_TOP, LOG_VS, VPVS_SHARE, MANTLE_SHARE };
-enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, WHOLE_VPVS_SHARE, FIRST_ANISOTROPY_SHARE };
+enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, WHOLE_VPVS_SHARE, FURTHER_SHARES };
 constexpr float LOG_SURFACE = -40.f, LOG_UNUSED_TOP = 20.f;
 enum VsPrior { UNIFORM_VS, NEAR_SURFACE_VS, CRUSTAL_VS, NORMAL_VS };
 // The `constants` of the near-surface prior, and that of the normal one.
@@ -23,10 +23,11 @@ struct LayerPrior {
   float vs_prior, min_vs, max_vs, constants[11], contrast, mantle_vs;
   float min_vpvs, max_vpvs, soil, sea, density_law, max_decrease, min_z760, max_z760, vpvs_spread;
   // The number of ratios Vsh/Vsv, and the ends of each one's range.
-  float ratios, ratio_ends[2][2], bands, cuts;
+  float ratios, ratio_ends[2][2], stretch, bands, cuts;
 
-  // A state has a column more if it has two ratios.
-  INLINE int columns() const { return ratios > 1.f ? 5 : 4; }
+  // A state has a share for each ratio, and one for the stretch of its bands.
+  INLINE int free_shares() const { return int(ratios) + (stretch > 0.f); }
+  INLINE int columns() const { return FURTHER_SHARES + (free_shares() > 1 ? free_shares() : 1); }
 
   // The depths at which every model is cut follow the fields in memory, and then the bands.
   INLINE float cut(int n) const { return (&cuts)[1 + n]; }
@@ -180,16 +181,25 @@ INLINE Real deep_rise(Real log_top) {
   return interpolate(exponential(log_top), DEEP_TOPS, RISES);
 }
 
+// Returns ln of the depth of a band's top, for a band after the first.
+INLINE Real band_top(const LayerPrior& prior, const ConstLayerState& state, int n) {
+  Real top = splat(prior.band(n).log_top);
+  if (prior.stretch == 0.f) return top;
+  return top + prior.stretch * (2.f * state.whole(FURTHER_SHARES + int(prior.ratios)) - 1.f);
+}
+
 // Returns the velocities of the ground just below this depth.
 INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& state,
                                 Real log_depth) {
+  // Two roundings of one band's top differ by less than this.
+  constexpr float SAME_LOG_DEPTH = 1e-5f;
   constexpr float SATURATED_VP = 1.55f, MANTLE_VPVS = 1.8f;
   Real layer = state.layer_at(log_depth), boundary = state.whole(LOG_BOUNDARY);
   Real own_log_vs = state.pick(layer, LOG_VS), share = state.pick(layer, VPVS_SHARE);
   Real log_vs = own_log_vs, vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
   for (int n = 0; n < int(prior.bands); n++) {
     Band band = prior.band(n);
-    Mask within = log_depth >= band.log_top;
+    Mask within = n ? log_depth >= band_top(prior, state, n) - SAME_LOG_DEPTH : always();
     log_vs = select(within, band.offset + band.scale * own_log_vs, log_vs);
     if (band.min_vpvs > 0.f)
       vpvs = select(within, band.min_vpvs + share * (band.max_vpvs - band.min_vpvs), vpvs);
@@ -207,6 +217,8 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& 
   if (prior.soil != 0.f) {
     Real dry = vs * inverse_root(modulus_ratio(prior, share, state.whole(WHOLE_VPVS_SHARE)));
     dry = smaller(dry, larger(2.2f * vs, 1.5f));
+    // Soil with no water table lies under the sea.
+    if (prior.boundary != WATER_TABLE) beneath = always();
     return {select(beneath, larger(dry, 1.5f + 1.4f * share * vs), dry), vs};
   }
   if (prior.min_vpvs > 0.f) {
@@ -227,6 +239,7 @@ INLINE Real next_top(const LayerPrior& prior, const ConstLayerState& state, Real
                       INLINED { next = select(top > log_depth, smaller(top, next), next); };
   for (int i = 1; i < state.max_layers; i++) consider(state.get(i, LOG_TOP));
   for (int n = 0; n < int(prior.cuts); n++) consider(splat(prior.cut(n)));
+  for (int n = 1; n < int(prior.bands); n++) consider(band_top(prior, state, n));
   if (prior.boundary != NO_BOUNDARY) consider(state.whole(LOG_BOUNDARY));
   return next;
 }
@@ -291,8 +304,7 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
     }
     for (int n = 0; n < int(prior.ratios); n++) {
       const float* ends = prior.ratio_ends[n];
-      write(4 * max_layers + n,
-            ends[0] + (ends[1] - ends[0]) * state.whole(FIRST_ANISOTROPY_SHARE + n));
+      write(4 * max_layers + n, ends[0] + (ends[1] - ends[0]) * state.whole(FURTHER_SHARES + n));
     }
     if (prior.max_z760 > 0.f) valid = valid & (z760 >= prior.min_z760) & (z760 <= prior.max_z760);
     write(1, select(valid, first_vp, not_a_number()));

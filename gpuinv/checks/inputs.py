@@ -16,7 +16,7 @@ from gpuinv.measure.surface_waves.correlation_files import is_correlation
 from gpuinv.measure.surface_waves.correlations import describe
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
-INSPECTORS = ("receiver_functions", "picks", "maps", "ellipticity", "dispersion", "borehole")
+INSPECTORS = ("receiver_functions", "borehole", "picks", "maps", "ellipticity", "dispersion")
 KNOWN = "picks, stations, events, layers, logs, curves, maps, receiver functions or waveforms"
 
 

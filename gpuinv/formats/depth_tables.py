@@ -1,5 +1,6 @@
 """Velocities with depth: a model, a borehole's log, or a table of bounds."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from gpuinv.common.limits import check_limit
 from gpuinv.common.units import LARGEST_BARE, LENGTHS, SPEEDS
 from gpuinv.errors import InputError
 from gpuinv.formats import model96
+from gpuinv.formats.frames import named_text
+from gpuinv.formats.headings import find_columns
 from gpuinv.formats.layout import read_table
 from gpuinv.formats.table import Table
-from gpuinv.formats.text import read_text
 
 HEADINGS = {
     "depth": ("top", "depthtop", "topdepth", "layertop", "depthfrom", "from", "z"),
@@ -28,6 +30,9 @@ HEADINGS = {
     "vpvs_low": ("vpvslow", "vpvsmin", "minvpvs"),
     "vpvs_high": ("vpvshigh", "vpvsmax", "maxvpvs"),
 }
+LENGTH_COLUMNS = ("depth", "bottom", "thickness")
+# In characters. The headings lie within so much of a file.
+LONGEST_HEAD = 4000
 VELOCITIES = ("vs", "vp", "vs_error", "vp_error", "vs_low", "vs_high")
 # In km/s. A slower layer is a fluid.
 SLOWEST_SOLID = 0.01
@@ -46,17 +51,17 @@ class DepthTable:
     columns: dict[str, Array]
 
 
-def read_depth_table(path: Any) -> DepthTable:
+def read_depth_table(source: Any) -> DepthTable:
     """Reads a table by its headings, or a model in any program's format that we know."""
     from gpuinv.formats.catalogues import recognition, tables
 
-    if not isinstance(path, Path):
-        raise InputError(f"a model or a log must be the name of a file, not {type(path).__name__}.")
-    text = read_text(path)
+    path, text = named_text(source)
     if model96.recognises(text):
         thickness, vp, vs, _ = model96.read_model96(path, text).layers.T
         tops = np.append(0, thickness[:-1].cumsum())
-    elif "layers" in recognition.contents_of(path) and "layers" not in tables.contents_of(text):
+    elif source is path and "layers" in {*recognition.contents_of(path)} - {
+        *tables.contents_of(text)
+    }:
         layers = recognition.read_catalogue(path, "layers").layers
         assert layers is not None
         tops, vp, vs = layers.T
@@ -65,9 +70,10 @@ def read_depth_table(path: Any) -> DepthTable:
     return DepthTable(path.name, tops - tops[0], np.inf, {"vs": vs, "vp": vp})
 
 
-def read_solid_model(path: Any, under_water: bool, bounds: bool = False) -> DepthTable:
+def read_solid_model(source: Any, under_water: bool, bounds: bool = False) -> DepthTable:
     """A model with a Vs at every depth, which counts from the ground; or, if allowed, `bounds`."""
-    table = read_depth_table(path)
+    table = read_depth_table(source)
+    path = source if isinstance(source, Path) else table.name
     vs = table.columns.get("vs_low" if bounds and "vs_low" in table.columns else "vs")
     if vs is None or np.isnan(vs).any():
         raise InputError(f"{path} does not give a Vs for every layer. Add a whole column named vs.")
@@ -80,10 +86,19 @@ def read_solid_model(path: Any, under_water: bool, bounds: bool = False) -> Dept
     return DepthTable(table.name, tops, np.inf, columns)
 
 
+def names_depths(text: str) -> bool:
+    """Whether a table's headings name both depths and Vs, whatever its rows hold."""
+    for line in text[:LONGEST_HEAD].splitlines():
+        found = find_columns(re.split(r"[,;\t|]", line), HEADINGS).keys()
+        if found & {"vs", "vs_low"} and found & set(LENGTH_COLUMNS):
+            return True
+    return False
+
+
 def _from_table(table: Table) -> DepthTable:
     check_limit("periods", len(table), table.path)
     has_bounds = "vs_low" in table and "vs_high" in table
-    lengths = [name for name in ("depth", "bottom", "thickness") if name in table]
+    lengths = [name for name in LENGTH_COLUMNS if name in table]
     if not (lengths and len(table) and ("vs" in table or has_bounds)):
         raise InputError(
             f"{table.path} is no table of velocities with depth. Head its columns depth (m) or "
@@ -92,6 +107,11 @@ def _from_table(table: Table) -> DepthTable:
     # Bare velocities show their unit by their size, and bare lengths go with them.
     leading = "vs" if "vs" in table else "vs_high"
     numbers = table.numbers(leading, required=False)
+    if not (table.unit(leading) or table.unit_of_cells(leading)) and table.unit(lengths[0]) == "ft":
+        raise InputError(
+            f"{table.path}: beside depths in feet, Vs may be in ft/s or in m/s. Say which in its "
+            "heading, as in vs (ft/s)."
+        )
     is_large = np.nanmax(numbers, initial=0) > LARGEST_BARE["km/s"]
     speed = table.unit(leading) or table.unit_of_cells(leading) or ("m/s" if is_large else "km/s")
     speed = speed if speed in SPEEDS else "km/s"
@@ -153,10 +173,8 @@ def _depths(table: Table, given: dict[str, Array]) -> tuple[Array, float]:
         missing = np.append(np.isnan(given["thickness"][:-1]), False)
         table.require(~missing, "the thickness is missing. Only the last row may lack it.")
         tops = np.append(0, given["thickness"][:-1].cumsum())
-    rising = np.diff(tops, prepend=0) >= 0
-    table.require(
-        rising, "the depths must start at 0 or below the ground, and increase. Sort them."
-    )
+    table.require(tops >= 0, "depths count down from the ground. Drop the minus signs.")
+    table.require(np.diff(tops, prepend=0) >= 0, "the depths must increase. Sort the rows.")
     table.require(tops < LARGEST_BARE["km"], "this is too deep. Name the unit in the heading.")
     if "bottom" in given:
         bottom = given["bottom"][-1]

@@ -47,10 +47,14 @@ def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str
     factor, unit = unit_shown(summary, result, name)
     median = f"{quantile_text(marginal, 'q50', factor)} {unit}"
     bounds = f"{bounds_text(marginal, factor)} {unit}"
+    if any(entry["code"] == "moho-from-prior" for entry in result["diagnostics"]):
+        return f"{subject} is set by the prior's bounds, at {median}."
     if marginal["q05"] == marginal["q95"]:
         return f"{subject} was fixed, at {median}."
     if not posterior["converged"]:
         return f"{subject} is about {median}, but its bounds ({bounds}) have not converged."
+    if any(entry["code"] == "prior-conflict" for entry in result["diagnostics"]):
+        return f"{subject} is about {median} ({bounds}), but the data disagree with the prior."
     if name in posterior["unresolved"]:
         return f"{subject} is not resolved: its 90 % bounds, {bounds}, owe little to the data."
     codes = {entry["code"] for entry in result["diagnostics"] if name in entry.get("about", ())}

@@ -14,6 +14,8 @@ from gpuinv.posterior.vs_priors import NormalVs, UniformVs, VsPrior
 MOST_BANDS = 24
 # The least width of a band's range in ln Vs, since the moves need some room.
 LEAST_WIDTH = 1e-3
+# A reference's depths are no surer than its velocities. Fixed, they would decide the Moho.
+STRETCH_OVER_SPREAD, MOST_STRETCH = 4.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Bands:
     scale: Array
     # (bands, 2): the range of Vp/Vs.
     vpvs: Array | None = None
+    # All the tops move together, by a log-uniform factor whose ln is at most this.
+    stretch: float = 0.0
 
     def __post_init__(self) -> None:
         """Checks what the kernel relies on, since a run file may come from anywhere."""
@@ -36,9 +40,9 @@ class Bands:
     def log_tops(self) -> Array:
         return np.append(LOG_SURFACE, np.log(self.tops[1:]))
 
-    def at(self, log_depths: Array) -> Array:
-        """Returns the number of the band that holds each ln depth."""
-        return np.searchsorted(self.log_tops, log_depths, side="right") - 1
+    def stretched(self, shares: Array) -> Array:
+        """Returns (states, bands − 1): ln of the tops below the surface, for each state's share."""
+        return self.log_tops[1:] + self.stretch * (2 * shares[:, None] - 1)
 
     def table(self) -> Array:
         """Returns the Bands of `layer_prior.h`, a row for each."""
@@ -52,7 +56,12 @@ def bands_of(table: DepthTable, spread: float, deepest: float) -> tuple[Bands, V
     tops, columns = table.tops[kept], {name: own[kept] for name, own in table.columns.items()}
     if "vs_low" not in columns:
         tops, log_vs = _coarser(tops, np.log(columns["vs"]), deepest)
-        return Bands(tops, log_vs, np.ones(len(tops))), NormalVs(spread)
+        return Bands(
+            tops,
+            log_vs,
+            np.ones(len(tops)),
+            stretch=min(STRETCH_OVER_SPREAD * spread, MOST_STRETCH),
+        ), NormalVs(spread)
     if len(tops) > MOST_BANDS:
         raise InputError(
             f"{table.name} bounds {len(tops)} depths, and the limit is {MOST_BANDS}. Merge rows."

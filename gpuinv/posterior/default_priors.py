@@ -7,18 +7,25 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.lattice import Range, span_of
-from gpuinv.common.quantities import Z760
+from gpuinv.common.quantities import ROCK_VS, Z760
 from gpuinv.earth import anisotropy, sphere
 from gpuinv.earth.default_layers import CRUST_VPVS, SOFT_VPVS, Reach
 from gpuinv.earth.options import MOST_LAYERS
 from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.earth.stacking import IN_EVERY_LAYER, density_law
-from gpuinv.errors import InputError
+from gpuinv.errors import InputError, counted
 from gpuinv.formats.depth_tables import read_solid_model
 from gpuinv.posterior.bands import Bands, bands_of
 from gpuinv.posterior.free_layers import FreeLayers, Span
-from gpuinv.posterior.options import noise_of
-from gpuinv.posterior.vs_priors import GROUND_VS, CrustalVs, NearSurfaceVs, UniformVs, VsPrior
+from gpuinv.posterior.options import PriorSettings, noise_of
+from gpuinv.posterior.vs_priors import (
+    GROUND_VS,
+    CrustalVs,
+    NearSurfaceVs,
+    NormalVs,
+    UniformVs,
+    VsPrior,
+)
 from gpuinv.problems.plan import Plan
 
 LAYERS = (2, 10)
@@ -101,6 +108,21 @@ def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
     )
 
 
+def prior_notes(plan: Plan) -> list[str]:
+    """Says how the user's prior was read, if there is one."""
+    prior = plan.prior
+    if not (isinstance(prior, FreeLayers) and prior.bands):
+        return []
+    bands, law = prior.bands, prior.velocities
+    low, high = np.exp([bands.offset, bands.offset + bands.scale * law.log_bounds[1]]) * 1000
+    how = (
+        f"centred on {counted(len(low), 'layer')}, to {law.spread:.0%},"
+        if isinstance(law, NormalVs)
+        else f"bounded in {counted(len(low), 'layer')},"
+    )
+    return [f"the prior is {how} with Vs from {low.min():.0f} to {high.max():.0f} m/s"]
+
+
 def _layers_are_fixed(settings: Any, ranges: Mapping[str, Range]) -> bool:
     named = (settings.thicknesses, settings.model, settings.preset, settings.gradients)
     by_range = ranges.keys() - {*OF_THE_PRIOR, *anisotropy.NAMES}
@@ -137,7 +159,8 @@ def _free_layers(
     if bands and bands.vpvs is not None:
         spans = {**spans, "vpvs": (float(bands.vpvs.min()), float(bands.vpvs.max()))}
     water_table = _water_table(settings, spans, reach)
-    soil = bool(water_table) and "vpvs" not in spans and settings.vpvs != "fixed"
+    is_wet = bool(water_table) or (reach.near_surface and settings.water > 0)
+    soil = is_wet and "vpvs" not in spans and settings.vpvs != "fixed"
     return FreeLayers(
         layers=layers,
         interfaces=interfaces,
@@ -169,6 +192,8 @@ def _z760(spans: Mapping[str, Span], reach: Reach) -> Span | None:
     low, high = spans[Z760.name]
     if not reach.near_surface or not high > 0:
         raise InputError("--range z760 takes a depth above 0, for near-surface data. Leave it out.")
+    if spans.get("vs", GROUND_VS)[1] < ROCK_VS[Z760.name]:
+        raise InputError("Vs cannot reach 760 m/s within --range vs. Widen it, or leave out z760.")
     return min(low, (1 - DRILLING_ERROR) * high), max(high, (1 + DRILLING_ERROR) * low)
 
 
@@ -210,6 +235,8 @@ def _velocities(
         table = read_solid_model(settings.prior, bool(settings.water), bounds=True)
         # The waves sense the reference below the deepest interface too.
         return bands_of(table, settings.prior_spread, 2 * deepest)
+    if settings.prior_spread != PriorSettings.prior_spread:
+        raise InputError("--prior-spread is the spread about a model. Give one with --prior.")
     low, high = spans.get("vs", GROUND_VS)
     if not low < high:
         raise InputError("--range vs with one value leaves no layers to tell apart. Widen it.")
@@ -245,15 +272,14 @@ def _vpvs(settings: Any, reach: Reach) -> Span | None:
 def _water_table(settings: Any, spans: Mapping[str, Span], reach: Reach) -> Span | None:
     if settings.water_table == "none":
         return None
+    if settings.water_table and settings.water:
+        raise InputError("ground under --water is wet from its top. Leave out --water-table.")
     if settings.water_table:
         if not reach.near_surface:
             raise InputError("--water-table is for a site, and these waves see the crust.")
         return span_of("--water-table", settings.water_table, "km")
-    if not reach.near_surface or "vpvs" in spans or settings.vpvs == "fixed":
+    if not reach.near_surface or settings.water or "vpvs" in spans or settings.vpvs == "fixed":
         return None
-    # Ground under water is wet from its top.
-    if settings.water:
-        return 1e-6, 1e-6
     factor = _stiffness(reach) ** WATER_TABLE_EXPONENT
     return factor * WATER_TABLE[0], factor * WATER_TABLE[1]
 

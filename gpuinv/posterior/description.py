@@ -13,6 +13,7 @@ from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import (
     layering_diagnostics,
     moho_diagnostics,
+    reference_diagnostics,
     sampling_diagnostics,
     vs30_diagnostics,
 )
@@ -83,6 +84,7 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
     diagnostics = [
         *sampling_diagnostics(sampling, drawn, samples, np.minimum(misfits, fits)),
         *(vs30_diagnostics([end - ground for end in resolved]) if near_surface else ()),
+        *reference_diagnostics(sampling, drawn.pooled),
         *moho_diagnostics(parameters),
         *layering_diagnostics(sampling, marginals),
     ]

@@ -8,12 +8,15 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.common.quantities import Amount
-from gpuinv.earth.profiles import VS30_DEPTH
+from gpuinv.earth.profiles import VS30_DEPTH, at_depths
 from gpuinv.errors import counted
 from gpuinv.posterior.bounds import bound_diagnostics
 from gpuinv.posterior.converging import Draws
+from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.mixing import MAX_R_HAT
 from gpuinv.posterior.sampling import Sampling
+from gpuinv.posterior.states import LayerStates
+from gpuinv.posterior.vs_priors import NormalVs
 from gpuinv.problems.posterior_result import Marginal
 from gpuinv.problems.target import ChiSquareTarget
 
@@ -27,6 +30,8 @@ MIN_MOHO_SHARE = 0.95
 USUAL_MOHO_WIDTH = 2.0
 # In km. A top that is not resolved matters to Vs30 if it is thicker than this.
 THIN_TOP = 0.003
+# In deviations: chance does not take a posterior's median further from a true reference.
+MOST_DEPARTURE = 3.0
 
 
 def sampling_diagnostics(
@@ -115,10 +120,30 @@ def moho_diagnostics(parameters: dict[str, Array]) -> Iterator[Diagnostic]:
         )
 
 
+def reference_diagnostics(sampling: Sampling, states: Array) -> Iterator[Diagnostic]:
+    """Yields "prior-conflict" if the data drag the samples far from the user's reference."""
+    prior = sampling.plan.prior
+    if not (isinstance(prior, FreeLayers) and isinstance(prior.velocities, NormalVs)):
+        return
+    state, depths = LayerStates(states), sampling.depths - prior.sea
+    departures = np.median(at_depths(np.exp(state.log_top[:, 1:]), state.log_vs, depths), axis=0)
+    worst = np.abs(departures).argmax()
+    if abs(departures[worst]) > MOST_DEPARTURE * prior.velocities.spread:
+        yield diagnostic(
+            "prior-conflict",
+            "the data disagree with --prior: at {depth:.2g} they pull Vs {deviations:.1f} "
+            "deviations from it, so the result is a compromise that neither supports. Raise "
+            "--prior-spread, or leave out --prior.",
+            ("prior",),
+            depth=Amount(float(depths[worst]), "km"),
+            deviations=float(abs(departures[worst]) / prior.velocities.spread),
+        )
+
+
 def layering_diagnostics(
     sampling: Sampling, marginals: dict[str, Marginal]
 ) -> Iterator[Diagnostic]:
-    """Yields "fixed-layers" and "sharp-moho", where the layering may make the bounds too narrow."""
+    """Yields "fixed-layers", "moho-from-prior" and "sharp-moho": the bounds may be too narrow."""
     if not sampling.model.variable and sampling.plan.by_default:
         layers = counted(sampling.problem.parameterisation.layer_count, "layer")
         yield Diagnostic(
@@ -128,7 +153,15 @@ def layering_diagnostics(
             ("layers",),
         )
     moho = marginals.get("moho")
-    if sampling.model.variable and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
+    bands = getattr(sampling.plan.prior, "bands", None)
+    if moho and bands and np.isclose(moho.q50, bands.tops, rtol=1e-4).any():
+        yield Diagnostic(
+            "moho-from-prior",
+            "the Moho lies at a depth where the bounds of --prior change, so they set it and the "
+            "data do not. Let the bounds of crust and mantle overlap over a range of depths.",
+            ("moho",),
+        )
+    elif sampling.model.variable and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
         yield diagnostic(
             "sharp-moho",
             "the Moho's bounds are only {width:.1f} apart, and are those of a sharp step under "

@@ -71,8 +71,8 @@ class FreeLayers(Prior, stored_as="free_layers"):
             raise ValueError("the prior has no possible number of layers")
         if len(self.anisotropy) > 2:
             raise ValueError("only the crust and the mantle have a Vsh/Vsv")
-        if self.soil and not (self.vpvs and self.water_table):
-            raise ValueError("soil has a range of Vp/Vs and a water table")
+        if self.soil and not self.vpvs:
+            raise ValueError("soil has a range of Vp/Vs")
         law_number(self.density_law)
 
     @property
@@ -82,11 +82,13 @@ class FreeLayers(Prior, stored_as="free_layers"):
     @property
     def max_layers(self) -> int:
         """The number of rows in its Earths."""
-        return self.layers[1] + bool(self.boundary) + len(self._log_cuts) + bool(self.sea)
+        bands = len(self.bands.tops) - 1 if self.bands else 0
+        return self.layers[1] + bool(self.boundary) + len(self.cuts) + bool(self.sea) + bands
 
-    @cached_property
-    def _log_cuts(self) -> Array:
-        return np.append(np.log(self.cuts), self.bands.log_tops[1:] if self.bands else [])
+    @property
+    def free_shares(self) -> int:
+        """The number of a state's `further_shares`: one for each Vsh/Vsv, and one for a stretch."""
+        return len(self.anisotropy) + bool(self.bands and self.bands.stretch)
 
     @cached_property
     def count_probabilities(self) -> Array:
@@ -113,7 +115,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
 
     def draw_unbounded(self, random: np.random.Generator, count: int) -> Array:
         least, most = self.layers
-        state = LayerStates(random.random((count, most + 1, 5 if len(self.anisotropy) > 1 else 4)))
+        state = LayerStates(random.random((count, most + 1, 3 + max(self.free_shares, 1))))
         state.count[:] = random.integers(least, most + 1, count)
         if self.interface_rate:
             state.count[:] = least + random.choice(
@@ -160,7 +162,8 @@ class FreeLayers(Prior, stored_as="free_layers"):
                 [*(self.vpvs or (0, 0)), self.soil, self.sea, law_number(self.density_law)],
                 [self.most_decrease, *(self.z760 or (0, 0)), self.vpvs_spread],
                 [len(self.anisotropy), *np.resize([*self.anisotropy.values()], 4)],
-                [len(bands), len(self._log_cuts), *self._log_cuts, *bands.ravel()],
+                [self.bands.stretch if self.bands else 0, len(bands), len(self.cuts)],
+                [*np.log(self.cuts), *bands.ravel()],
             ]
         )
 
@@ -174,7 +177,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
         depths[:, 0] = 0
         vpvs: Array | Span | None = self.vpvs
         if self.bands:
-            band = self.bands.at(tops)
+            band = (tops[:, :, None] >= self._band_tops(state)[:, None]).sum(axis=2)
             log_vs = self.bands.offset[band] + self.bands.scale[band] * log_vs
             if self.bands.vpvs is not None:
                 vpvs = np.moveaxis(self.bands.vpvs[band], -1, 0)
@@ -201,7 +204,7 @@ class FreeLayers(Prior, stored_as="free_layers"):
     def ratios(self, states: Array) -> Array:
         """Returns (states, ratios): each Vsh/Vsv, in the order of `anisotropy`."""
         low, high = np.reshape([*self.anisotropy.values()], (-1, 2)).T
-        return low + (high - low) * LayerStates(states).anisotropy_shares[:, : len(low)]
+        return low + (high - low) * LayerStates(states).further_shares[:, : len(low)]
 
     def _prior_depths(self, state: LayerStates) -> Array:
         """Returns the middle of each layer or, where there is a Moho, of its crustal part."""
@@ -214,12 +217,16 @@ class FreeLayers(Prior, stored_as="free_layers"):
         depths = np.exp(np.minimum(state.log_top, state.log_boundary[:, None]))
         return (depths + np.column_stack([depths[:, 1:], np.exp(state.log_boundary)])) / 2
 
+    def _band_tops(self, state: LayerStates) -> Array:
+        shares = state.further_shares[:, self.free_shares - 1]
+        return self.bands.stretched(shares) if self.bands else np.zeros((len(shares), 0))
+
     def _cut(self, state: LayerStates) -> tuple[Array, Array]:
         """Returns ln of every top, boundary and cut in order, and the state's row for each."""
         each = np.arange(len(state.array))[:, None]
         boundary = [state.log_boundary] if self.boundary else []
-        cuts = np.tile(self._log_cuts, (len(each), 1))
-        joined = np.column_stack([state.log_top, *boundary, *cuts.T])
+        cuts = np.tile(np.log(self.cuts), (len(each), 1))
+        joined = np.column_stack([state.log_top, *boundary, *cuts.T, *self._band_tops(state).T])
         order = joined.argsort(axis=1, kind="stable")
         tops = joined[each, order]
         in_use = tops < LOG_UNUSED_TOP
@@ -262,7 +269,8 @@ class FreeLayers(Prior, stored_as="free_layers"):
         dry = vs / np.sqrt(self.modulus_ratio(shares, state.whole_vpvs_share[:, None]))
         dry = np.minimum(dry, np.maximum(WET_SOIL_VP[0], ROCK_VPVS * vs))
         saturated = WET_SOIL_VP[0] + WET_SOIL_VP[1] * shares * vs
-        return np.where(wet, np.maximum(dry, saturated), dry)
+        # Soil with no water table lies under the sea.
+        return np.where(wet | (not self.water_table), np.maximum(dry, saturated), dry)
 
 
 def _within(span: Array | Span, shares: Array) -> Array:

@@ -29,9 +29,9 @@ WATER_TABLE_STEPS = (0.4, 4.0)
 SATURATION_EFFECT, COMPENSATION_FACTORS = 0.27, (0.6, 1.4)
 # Up to this rise in a crust's ln Vs compensates for a fall in its Vp/Vs across the whole range.
 CRUST_VPVS_TRADE_OFF = 0.06
-# The cumulative probabilities of the kinds of move, and apart from them that of moving Vsh/Vsv.
+# The cumulative probabilities of the kinds of move, and apart from them that of a further share.
 BIRTH_OR_DEATH, VELOCITY, INTERFACE, MATERIAL, MOHO_EXCHANGE = 0.3, 0.48, 0.74, 0.84, 0.92
-ANISOTROPY_MOVES = 0.1
+SHARE_MOVES = 0.1
 # In soil, this share of the moves of Vp/Vs changes the whole site's.
 SITE_MOVES = 0.7
 # The number of vectors in a Profile of `layer_profile.h`.
@@ -47,15 +47,15 @@ class LayerProposal(Proposal):
         profile = Profile(prior, states, chains.jacobian, chains.temperature)
         symmetric, shaped = _SymmetricMoves(profile, random), None
         kind = random.random()
-        if prior.anisotropy and random.random() < ANISOTROPY_MOVES:
-            symmetric.anisotropy()
+        if prior.free_shares and random.random() < SHARE_MOVES:
+            symmetric.further_shares()
         elif kind < BIRTH_OR_DEATH and prior.layers[0] < prior.layers[1]:
             shaped = profile_moves.birth_or_death
         elif kind < INTERFACE:
             shaped = profile_moves.velocity if kind < VELOCITY else profile_moves.interface
         elif kind < MATERIAL and not prior.vpvs and random.random() < 0.5:
             symmetric.crust_vpvs()
-        elif kind < MATERIAL and prior.soil and random.random() < SITE_MOVES:
+        elif kind < MATERIAL and prior.soil and prior.water_table and random.random() < SITE_MOVES:
             symmetric.site_vpvs()
         elif kind < MATERIAL:
             symmetric.vpvs()
@@ -99,7 +99,7 @@ class _SymmetricMoves:
         old, new = state.vpvs_share[each, layer], self.random.random(len(each))
         if self.prior.vpvs_spread:
             new = _reflected(old + self._step(SHARE_STEPS) / 2)
-        if self.prior.vpvs and not self.prior.moho:
+        if self.prior.vpvs and not self.prior.moho and not (self.prior.soil and self.prior.sea):
             before, after = self.prior.modulus_ratio(np.array([old, new]), state.whole_vpvs_share)
             has_bottom = layer + 1 < state.count
             top, bottom = state.log_top[each, [layer, layer + has_bottom]]
@@ -131,8 +131,8 @@ class _SymmetricMoves:
         self._shift_crust_vpvs(step)
         self.state.log_vs -= slowing[:, None]
 
-    def anisotropy(self) -> None:
-        for shares in self.state.anisotropy_shares.T[: len(self.prior.anisotropy)]:
+    def further_shares(self) -> None:
+        for shares in self.state.further_shares.T[: self.prior.free_shares]:
             shares[:] = _reflected(shares + self._step(SHARE_STEPS) / 4)
 
     def whole_model(self) -> None:

@@ -23,5 +23,5 @@ class LayerStates:
         # Each is (chains,). The boundary is the water table or the Moho, and the Vp/Vs is that of
         # the ground above it.
         self.count, self.log_boundary, self.whole_vpvs_share = array[:, -1, :3].T
-        # (chains, 1 or 2): a share for each Vsh/Vsv.
-        self.anisotropy_shares = array[:, -1, 3:]
+        # (chains, 1 to 3): a share for each Vsh/Vsv, and then one for the stretch of a reference.
+        self.further_shares = array[:, -1, 3:]

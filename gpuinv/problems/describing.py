@@ -66,6 +66,9 @@ def _describe_layers(stack: LayerStack, estimate: Estimate) -> Description:
         interfaces = Spread(*profiles.weighted_spread(tops, estimate.weights))
         if len(interfaces.mean):
             description.facts["interfaces"] = f"{_listed(interfaces, estimate)} (mean ± deviation)"
+    if stack.water:
+        sea = estimate.shown(float(estimate.earth.thickness[0, 0]), "km")
+        description.facts["water"] = f"{sea:.4g} deep; the profile's depths count from its surface"
     description.details.append(Layering(thinned, interfaces))
     if with_moho := np.isfinite(stack.moho(earths)).mean() * (not stack.near_surface):
         description.facts["Moho"] = (

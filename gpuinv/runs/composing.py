@@ -10,7 +10,7 @@ from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.stacking import stack_layers
-from gpuinv.posterior.default_priors import plan_for
+from gpuinv.posterior.default_priors import plan_for, prior_notes
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule, WeightedSum
@@ -75,14 +75,13 @@ def compose(
     work = max(further_work + sum(each.work(stack) for each in data), 1)
     effort = float(np.clip(USUAL_WORK / work, 1, MOST_EFFORT))
     reason = next(filter(None, (target.why_no_likelihood for target in targets)), "")
+    plan = Plan(by_default=True, impossible=reason) if reason else plan_for(settings, ranges, reach)
     return Problem(
         parameterisation=stack,
         targets=targets,
         rule=rule,
         advice=SearchAdvice(effort, settings={"auto": evolution, "de": evolution}),
-        plan=Plan(by_default=True, impossible=reason)
-        if reason
-        else plan_for(settings, ranges, reach),
-        notes=tuple(note for each in data for note in each.remarks()[0]),
+        plan=plan,
+        notes=(*(note for each in data for note in each.remarks()[0]), *prior_notes(plan)),
         diagnostics=tuple(found for each in data for found in each.remarks()[1]),
     )

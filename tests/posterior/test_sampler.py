@@ -12,6 +12,7 @@ import gpuinv
 from gpuinv.compute import open_device
 from gpuinv.compute.device import from_tiles, padded
 from gpuinv.compute.engine import Scorer
+from gpuinv.earth.batch import Earths
 from gpuinv.posterior.bands import Bands
 from gpuinv.posterior.default_priors import near_surface_vs, soil_vpvs
 from gpuinv.posterior.device_steps import DeviceSteps, RecordedStep
@@ -40,6 +41,14 @@ PRIORS = {
         soil=True,
         water_table=(0.002, 0.15),
     ),
+    "under the sea": FreeLayers(
+        **COMMON,
+        interfaces=(0.001, 0.05),
+        velocities=near_surface_vs((0.08, 0.6)),
+        vpvs=soil_vpvs(),
+        soil=True,
+        sea=0.02,
+    ),
     "drilled, with each layer's Vp/Vs": FreeLayers(
         **COMMON | {"density_law": "1.9"},
         interfaces=(0.001, 0.05),
@@ -52,7 +61,8 @@ PRIORS = {
         **COMMON,
         interfaces=(0.5, 60),
         velocities=NormalVs(0.1),
-        bands=Bands(np.array([0, 2, 35.0]), np.log([2.5, 3.6, 4.5]), np.ones(3)),
+        bands=Bands(np.array([0, 2, 35.0]), np.log([2.5, 3.6, 4.5]), np.ones(3), stretch=0.4),
+        anisotropy={"anisotropy_crust": (0.85, 1.2), "anisotropy_mantle": (0.9, 1.1)},
     ),
     "within bounds": FreeLayers(
         **COMMON,
@@ -87,6 +97,7 @@ NO_TERMS = [Term(np.zeros_like)]
 
 def features(prior, states):
     earths = prior.earths(states)
+    earths = Earths.of(earths.layers[:, bool(prior.sea) :])
     found = [LayerStates(states).count, earths.thickness[:, 0], earths.interfaces[:, -1]]
     found += [
         speeds[:, layer] for speeds in (earths.vs, earths.vp / earths.vs) for layer in (0, 1, -1)
@@ -195,6 +206,7 @@ def test_a_uniform_prior_is_what_the_manual_says():
 @given(st.sampled_from(list(PRIORS)), st.integers(0, 10**6))
 def test_every_earth_of_a_prior_is_physical(name, seed):
     earths = PRIORS[name].earths(PRIORS[name].draw(np.random.default_rng(seed), 50))
+    earths = Earths.of(earths.layers[:, bool(PRIORS[name].sea) :])
     assert (earths.thickness >= 0).all() and (earths.vs > 0).all()
     assert (earths.vp > 1.35 * earths.vs).all() and (earths.density > 1).all()
 

@@ -78,6 +78,9 @@ def test_check_knows_a_log_and_a_table_of_bounds(run, text):
         ("--prior", "depth (m),vs (m/s)\n0,0\n5,200\n", "--water"),
         ("--borehole", "depth (m),vs (m/s),vp (m/s)\n0,300,200\n5,400,900\n", "line 2"),
         ("--borehole", "depth (m),blows\n0,4\n5,12\n", "vs (m/s)"),
+        ("--borehole", "depth (ft),vs\n0,500\n10,700\n", "vs (ft/s)"),
+        ("--borehole", "depth (m),vs (m/s)\n0,150\n-3,200\n", "minus"),
+        ("--borehole", BOUNDS, "--prior"),
         ("--model", BOUNDS, "a Vs for every layer"),
     ],
 )
@@ -86,9 +89,9 @@ def test_a_bad_table_is_refused_with_its_cause(run, curve, option, text, words):
 
 
 def test_the_prior_is_centred_on_a_reference_with_its_spread(curve):
-    found = np.log(vs_at(prior_earths(curve, prior=written(MODEL), prior_spread=0.2), [1, 11, 13]))
+    found = np.log(vs_at(prior_earths(curve, prior=written(MODEL), prior_spread=0.15), [1, 5, 25]))
     assert found.mean(axis=0) == pytest.approx(np.log(SOIL[2]), abs=0.015)
-    assert found.std(axis=0) == pytest.approx([0.2] * 3, rel=0.05)
+    assert found.std(axis=0) == pytest.approx([0.15] * 3, rel=0.05)
 
 
 def test_a_fine_reference_is_averaged_but_keeps_its_contrast(curve):
@@ -97,7 +100,7 @@ def test_a_fine_reference_is_averaged_but_keeps_its_contrast(curve):
     table = "depth (m),vs (m/s)\n" + "".join(f"{z:.1f},{v}\n" for z, v in zip(depths, vs))
     earths = prior_earths(curve, prior=written(table), prior_spread=0.001)
     assert earths.max_layers < 40
-    assert 1000 * vs_at(earths, depths + 0.05)[0] == pytest.approx(vs, rel=0.03)
+    assert 1000 * np.median(vs_at(earths, depths + 0.05), axis=0) == pytest.approx(vs, rel=0.03)
 
 
 def test_a_table_bounds_every_depth_and_is_filled(curve):
@@ -196,3 +199,53 @@ def test_a_curve_interpolated_to_four_times_its_points_keeps_its_width(run, curv
         for file in (curve, "dense.csv")
     )
     assert dense > 0.85 * sparse
+
+
+def test_check_and_the_inversion_agree_on_a_log(run, curve):
+    blank = written("depth (m),vs (m/s),vp (m/s)\n0,150,300\n3,200,\n9,400,0\n")
+    assert "150 to 400 m/s" in run("check", blank)["files"][0]["notes"][0]
+    faulty = written("depth (m),vs (m/s),vp (m/s)\n0,300,200\n5,400,900\n")
+    assert run.refuses("dispersion", curve, "--borehole", faulty) in run.raw("check", faulty).stderr
+
+
+def test_a_log_may_be_a_data_frame(curve):
+    import pandas
+
+    logs = (written(MODEL), pandas.read_csv("known.csv"))
+    one, other = (
+        gpuinv.problem("dispersion", files=curve, borehole=log).targets[1] for log in logs
+    )
+    np.testing.assert_equal(vars(one), vars(other))
+
+
+def test_soil_under_water_is_wet_from_its_top(run, curve):
+    earths = prior_earths(curve, water=0.005)
+    assert earths.vp[:, 1:].min() >= 1.5
+    assert "wet" in run.refuses("dispersion", curve, "--water", "5m", "--water-table", "2m")
+
+
+@pytest.mark.slow
+def test_a_reference_that_contradicts_the_curve_is_named(run, curve):
+    command = ("dispersion", curve, "--no-search", "--samples", 50, "--seed", 1, "--prior")
+    wrong = run.text(*command, written("depth (m),vs (m/s)\n0,350\n12,700\n"))
+    assert "the data disagree with the prior" in wrong
+    assert "disagree" not in run.text(*command, written(MODEL))
+
+
+@pytest.mark.slow
+def test_a_reference_does_not_decide_the_moho(run, faults):
+    """The truth is 35 km."""
+    command = (
+        "dispersion",
+        faults / "curves/crust35.csv",
+        "--no-search",
+        "--samples",
+        100,
+        "--seed",
+        1,
+    )
+    reference = written("depth (km),vs (km/s)\n0,3.3\n15,3.7\n42,4.5\n")
+    moho = run.result(*command, "--prior", reference)["posterior"]["parameters"]["moho"]
+    assert moho["q05"] < 35 < moho["q95"]
+    bounds = written("depth (km),vs_low,vs_high\n0,2.5,4.0\n40,4.3,4.8\n")
+    assert "is set by the prior's bounds" in run.text(*command, "--prior", bounds)

@@ -42,7 +42,7 @@ def test_a_bad_study(tmp_path, text, words):
     [
         ("hk", "station", {"weights": np.array(3)}, "three numbers"),
         ("hk", "station", {"sediment": np.array(3)}, "three numbers"),
-        ("dispersion", "crust.surf96", {"model": np.ones((3, 4))}, "name of a file, not ndarray"),
+        ("dispersion", "crust.surf96", {"model": np.ones((3, 4))}, "not this ndarray"),
     ],
 )
 def test_an_array_in_the_wrong_place_is_bad_input(kind, files, setting, words):

@@ -41,6 +41,8 @@ def borehole_data(settings: Any) -> list[Data]:
     if settings.misfit == "qv":
         raise InputError("Q_v cannot be added to a log's χ². Leave out --misfit qv or --borehole.")
     log = read_depth_table(settings.borehole)
+    if "vs" not in log.columns:
+        raise InputError(f"{log.name} holds bounds on Vs, and no log. Give it with --prior.")
     bottom = log.bottom
     if np.isinf(bottom):
         bottom = log.tops[-1] + min([LAST_SHARE * log.tops[-1], *np.diff(log.tops[-2:])])
@@ -52,12 +54,16 @@ def borehole_data(settings: Any) -> list[Data]:
         for interval in _intervals(edges, log.columns[name], log.columns.get(f"{name}_error"))
     ]
     if not rows:
-        raise InputError(f"{settings.borehole} holds no velocity over any depth. Check the file.")
+        raise InputError(
+            f"{log.name} spans no depth with a velocity. Give each row a thickness or a bottom."
+        )
     column, top, bottom_of_each, velocity, sigma = map(np.array, zip(*rows))
     metres = f"{1000 * top.min():.4g} to {1000 * bottom_of_each.max():.4g} m"
+    vs = 1000 * velocity[column == VS]
+    speeds = f"{vs.min(initial=np.inf):.0f} to {vs.max(initial=0):.0f} m/s"
     note = (
-        f"{log.name}: a log from {metres}, as {counted((column == VS).sum(), 'interval')} of Vs "
-        f"and {(column == VP).sum()} of Vp, with errors of {np.median(sigma):.0%}"
+        f"{log.name}: a log from {metres}, as {counted(len(vs), 'interval')} of Vs ({speeds}) "
+        f"and {len(column) - len(vs)} of Vp, with errors of {np.median(sigma):.0%}"
     )
     return [
         BoreholeData(BoreholeTarget(column, top, bottom_of_each, velocity, sigma), notes=(note,))

@@ -21,11 +21,13 @@ def fitted_log(target: BoreholeTarget, view: View) -> list[Plot]:
     for panel, (name, column) in zip(axes, waves):
         rows = target.column == column
         ends = scale * np.column_stack([target.top[rows], target.bottom[rows]])
+        gaps = 2 + 2 * np.flatnonzero(ends[1:, 0] > ends[:-1, 1])
         for values, style in (
             (others, {"color": SKY, "linewidth": 0.6, "alpha": 0.5, "label": view.others_label}),
             (fitted[None], {"color": RED, "label": view.model_label}),
         ):
-            panel.plot(values[:, rows].repeat(2, axis=1).T, ends.ravel(), **style)
+            steps = np.insert(values[:, rows].repeat(2, axis=1), gaps, np.nan, axis=1)
+            panel.plot(steps.T, np.insert(ends.ravel(), gaps, np.nan), **style)
         observed = scale * target.velocity[rows]
         errors = observed * np.abs(np.expm1(np.outer([-1, 1], target.sigma[rows])))
         label = "log, with errors"

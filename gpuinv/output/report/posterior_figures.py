@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.quantities import display_unit
+from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.output.report.style import BLUE, GREY, RED, Plot, legend_below, panels
 from gpuinv.output.summary import subjects
 from gpuinv.output.view import PosteriorView
@@ -19,6 +20,7 @@ MODEL_DEPTHS = 2000
 PRIOR_COARSER = 8
 # The velocity axis ends this many times past the posterior's bounds.
 VELOCITY_MARGIN = 1.15
+BELOW_RESOLVED = 1.25
 HISTOGRAM_BINS = 40
 # A few far samples would squeeze all the others into one bar.
 HISTOGRAM_QUANTILES = (0.005, 0.995)
@@ -38,8 +40,11 @@ def _profile(view: PosteriorView) -> Plot:
     scale, unit = display_unit("km", view.near_surface)
     depth = scale * np.array(profile.depth)
     name = samples.velocity if samples.earths.anisotropy is None else "Vsv"
-    edges = np.linspace(profile.depth[0], profile.depth[-1], DEPTH_CELLS + 1)
-    fastest = VELOCITY_MARGIN * max(profile.q95)
+    top, bottom = profile.depth[0], _deepest_shown(view)
+    edges = np.linspace(top, bottom, DEPTH_CELLS + 1)
+    fastest = VELOCITY_MARGIN * np.max(
+        profile.q95, where=np.array(profile.depth) <= bottom, initial=0
+    )
     speeds = np.linspace(min(profile.q05) / VELOCITY_MARGIN**3, fastest, VELOCITY_CELLS + 1)
     for panel, earths, title in (
         (prior, samples.prior_earths, "Prior"),
@@ -54,18 +59,19 @@ def _profile(view: PosteriorView) -> Plot:
     bounds = scale * np.transpose([profile.q05, profile.q95])
     posterior.plot(bounds, depth, color=RED, linewidth=0.8, linestyle="--", label="90 % bounds")
     posterior.plot(scale * np.array(profile.q50), depth, color=RED, label="median")
-    fine = np.linspace(profile.depth[0], profile.depth[-1], MODEL_DEPTHS)
+    fine = np.linspace(top, bottom, MODEL_DEPTHS)
     (model,) = samples.at(fine, view.earth)
     posterior.plot(
         scale * model, scale * fine, color="black", linewidth=0.7, label="representative"
     )
     ends = samples.posterior.resolved_km or [view.findings.details.get("blind_below_km", np.inf)]
     for end in ends:
-        if profile.depth[0] < end < profile.depth[-1]:
+        if top < end < bottom:
             posterior.axhline(scale * end, color=GREY, linestyle="-.", label="the data's reach")
-    prior.set(ylabel=f"Depth ({unit})", ylim=(depth[-1], depth[0]))
+    datum = " below the water's surface" * bool(samples.earths.under_water[0])
+    prior.set(ylabel=f"Depth{datum} ({unit})", ylim=(scale * bottom, scale * top))
 
-    edges = np.linspace(profile.depth[0], profile.depth[-1], INTERFACE_CELLS + 1)
+    edges = np.linspace(top, bottom, INTERFACE_CELLS + 1)
     velocities = samples.at(edges)
     steps = np.abs(np.diff(velocities)) > LEAST_STEP * velocities[:, 1:]
     interfaces.stairs(
@@ -79,6 +85,14 @@ def _profile(view: PosteriorView) -> Plot:
         f"{scale * (edges[1] - edges[0]):.2g} {unit}."
     )
     return Plot("posterior-profile", caption, figure)
+
+
+def _deepest_shown(view: PosteriorView) -> float:
+    """Near the surface the figure ends a little below both the resolved depths and 30 m."""
+    depths, resolved = view.samples.profile.depth, view.samples.posterior.resolved_km
+    if not (view.near_surface and resolved):
+        return depths[-1]
+    return min(depths[0] + BELOW_RESOLVED * max(resolved[1] - depths[0], VS30_DEPTH), depths[-1])
 
 
 def _draw_density(panel: Any, speeds: Array, depths: Array, velocities: Array) -> None:
@@ -108,7 +122,7 @@ def _marginals(view: PosteriorView) -> Plot:
     layers.hist(parameters["layers"].ravel(), edges, density=True, color=BLUE, label="posterior")
     layers.hist(of_prior, edges, density=True, histtype="step", color="black", label="prior")
     layers.set(xlabel="Layers", ylabel="Probability")
-    layers.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    layers.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
 
     for ladder, draws in enumerate(values.T, 1):
         if np.isfinite(draws).any():
