@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from gpuinv.common.settings import Parsed, Positive, Separated, Settings, Source, option
 from gpuinv.common.units import InUnit, Length, Speed
+from gpuinv.errors import InputError
 
 MOST_LAYERS = 170
 DEEPEST_SEA = 12
@@ -31,6 +32,19 @@ def _density(given: Any) -> str:
     ):
         return text
     raise ValueError("it should be soil, nafe-drake, berteussen, gardner, or g/cm³ such as 1.9")
+
+
+class CurvatureSettings(Settings):
+    flat: bool = option(False, "Take the Earth as flat and elastic, as the papers do.")
+    spherical: bool | None = option(
+        None, "Allow for the Earth's curvature, but for no attenuation.", shown="unless --flat"
+    )
+
+    @property
+    def is_round(self) -> bool:
+        if self.flat and self.spherical:
+            raise InputError("--flat and --spherical contradict each other. Leave out one.")
+        return not self.flat if self.spherical is None else self.spherical
 
 
 class LayerSettings(Settings):
