@@ -16,7 +16,7 @@ from gpuinv.common.limits import check_limit
 from gpuinv.compute import choose_backend, open_device
 from gpuinv.compute.cuda import Cuda
 from gpuinv.compute.device import Device
-from gpuinv.data.dispersion.launches import QP_OVER_QS, Branch, Physics, curves, sensitivities
+from gpuinv.data.dispersion.launches import Branch, Physics, curves, sensitivities
 from gpuinv.data.ellipticity.launches import ratios
 from gpuinv.data.hk.launches import stack_surface
 from gpuinv.data.parity import require_parity
@@ -25,6 +25,7 @@ from gpuinv.data.receiver_functions.launches import traces as synthetic_traces
 from gpuinv.data.receiver_functions.rotation import SYSTEMS, Rotation, System
 from gpuinv.earth import sphere
 from gpuinv.earth.from_arrays import acoustic_earths, elastic_earths
+from gpuinv.earth.sphere import QP_OVER_QS
 
 __all__ = [
     "dispersion",

@@ -5,13 +5,15 @@
 constexpr float BIRTH_OR_DEATH = 0.3f, VELOCITY_MOVE = 0.48f, INTERFACE_MOVE = 0.74f,
                 MATERIAL_MOVE = 0.84f, MOHO_EXCHANGE = 0.92f;
 constexpr float MOHO_MOVES = 0.15f, CLEAR_CONTRAST = 3.f;
-constexpr float SHARE_MOVES = 0.1f, SITE_MOVES = 0.7f;
+constexpr float SHARE_MOVES = 0.06f, STRETCH_MOVES = 0.15f, SITE_MOVES = 0.7f;
 constexpr float SATURATION_EFFECT = 0.27f;
 // A layer that no lane has.
 constexpr float NO_LAYER = -9.f;
 
-constexpr float LATENT_CONTRAST = 0.06f, CRUST_VPVS_TRADE_OFF = 0.06f;
+constexpr float SCALE_MOVES = 0.6f, CRUST_VPVS_TRADE_OFF = 0.06f;
 constexpr float EXCHANGE_RISE = 0.06f, EXCHANGE_SINKING = 0.03f;
+
+INLINE Real reflected(Real share) { return magnitude(share - 2.f * nearest_integer(0.5f * share)); }
 
 // A new contrast comes from a mixture of three normals, with multiples of one deviation.
 INLINE Real draw_contrast(Random& random, Real deviation, float min_step) {
@@ -50,14 +52,7 @@ struct LayerMoves {
     return select(drawn < 0.5f, low + 2.f * (high - low) * drawn, 0.f);
   }
 
-  // A layer in the mantle keeps a latent crustal ln Vs, which no datum depends on. This draws its
-  // difference from that of the layer above.
-  INLINE Real draw_latent() {
-    return draw_contrast(random, splat(LATENT_CONTRAST), jacobian.min_step);
-  }
-  INLINE Real latent_log_density(Real latent) const {
-    return contrast_log_density(latent, splat(LATENT_CONTRAST), jacobian.min_step);
-  }
+  INLINE Real draw_latent() { return random.uniform(MIN_LATENT, MAX_LATENT); }
 
   INLINE Real velocity() {
     Real row = random.any_of(profile.rows()), before = log_determinant(profile);
@@ -111,8 +106,6 @@ struct LayerMoves {
     Real layer = last_crust + select(upward, 0.f, 1.f), sign = select(upward, 1.f, -1.f);
     Mask possible = (layer > 0.f) & (layer < count);
     layer = select(possible, layer, NO_LAYER);
-    Real latent = state.pick(layer, LOG_VS) - state.pick(layer - 1.f, LOG_VS);
-    latent = select(upward, draw_latent(), latent);
     read_log_vs(profile);
     Real rise = sign * random.uniform(0.f, EXCHANGE_RISE);
     for (int i = 0; i < profile.max_layers(); i++)
@@ -126,11 +119,11 @@ struct LayerMoves {
     state.set_whole(LOG_BOUNDARY,
                     select(possible, other + select(upward, of_top, of_bottom), moho));
     write_log_vs(profile);
-    state.put(select(upward, layer, NO_LAYER), LOG_VS, state.pick(layer - 1.f, LOG_VS) + latent);
+    state.put(select(upward, layer, NO_LAYER), LOG_VS, draw_latent());
     state.put(select(upward, NO_LAYER, layer - 1.f), MANTLE_SHARE, random.uniform());
 
     possible = possible & (profile.last_crust_row() == last_crust - sign);
-    return select(possible, log_determinant(profile) - before - sign * latent_log_density(latent),
+    return select(possible, log_determinant(profile) - before - sign * LATENT_LOG_DENSITY,
                   -infinity());
   }
 
@@ -139,7 +132,7 @@ struct LayerMoves {
     // Picks resolve Vp/Vs, so with them it is perturbed and not redrawn.
     if (prior.vpvs_spread > 0.f) {
       Real moved = state.pick(layer, VPVS_SHARE) + 0.5f * share_step();
-      share = magnitude(moved - 2.f * nearest_integer(0.5f * moved));
+      share = reflected(moved);
     }
     bool submerged = prior.soil != 0.f && prior.sea > 0.f;
     if (prior.min_vpvs < prior.max_vpvs && prior.boundary != MOHO && !submerged) {
@@ -168,8 +161,7 @@ struct LayerMoves {
   INLINE void latent() {
     Real layer = random.any_of(count), last_crust = profile.last_crust_row();
     state.put(select(layer < last_crust, layer, NO_LAYER), MANTLE_SHARE, random.uniform());
-    state.add(select(layer > last_crust, layer, NO_LAYER), LOG_VS,
-              LATENT_CONTRAST * random.normal());
+    state.put(select(layer > last_crust, layer, NO_LAYER), LOG_VS, draw_latent());
   }
 
   INLINE void materials() {
@@ -182,14 +174,66 @@ struct LayerMoves {
     Real slowing = change * random.uniform(0.f, CRUST_VPVS_TRADE_OFF);
     Real share = state.whole(WHOLE_VPVS_SHARE) + change;
     state.set_whole(WHOLE_VPVS_SHARE, share - nearest_integer(share - 0.5f));
+    Real sinking = prior.boundary == MOHO ? -change * factor(0.15f, 0.3f) : splat(0.f);
+    Real last = select(sinking == 0.f, smaller(profile.last_crust_row(), count - 1.f), NO_LAYER);
     for (int i = 0; i < state.max_layers; i++)
-      state.set(i, LOG_VS, state.get(i, LOG_VS) - select(count > float(i), slowing, 0.f));
+      state.set(i, LOG_VS, state.get(i, LOG_VS) - select(last >= float(i), slowing, 0.f));
+    sink(sinking);
+  }
+
+  // Moves every interface and the boundary by this much in ln depth.
+  INLINE void sink(Real change) {
+    for (int i = 1; i < state.max_layers; i++)
+      state.set(i, LOG_TOP, state.get(i, LOG_TOP) + select(count > float(i), change, 0.f));
+    state.set_whole(LOG_BOUNDARY, state.whole(LOG_BOUNDARY) + change);
+  }
+
+  // Scales every depth and velocity alike, which keeps the times of a receiver function.
+  INLINE Real scale() {
+    Real before = log_determinant(profile), change = step(0.005f, 0.04f);
+    Real last = select(random.uniform() < 0.5f, count, profile.last_crust_row());
+    read_log_vs(profile);
+    sink(change);
+    for (int i = 0; i < profile.max_layers(); i++)
+      profile.set(Profile::ROW_LOG_VS, i,
+                  profile.get(Profile::ROW_LOG_VS, i) + select(last >= float(i), change, 0.f));
+    write_log_vs(profile);
+    return log_determinant(profile) - before;
+  }
+
+  // Scales the thickness and the Vs of one crustal layer, or of all down to it, and shifts what
+  // lies below. S then takes the same time to every interface.
+  INLINE Real stretch() {
+    Real last_crust = profile.last_crust_row(), last = random.any_of(last_crust + 1.f);
+    Real first = select(random.uniform() < 0.5f, 0.f, last), change = step(0.01f, 0.2f);
+    Real moho = state.whole(LOG_BOUNDARY), top = exponential(state.pick(first, LOG_TOP));
+    Real bottom = exponential(select(last < last_crust, state.pick(last + 1.f, LOG_TOP), moho));
+    Real growth = exponential(change) - 1.f, ratio = change * (last - first + 1.f);
+    auto moved = [&](Real log_depth, Mask where) INLINED {
+      Real depth = exponential(log_depth), shift = growth * (smaller(depth, bottom) - top);
+      Real sinking = select(where, logarithm(1.f + shift / depth), 0.f);
+      ratio -= sinking;
+      return log_depth + sinking;
+    };
+    state.set_whole(LOG_BOUNDARY, moved(moho, always()));
+    for (int i = 0; i < state.max_layers; i++) {
+      if (i > 0)
+        state.set(i, LOG_TOP,
+                  moved(state.get(i, LOG_TOP), (first < float(i)) & (count > float(i))));
+      state.set(
+          i, LOG_VS,
+          state.get(i, LOG_VS) + select((first <= float(i)) & (last >= float(i)), change, 0.f));
+    }
+    Real step = share_step(), site = state.whole(prior.sediment_share());
+    state.set_whole(prior.sediment_share(), reflected(site + step * factor(0.f, 0.5f)));
+    return ratio;
   }
 
   INLINE void further_shares() {
     for (int n = FURTHER_SHARES; n < FURTHER_SHARES + prior.free_shares(); n++) {
-      Real step = share_step(), moved = state.whole(n) + 0.25f * step;
-      state.set_whole(n, magnitude(moved - 2.f * nearest_integer(0.5f * moved)));
+      bool is_width = prior.boundary == MOHO && n == FURTHER_SHARES + int(prior.ratios);
+      Real step = share_step(), moved = state.whole(n) + (is_width ? 1.f : 0.25f) * step;
+      state.set_whole(n, reflected(moved));
     }
   }
 
@@ -204,7 +248,7 @@ struct LayerMoves {
   INLINE void whole_model(float kind) {
     bool movable = prior.min_boundary < prior.max_boundary;
     Real change = depth_step(), sinking = change;
-    if (kind < 1.f / 3 || !movable) {
+    if (prior.boundary != MOHO && (kind < 1.f / 3 || !movable)) {
       change *= prior.contrast;
       Real faster = change * random.uniform();
       for (int i = 0; i < state.max_layers; i++) {
@@ -279,18 +323,15 @@ struct LayerMoves {
     Real deviation = find_direction(profile, row, row - 1.f);
     Real drawn = draw_contrast(random, deviation, jacobian.min_step);
     Real contrast = select(born, drawn, profile.contrast(row));
-    Real latent = state.pick(lower, LOG_VS) - state.pick(lower - 1.f, LOG_VS);
-    latent = select(born, draw_latent(), latent);
     // The density of proposing this interface, over the chance of proposing to remove it.
     Real odds = logarithm((state.whole(LAYER_COUNT) - 1.f) / (prior.deepest - prior.shallowest)) +
                 contrast_log_density(contrast, deviation, jacobian.min_step) +
-                select(in_mantle, latent_log_density(latent), 0.f);
+                select(in_mantle, LATENT_LOG_DENSITY, 0.f);
 
     profile.advance(select(born, contrast, -contrast));
     merge(dying, lower, in_mantle);
     write_log_vs(profile);
-    Real latent_vs = state.pick(lower - 1.f, LOG_VS) + latent;
-    state.put(select(born & in_mantle, lower, NO_LAYER), LOG_VS, latent_vs);
+    state.put(select(born & in_mantle, lower, NO_LAYER), LOG_VS, draw_latent());
     Real ratio = log_determinant(profile) - before + select(born, -odds, odds);
     return select(born | dying, ratio, -infinity());
   }
@@ -322,6 +363,8 @@ KERNEL(propose_layers, const float* states, int state_size, const float* rung_ta
     Real log_ratio = splat(0.f);
     if (prior.free_shares() > 0 && schedule.uniform() < SHARE_MOVES)
       moves.further_shares();
+    else if (prior.moho_steps == MOST_MOHO_STEPS && schedule.uniform() < STRETCH_MOVES)
+      log_ratio = moves.stretch();
     else if (kind < BIRTH_OR_DEATH && prior.min_count < prior.max_count)
       log_ratio = moves.birth_or_death();
     else if (kind < VELOCITY_MOVE)
@@ -337,6 +380,8 @@ KERNEL(propose_layers, const float* states, int state_size, const float* rung_ta
       moves.materials();
     else if (kind < MOHO_EXCHANGE && prior.boundary == MOHO)
       log_ratio = moves.exchange_moho();
+    else if (prior.boundary == MOHO && variant < SCALE_MOVES)
+      log_ratio = moves.scale();
     else
       moves.whole_model(variant);
 

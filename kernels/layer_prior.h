@@ -1,6 +1,6 @@
 // The prior on Earths with any number of layers: its density, and the Earth that a state stands
-// for. `posterior/free_layers.py` and `vs_priors.py` are the reference, and explain the
-// constants; `states.py` gives the layout.
+// for. `posterior/free_layers.py`, `vs_priors.py` and `crustal_prior.py` are the reference, and
+// explain the constants; `states.py` gives the layout.
 
 enum LayerColumn { LOG_TOP, LOG_VS, VPVS_SHARE, MANTLE_SHARE };
 enum WholeColumn { LAYER_COUNT, LOG_BOUNDARY, WHOLE_VPVS_SHARE, FURTHER_SHARES };
@@ -20,13 +20,16 @@ struct Band {
 struct LayerPrior {
   float min_count, max_count, shallowest, deepest, interface_rate;
   float boundary, min_boundary, max_boundary;
-  float vs_prior, min_vs, max_vs, constants[11], contrast, mantle_vs;
+  float vs_prior, min_vs, max_vs, constants[21], contrast, mantle_vs;
   float min_vpvs, max_vpvs, soil, sea, density_law, max_decrease, min_z760, max_z760, vpvs_spread;
   // The number of ratios Vsh/Vsv, and the ends of each one's range.
-  float ratios, ratio_ends[2][2], stretch, bands, cuts;
+  float ratios, ratio_ends[2][2];
+  float moho_centre, moho_scale, moho_steps, moho_bottom, moho_at_mantle_vs, stretch, bands, cuts;
 
-  // A state has a share for each ratio, and one for the stretch of its bands.
-  INLINE int free_shares() const { return int(ratios) + (stretch > 0.f); }
+  // A state has a share for each ratio; and then one for the stretch of its bands, or one each for
+  // the Moho's width and the sediment's Vp.
+  INLINE int free_shares() const { return int(ratios) + (stretch > 0.f) + 2 * (moho_steps > 1.f); }
+  INLINE int sediment_share() const { return FURTHER_SHARES + int(ratios) + 1; }
   INLINE int columns() const { return FURTHER_SHARES + (free_shares() > 1 ? free_shares() : 1); }
 
   // The depths at which every model is cut follow the fields in memory, and then the bands.
@@ -70,7 +73,7 @@ using ConstLayerState = LayerState<const float>;
 
 // Interpolates linearly between the knots, and is constant beyond them.
 template <int KNOTS>
-INLINE Real interpolate(Real x, const float (&at)[KNOTS], const float (&values)[KNOTS]) {
+INLINE Real interpolate(Real x, const float (&at)[KNOTS], const float* values) {
   Real found = splat(values[0]);
   for (int i = 1; i < KNOTS; i++) {
     float slope = (values[i] - values[i - 1]) / (at[i] - at[i - 1]);
@@ -90,18 +93,68 @@ INLINE Real near_surface_log_density(const LayerPrior& prior, Real step) {
   return logarithm(select(step > 0.f, kind(0) + kind(1), kind(2) + kind(3)));
 }
 
-// A share is a layer's Vs over the mantle's. For the first layer, `share_above` is 0.
-INLINE Real crust_log_density(Real share, Real share_above, Real depth) {
-  constexpr float DEPTHS[] = {0.3f, 2.f, 6.f, 15.f, 30.f, 60.f};
-  constexpr float CENTRES[] = {0.2f, 0.9f, 1.45f, 1.7f, 2.05f, 2.2f};
-  constexpr float SCALES[] = {0.65f, 0.48f, 0.33f, 0.26f, 0.3f, 0.32f};
-  constexpr float SLIGHT_FALL = 0.03f, FALL_WEIGHT = 0.2f;
-  Real centre = interpolate(depth, DEPTHS, CENTRES), scale = interpolate(depth, DEPTHS, SCALES);
-  Real distance = magnitude(logit(share) - centre) / scale, tail = 1.f + exponential(-distance);
-  Real bound = (1.f - SLIGHT_FALL) * share_above;
-  Real falling = 1.f / (1.f + exponential(smaller((centre - logit(bound)) / scale, 80.f)));
-  Real weight = select(share < bound, FALL_WEIGHT, 1.f) / (1.f - (1.f - FALL_WEIGHT) * falling);
-  return logarithm(weight / (tail * tail * scale * (1.f - share))) - distance;
+constexpr float FASTEST_CRUST = 4.5f, MANTLE_CENTRE = 4.48f, MANTLE_SCALE = 0.1f;
+// The range of a latent ln Vs, which is that of 3.6 to 4.35 km/s.
+constexpr float MIN_LATENT = 1.2809338f, MAX_LATENT = 1.4701758f, LATENT_LOG_DENSITY = 1.6647288f;
+constexpr int MOST_MOHO_STEPS = 4;
+
+INLINE Real logistic_density(Real departure, Real scale) {
+  Real tail = exponential(-magnitude(departure) / scale);
+  return tail / (scale * (1.f + tail) * (1.f + tail));
+}
+
+INLINE Real logistic_share(Real departure, Real scale) {
+  return 1.f / (1.f + exponential(smaller(-departure / scale, 80.f)));
+}
+
+// A crustal layer's Vs over FASTEST_CRUST, the depth of its middle, and its logit's departure from
+// the basement's.
+struct CrustalLayer {
+  Real share, middle, departure;
+};
+
+// Sets `own.departure` too. `above` is null for the first layer.
+INLINE Real crust_log_density(const LayerPrior& prior, Real moho, CrustalLayer& own,
+                              const CrustalLayer* above) {
+  constexpr float DEPTHS[] = {0.1f, 0.7f, 2.f, 5.f, 12.f}, SHARES[] = {0.15f, 0.5f, 0.85f};
+  constexpr float SLOWEST_BASEMENT = 3.1f, SLIGHT_FALL = 0.03f, FALL_WEIGHT = 0.2f;
+  constexpr float FADING_LENGTH = 30.f, USUAL_STEP = 0.22f;
+  const float* table = prior.constants;
+  Real soft = interpolate(own.middle, DEPTHS, table), of_crust = own.middle / moho;
+  Real soft_centre = interpolate(own.middle, DEPTHS, table + 5);
+  Real soft_scale = interpolate(own.middle, DEPTHS, table + 10);
+  Real centre = interpolate(of_crust, SHARES, table + 15);
+  Real scale = interpolate(of_crust, SHARES, table + 18), value = logit(own.share);
+  own.departure = value - centre;
+  Real density = soft * logistic_density(value - soft_centre, soft_scale) +
+                 (1.f - soft) * logistic_density(own.departure, scale);
+  if (above) {
+    Real bound = logit((1.f - SLIGHT_FALL) * above->share);
+    Real falling = soft * logistic_share(bound - soft_centre, soft_scale) +
+                   (1.f - soft) * logistic_share(bound - centre, scale);
+    density *= select(value < bound, FALL_WEIGHT, 1.f) / (1.f - (1.f - FALL_WEIGHT) * falling);
+    Real memory = exponential(smaller(above->middle - own.middle, 0.f) * (1.f / FADING_LENGTH));
+    Real step = magnitude(own.departure - memory * above->departure) * (1.f / USUAL_STEP);
+    Real is_new = select(above->share < SLOWEST_BASEMENT / FASTEST_CRUST, 0.7f, 0.3f);
+    density = is_new * density + (1.f - is_new) * (0.5f / USUAL_STEP) * exponential(-step);
+  }
+  return logarithm(density / (1.f - own.share));
+}
+
+// Returns what the transition zone and the lower mantle add to the Vs of a layer with this top.
+INLINE Real deep_rise(Real log_top) {
+  constexpr float DEEP_TOPS[] = {150.f, 400.f, 700.f, 2000.f}, RISES[] = {0.f, 0.6f, 1.6f, 2.4f};
+  return interpolate(exponential(log_top), DEEP_TOPS, RISES);
+}
+
+// Returns the ln density of a share of the mantle. Both Vs lack the rise with depth.
+INLINE Real mantle_log_density(Real share, Real vs, Real vs_above, Mask is_first) {
+  constexpr float MEMORY = 0.8f, MEAN = 4.45f, STEP = 0.1f;
+  Real of_top = 0.82f * logistic_density(vs - 4.64f, splat(0.1f)) +
+                0.18f * logistic_density(vs - 4.12f, splat(0.11f));
+  Real of_deeper = logistic_density(vs - MEAN - MEMORY * (vs_above - MEAN), splat(STEP));
+  Real density = select(is_first, of_top, of_deeper);
+  return logarithm(MANTLE_SCALE * density / (share * (1.f - share)));
 }
 
 // Returns ln density up to a constant, and −∞ outside the prior. `place_layers` enforces the bounds
@@ -111,7 +164,11 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
                   NEIGHBOURS_CORRELATION = 0.6f;
   Real count = state.whole(LAYER_COUNT), boundary = state.whole(LOG_BOUNDARY);
   Mask inside = (boundary >= prior.min_boundary) & (boundary <= prior.max_boundary);
-  Real total = splat(0.f), share_above = splat(0.f), depth = splat(0.f), residual_above = depth;
+  Real total = splat(0.f), depth = splat(0.f), residual_above = depth;
+  if (prior.moho_scale > 0.f)
+    total = logarithm(logistic_density(boundary - prior.moho_centre, splat(prior.moho_scale)));
+  CrustalLayer above = {};
+  Real moho = exponential(boundary), top_mantle = moho;
   for (int i = 0; i < state.max_layers && any(count > float(i)); i++) {
     Real top = state.get(i, LOG_TOP), vs = state.get(i, LOG_VS), found;
     Mask allowed = (vs >= prior.min_vs) & (vs <= prior.max_vs);
@@ -136,12 +193,40 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
       found = -0.5f * departure * departure - logarithm(splat(2.50662827f * deviation));
       allowed = always(), residual_above = vs;
     } else {
-      Real next_top = i + 1 < state.max_layers ? state.get(i + 1, LOG_TOP) : boundary;
-      Real bottom = exponential(smaller(next_top, boundary));
-      Real share = exponential(vs) / prior.mantle_vs;
-      found = crust_log_density(share, share_above, 0.5f * (depth + bottom));
-      allowed = (share < 1.f) & (vs > LOG_MUD);
-      share_above = share, depth = bottom;
+      constexpr float MIN_MANTLE = 3.8f, MAX_MANTLE = 5.1f, LEAST_CONTRAST = 0.15f;
+      Real next = i + 1 < state.max_layers ? state.get(i + 1, LOG_TOP) : splat(LOG_UNUSED_TOP);
+      Mask has_crust = top <= boundary, has_mantle = next > boundary;
+      Real bottom = exponential(smaller(next, boundary)), crust = exponential(vs);
+      Real share = crust * (1.f / FASTEST_CRUST);
+      CrustalLayer own = {share, 0.5f * (depth + bottom), {}};
+      // Many rows lie in the mantle of every lane.
+      found = splat(LATENT_LOG_DENSITY);
+      if (any(has_crust))
+        found = select(has_crust, crust_log_density(prior, moho, own, i ? &above : nullptr), found);
+      allowed = (share < 1.f) &
+                ((has_crust & allowed) | (!has_crust & (vs >= MIN_LATENT) & (vs <= MAX_LATENT)));
+      if (prior.moho_at_mantle_vs != 0.f)
+        allowed = allowed & (!has_crust | (crust < prior.mantle_vs));
+      above = own, depth = bottom;
+
+      Real mantle_share = state.get(i, MANTLE_SHARE);
+      Real level = MANTLE_CENTRE + MANTLE_SCALE * logit(mantle_share),
+           mantle = level + deep_rise(top);
+      Real of_mantle = mantle_log_density(mantle_share, level, residual_above, has_crust);
+      found += select(has_mantle, of_mantle, 0.f), residual_above = level;
+      constexpr float DENSE_TOP = 1.3862944f, DENSE_BOTTOM = 5.2983174f, LOG_DENSE = 1.0986123f;
+      if (prior.interface_rate > 0.f)
+        found += select((top > DENSE_TOP) & (top < DENSE_BOTTOM), LOG_DENSE, 0.f);
+      Real least = larger(crust + LEAST_CONTRAST, prior.moho_at_mantle_vs * prior.mantle_vs);
+      Real log_mantle = logarithm(mantle);
+      Mask possible = (level >= MIN_MANTLE) & (level <= MAX_MANTLE) & (log_mantle >= prior.min_vs) &
+                      (log_mantle <= prior.max_vs) & (!has_crust | (mantle >= least));
+      constexpr float SLOW_MANTLE = 4.35f, SLOW_MANTLE_RISE = 0.2f, SLOW_MANTLE_DEPTH = 35.f;
+      top_mantle = select(has_crust, mantle, top_mantle);
+      possible =
+          possible & ((top_mantle >= SLOW_MANTLE) | (mantle <= top_mantle + SLOW_MANTLE_RISE) |
+                      (exponential(top) >= moho + SLOW_MANTLE_DEPTH));
+      allowed = allowed & (possible | !has_mantle);
     }
     if (i > 0) {
       // Sorting n independent depths multiplies their density by n!, which a Poisson
@@ -157,9 +242,10 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
   return select(inside, total, -infinity());
 }
 
+constexpr float SITE_WEIGHT = 0.7f;
+
 // Returns Vs²/Vp² of a dry layer, through which Vp acts on the waves.
 INLINE Real modulus_ratio(const LayerPrior& prior, Real share, Real site_share) {
-  constexpr float SITE_WEIGHT = 0.7f;
   if (prior.soil == 0.f) {
     Real vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
     return 1.f / (vpvs * vpvs);
@@ -173,14 +259,6 @@ struct Velocities {
   Real vp, vs;
 };
 
-constexpr float MANTLE_CENTRE = 4.48f, MANTLE_SCALE = 0.1f;
-
-// Returns what the transition zone and the lower mantle add to the Vs of a layer with this top.
-INLINE Real deep_rise(Real log_top) {
-  constexpr float DEEP_TOPS[] = {150.f, 400.f, 700.f, 2000.f}, RISES[] = {0.f, 0.6f, 1.6f, 2.4f};
-  return interpolate(exponential(log_top), DEEP_TOPS, RISES);
-}
-
 // Returns ln of the depth of a band's top, for a band after the first.
 INLINE Real band_top(const LayerPrior& prior, const ConstLayerState& state, int n) {
   Real top = splat(prior.band(n).log_top);
@@ -188,13 +266,13 @@ INLINE Real band_top(const LayerPrior& prior, const ConstLayerState& state, int 
   return top + prior.stretch * (2.f * state.whole(FURTHER_SHARES + int(prior.ratios)) - 1.f);
 }
 
-// Returns the velocities of the ground just below this depth.
-INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& state,
-                                Real log_depth) {
+// Returns the velocities of the ground just below this depth, on one side of a sharp boundary.
+SHARED Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& state,
+                                const Real& log_depth, const Mask& below_boundary) {
   // Two roundings of one band's top differ by less than this.
   constexpr float SAME_LOG_DEPTH = 1e-5f;
-  constexpr float SATURATED_VP = 1.55f, MANTLE_VPVS = 1.8f;
-  Real layer = state.layer_at(log_depth), boundary = state.whole(LOG_BOUNDARY);
+  constexpr float SATURATED_VP = 1.55f, MANTLE_VPVS = 1.8f, MANTLE_VP_LAG = 0.9f;
+  Real layer = state.layer_at(log_depth);
   Real own_log_vs = state.pick(layer, LOG_VS), share = state.pick(layer, VPVS_SHARE);
   Real log_vs = own_log_vs, vpvs = prior.min_vpvs + share * (prior.max_vpvs - prior.min_vpvs);
   for (int n = 0; n < int(prior.bands); n++) {
@@ -204,14 +282,11 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& 
     if (band.min_vpvs > 0.f)
       vpvs = select(within, band.min_vpvs + share * (band.max_vpvs - band.min_vpvs), vpvs);
   }
-  Real vs = exponential(log_vs);
-  Mask beneath = log_depth >= boundary, in_mantle = vs >= prior.mantle_vs;
+  Real vs = exponential(log_vs), excess = splat(0.f);
+  Mask beneath = below_boundary, in_mantle = vs >= prior.mantle_vs;
   if (prior.boundary == MOHO) {
-    Real top = state.pick(layer, LOG_TOP);
-    Real mantle = MANTLE_CENTRE + MANTLE_SCALE * logit(state.pick(layer, MANTLE_SHARE));
-    mantle = clamp(mantle, 3.9f, 5.1f) + deep_rise(top);
-    mantle = select(top <= boundary, larger(mantle, prior.mantle_vs), mantle);
-    vs = select(beneath, mantle, vs);
+    excess = MANTLE_SCALE * logit(state.pick(layer, MANTLE_SHARE));
+    vs = select(beneath, MANTLE_CENTRE + excess + deep_rise(state.pick(layer, LOG_TOP)), vs);
     in_mantle = beneath;
   }
   if (prior.soil != 0.f) {
@@ -228,19 +303,57 @@ INLINE Velocities velocities_at(const LayerPrior& prior, const ConstLayerState& 
   }
   Real own = prior.vpvs_spread * (share - 0.5f);
   Real rock = vs * (1.63f + 0.32f * state.whole(WHOLE_VPVS_SHARE) + own);
+  if (prior.moho_steps > 1.f)
+    share = SITE_WEIGHT * state.whole(prior.sediment_share()) + (1.f - SITE_WEIGHT) * share;
   Real sediment = 1.16f * vs + 0.9f + 0.9f * share;
-  return {select(in_mantle, (MANTLE_VPVS + own) * vs, larger(rock, sediment)), vs};
+  return {
+      select(in_mantle, (MANTLE_VPVS + own) * vs - MANTLE_VP_LAG * excess, larger(rock, sediment)),
+      vs};
 }
 
-// Returns the next interface, boundary or cut below this depth; LOG_UNUSED_TOP if there is none.
-INLINE Real next_top(const LayerPrior& prior, const ConstLayerState& state, Real log_depth) {
+// The boundary as steps: one, or several that make a ramp of the Moho.
+struct Steps {
+  Real tops[MOST_MOHO_STEPS];
+  // From the crust to the mantle.
+  Velocities rise = {};
+
+  INLINE Steps(const LayerPrior& prior, const ConstLayerState& state) {
+    constexpr float WIDEST = 10.f, WIDEST_SHARE = 0.3f;
+    Real boundary = state.whole(LOG_BOUNDARY), middle = exponential(boundary);
+    for (Real& top : tops) top = splat(LOG_UNUSED_TOP);
+    if (prior.boundary != NO_BOUNDARY) tops[0] = boundary;
+    if (prior.moho_steps == 1.f) return;
+    Real width =
+        state.whole(FURTHER_SHARES + int(prior.ratios)) *
+        clamp(smaller(2.f * (prior.moho_bottom - middle), WIDEST_SHARE * middle), 0.f, WIDEST);
+    for (int n = 0; n < MOST_MOHO_STEPS; n++)
+      if (n < prior.moho_steps)
+        tops[n] = logarithm(middle + width * ((n + 0.5f) / prior.moho_steps - 0.5f));
+    Velocities crust = velocities_at(prior, state, boundary, never());
+    Velocities mantle = velocities_at(prior, state, boundary, always());
+    rise = {mantle.vp - crust.vp, mantle.vs - crust.vs};
+  }
+
+  INLINE Velocities graded(const LayerPrior& prior, const ConstLayerState& state,
+                           Real log_depth) const {
+    Mask beneath = log_depth >= state.whole(LOG_BOUNDARY);
+    Velocities sharp = velocities_at(prior, state, log_depth, beneath);
+    Real share = select(beneath, -1.f, 0.f);
+    for (Real top : tops) share += select(log_depth >= top, 1.f / prior.moho_steps, 0.f);
+    return {sharp.vp + share * rise.vp, sharp.vs + share * rise.vs};
+  }
+};
+
+// Returns the next interface, step or cut below this depth; LOG_UNUSED_TOP if there is none.
+INLINE Real next_top(const LayerPrior& prior, const ConstLayerState& state, const Steps& steps,
+                     Real log_depth) {
   Real next = splat(LOG_UNUSED_TOP);
   auto consider = [&](Real top)
                       INLINED { next = select(top > log_depth, smaller(top, next), next); };
   for (int i = 1; i < state.max_layers; i++) consider(state.get(i, LOG_TOP));
   for (int n = 0; n < int(prior.cuts); n++) consider(splat(prior.cut(n)));
   for (int n = 1; n < int(prior.bands); n++) consider(band_top(prior, state, n));
-  if (prior.boundary != NO_BOUNDARY) consider(state.whole(LOG_BOUNDARY));
+  for (Real top : steps.tops) consider(top);
   return next;
 }
 
@@ -284,14 +397,15 @@ KERNEL(place_layers, const float* proposed, const float* layer_prior, const floa
     Mask valid = load(thresholds + work.model) < infinity();
     Real top = splat(LOG_SURFACE), depth = splat(0.f), vs_above = splat(0.f), first_vp = vs_above;
     Real z760 = infinity();
+    Steps steps(prior, state);
     for (int i = 0; i < max_layers; i++) {
       Real thickness = splat(prior.sea), density = splat(WATER_DENSITY);
       Velocities found = {splat(WATER_VP), splat(0.f)};
       if (i > 0 || prior.sea == 0.f) {
-        found = velocities_at(prior, state, top);
+        found = steps.graded(prior, state, top);
         density = density_from(found.vp, found.vs, prior.density_law);
         z760 = select(found.vs >= 0.76f - VELOCITY_MARGIN, smaller(z760, depth), z760);
-        Real next = next_top(prior, state, top);
+        Real next = next_top(prior, state, steps, top);
         Real bottom = select(next < LOG_UNUSED_TOP, larger(exponential(next), depth), depth);
         thickness = bottom - depth;
         top = select(next < LOG_UNUSED_TOP, next, top), depth = bottom;

@@ -148,8 +148,8 @@ struct Precision {
   }
 
   INLINE Real deviation(int row, Real last_crust) const {
-    constexpr float DEPTHS[] = {0.3f, 2.f, 6.f, 15.f, 30.f};
-    constexpr float DEVIATIONS[] = {0.5f, 0.27f, 0.12f, 0.08f, 0.06f};
+    constexpr float DEPTHS[] = {0.15f, 0.6f, 2.f, 6.f, 15.f};
+    constexpr float DEVIATIONS[] = {0.8f, 0.4f, 0.18f, 0.08f, 0.06f};
     const LayerPrior& prior = profile.prior;
     if (prior.vs_prior == NEAR_SURFACE_VS) return splat(SOIL_DEVIATION);
     if (prior.vs_prior == NORMAL_VS) return splat(prior.constants[SPREAD]);
@@ -163,13 +163,16 @@ struct Precision {
 
   INLINE void set_to_prior() const {
     Real last_crust = profile.last_crust_row(), rows = profile.rows();
+    Real own = splat(0.f);
     for (int i = 0; i < used; i++) {
-      Real own = deviation(i, last_crust);
+      Real above = own;
+      own = deviation(i, last_crust);
       for (int j = 0; j < i; j++) set(i, j, splat(0.f));
-      set(i, i, 1.f / (own * own));
-      if (i == 0 || profile.prior.vs_prior != NEAR_SURFACE_VS) continue;
-      Real coupling =
-          select(rows > float(i), 1.f / (SOIL_STEP_DEVIATION * SOIL_STEP_DEVIATION), 0.f);
+      bool is_crustal = profile.prior.vs_prior == CRUSTAL_VS;
+      set(i, i, (is_crustal ? 0.5f : 1.f) / (own * own));
+      if (i == 0 || !(is_crustal || profile.prior.vs_prior == NEAR_SURFACE_VS)) continue;
+      Real step = is_crustal ? above : splat(SOIL_STEP_DEVIATION);
+      Real coupling = select((rows > float(i)) & (last_crust != i - 1.f), 1.f / (step * step), 0.f);
       set(i, i, at(i, i) + coupling);
       set(i - 1, i - 1, at(i - 1, i - 1) + coupling);
       set(i, i - 1, -coupling);

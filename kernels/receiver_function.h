@@ -238,10 +238,11 @@ INLINE Mask may_start_early(const Receiver& receiver, const Rotation& rotation, 
 }
 
 // Part: a run of frequencies. Writes the real and imaginary parts of R/Z at each. With `screened`,
-// a model whose R/Z may not be causal gets a NaN among them. The trace comes `advance` s earlier.
+// a model whose R/Z may not be causal gets a NaN among them. The trace comes `advance` s earlier,
+// and the sea's echoes fade at the rate `echo_damping`.
 KERNEL(receiver_spectrum, const float* models, int layers, int water, float slowness, int system,
-       float stated_vs, float step_hz, float damping, int frequencies, int screened, float advance,
-       float* spectra) {
+       float stated_vs, float step_hz, float damping, float echo_damping, int frequencies,
+       int screened, float advance, float* spectra) {
   for (Work work(LAUNCH); work.next();) {
     Receiver receiver = {Input(models, 4 * layers, work.model), layers, water, slowness};
     Rotation rotation(receiver, system, stated_vs);
@@ -250,7 +251,7 @@ KERNEL(receiver_spectrum, const float* models, int layers, int water, float slow
     float first_hz = first_frequency * step_hz;
     int count = frequencies - first_frequency;
     if (LANES == 1 || count > FREQUENCIES_PER_PART) count = FREQUENCIES_PER_PART;
-    Sea sea(receiver, splat(first_hz), splat(step_hz), damping);
+    Sea sea(receiver, splat(first_hz), splat(step_hz), damping + echo_damping);
     auto write = [&](int f, Complex radial, Complex vertical, Complex by_stress) INLINED {
       if (first_frequency + f >= frequencies) return;
       if (water) sea.load(radial, vertical, by_stress);
@@ -323,27 +324,40 @@ KERNEL(receiver_traces, const float* spectra, int frequencies, const float* wave
   }
 }
 
-// Writes Σ w·(observed − A·predicted)² to row `target`, with A = 1 or, if `fit_amplitude`, the best
-// positive A. Rows of `data`: the observed amplitude and w, for `runs` runs of times.
+// A band of a trace: the run of times at which it ends, and its share of the misfit.
+struct TraceBand {
+  float end, share;
+};
+
+// Adds one stack to row `target`. A band's misfit is Σ w·(observed − A·predicted)², at the best
+// scale A within its range. Rows of `data`: the observed amplitude and w. `likelihood.py` explains
+// how misfits add up with `noise_in_bands`.
 KERNEL(receiver_misfit, const float* spectra, int frequencies, const float* transform,
-       const float* data, int runs, int fit_amplitude, float* parts, int rows, int target) {
+       const float* data, const float* bands, int band_count, float least_scale, float most_scale,
+       int noise_in_bands, int is_first, int is_last, float* scores, int objectives, int target) {
   for (Work work(LAUNCH); work.next();) {
-    Real squares = splat(0.f), overlap = splat(0.f), power = splat(1e-30f);
-    for (int run = 0; run < runs; run++) {
-      Real predicted[TIMES_PER_PART];
-      inverse_transform(Input(spectra, 2 * frequencies, work.model), 2 * frequencies, transform,
-                        run, predicted);
-      for (int t = 0; t < TIMES_PER_PART; t++) {
-        const float* datum = data + 2 * (run * TIMES_PER_PART + t);
-        Real residual = datum[0] - predicted[t], weighted = datum[1] * predicted[t];
-        squares += datum[1] * residual * residual;
-        overlap += weighted * residual, power += weighted * predicted[t];
+    Output out(scores, objectives, work.model);
+    Real total = is_first ? splat(0.f) : out[target];
+    for (int n = 0, run = 0; n < band_count; n++) {
+      TraceBand band = reinterpret_cast<const TraceBand*>(bands)[n];
+      Real squares = splat(0.f), overlap = splat(0.f), power = splat(1e-30f);
+      for (; run < int(band.end); run++) {
+        Real predicted[TIMES_PER_PART];
+        inverse_transform(Input(spectra, 2 * frequencies, work.model), 2 * frequencies, transform,
+                          run, predicted);
+        for (int t = 0; t < TIMES_PER_PART; t++) {
+          const float* datum = data + 2 * (run * TIMES_PER_PART + t);
+          Real residual = datum[0] - predicted[t], weighted = datum[1] * predicted[t];
+          squares += datum[1] * residual * residual;
+          overlap += weighted * residual, power += weighted * predicted[t];
+        }
       }
-    }
-    if (fit_amplitude) {
-      Real change = larger(overlap / power, -1.f);
+      Real change = clamp(overlap / power, least_scale - 1.f, most_scale - 1.f);
       squares = magnitude(squares - change * (2.f * overlap - change * power));
+      if (noise_in_bands) squares = select(squares > 1.f, 1.f + logarithm(squares), squares);
+      total += band.share * squares;
     }
-    Output(parts, rows, work.model).set(target, squares);
+    if (is_last && noise_in_bands) total = select(total > 1.f, exponential(total - 1.f), total);
+    out.set(target, select(total == total, total, infinity()));
   }
 }

@@ -25,6 +25,8 @@ PERIODS = np.geomspace(10, 60, 12)
 def run_demo(name: str, label: str = "", **overrides: Any) -> Path:
     """The papers' results are ensembles, so no posterior is sampled."""
     overrides["data"] = overrides.get("data", {}) | {"posterior": False}
+    if name in ("dispersion", "joint"):
+        overrides["data"] |= {"flat": True, "noise": "scaled"}
     return start(
         read_study(demo_study(name), overrides), FOLDER / f"{name}{label}.h5", force=True
     ).path
@@ -165,7 +167,16 @@ def basin_curves(sigma: float) -> list[dict[str, Any]]:
 
 def hybrid() -> str:
     """Errors are set so large that Q_v is the rms, as in the paper."""
-    data, rows = {"curve": basin_curves(1.0), "preset": "an2006", "misfit": "qv", "level": 1e-4}, []
+    data, rows = (
+        {
+            "curve": basin_curves(1.0),
+            "preset": "an2006",
+            "misfit": "qv",
+            "level": 1e-4,
+            "flat": True,
+        },
+        [],
+    )
     for bits, genes in ((5, "5 bits"), (0, "the whole lattice")):
         hga = gpuinv.invert(
             "dispersion", search={"method": "hga", "runs": 100, "bits": bits}, seed=0, **data
@@ -211,6 +222,7 @@ def composite() -> str:
     for label, delay in (("dispersion alone", None), ("with the thinner half's Ps−P", (5.5, 0.06))):
         path = gpuinv.invert(
             "dispersion",
+            flat=True,
             output=FOLDER / "path.h5",
             posterior=False,
             force=True,

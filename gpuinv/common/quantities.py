@@ -57,6 +57,7 @@ class Quantity:
 
 VS30 = Quantity("vs30", "km/s", "subject", "Vs30")
 MOHO = Quantity("moho", "km", "subject", "Moho depth")
+MOHO_WIDTH = Quantity("moho_width", "km", "derived", "Moho width")
 PS_P = Quantity("ps_p", "s", "derived", "Ps−P")
 VPVS = Quantity("vpvs", "", "searched", "Vp/Vs")
 LAYER_COUNT = Quantity("layers", "", "nuisance")
@@ -66,3 +67,5 @@ Z760, Z800, Z1000 = (Quantity(f"z{vs}", "km", "derived") for vs in (760, 800, 10
 ROCK_VS = {Z760.name: 0.76, Z800.name: 0.8, Z1000.name: 1.0}
 # The two values of a result's `scale`.
 NEAR_SURFACE, CRUSTAL = "near-surface", "crustal"
+# The two values of its `datum`, from which its depths count.
+GROUND, SEA_LEVEL = "ground", "sea level"

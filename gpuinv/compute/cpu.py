@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute.device import DTYPES, Buffer, Call, check_buffer, groups_of, single_precision
+from gpuinv.compute.device import (
+    DTYPES,
+    Buffer,
+    Call,
+    Device,
+    check_buffer,
+    groups_of,
+    single_precision,
+)
 from gpuinv.errors import InputError
 from gpuinv.kernels import build, signatures
 
@@ -180,6 +188,11 @@ class Cpu:
             step if name == "step" else kind(value)
             for name, kind, value in zip(names, types, values)
         ]
+
+
+def on_host(device: Device | None) -> Device | None:
+    """Return a device for a few models, which are not worth compiling a GPU's kernels for."""
+    return Cpu(1) if device and instruction_sets() else device
 
 
 def _addresses(objects: Sequence[Any]) -> Any:

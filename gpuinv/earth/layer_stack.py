@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.quantities import MOHO, PS_P, VS30, Quantity
+from gpuinv.common.quantities import GROUND, MOHO, PS_P, SEA_LEVEL, VS30, Quantity
 from gpuinv.compute.engine import Launch
 from gpuinv.earth import profiles
 from gpuinv.earth.anisotropy import anisotropic, anisotropic_on_device
@@ -101,9 +101,14 @@ class LayerStack(Parameterisation, stored_as="layer_stack"):
     def layer_count(self) -> int:
         return len(self.first_sublayer)
 
+    @property
+    def datum(self) -> str:
+        return SEA_LEVEL if self.water else GROUND
+
     def settled(self) -> dict[str, Any]:
         layers = {"layers": self.layer_count, "shared_layers": list(self.shared_layers)}
-        return layers | {"density": self.density_law}
+        sea = float(self.shares[0, 0]) * self.water
+        return layers | {"density": self.density_law, "water": sea}
 
     @property
     def bytes_per_model(self) -> int:

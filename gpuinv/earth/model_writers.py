@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.earth.sphere import QP_OVER_QS
 
 MODEL96_COLUMNS = "H(KM) VP(KM/S) VS(KM/S) RHO(GM/CC) QP QS ETAP ETAS FREFP FREFS"
-# In a Poisson solid that loses energy only in shear.
-QP_OVER_QS = 2.25
 # VELEST needs its top layer to start above the stations on high ground.
 VELEST_TOP_KM = -3.0
 VELEST_DAMPING = 1.0
@@ -31,7 +30,7 @@ def table(layers: Array, surface: float = 0.0) -> str:
     return _text(lines)
 
 
-def model96(layers: Array, spherical: bool = False, qs: float = 0) -> str:
+def model96(layers: Array, spherical: bool = False, qs: Array | float = 0) -> str:
     lines = [
         "MODEL.01",
         "Written by gpuinv",
@@ -47,8 +46,8 @@ def model96(layers: Array, spherical: bool = False, qs: float = 0) -> str:
         "".join(f"{name:>12}" for name in MODEL96_COLUMNS.split()),
     ]
     # Q does not vary with frequency, and the velocities are those at 1 Hz.
-    attenuation = (QP_OVER_QS * qs, qs, 0, 0, 1, 1)
-    for layer in layers:
+    for layer, own in zip(layers, np.broadcast_to(qs, len(layers))):
+        attenuation = (QP_OVER_QS * own, own, 0, 0, 1, 1)
         lines.append("".join(f" {value:11.6f}" for value in (*layer, *attenuation)))
     return _text(lines)
 

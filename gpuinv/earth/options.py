@@ -8,6 +8,7 @@ from gpuinv.errors import InputError
 
 MOST_LAYERS = 170
 DEEPEST_SEA = 12
+LEAST_QS = 10
 # In g/cm³: from snow to the lower mantle.
 DENSITIES = (0.1, 6)
 
@@ -34,6 +35,15 @@ def _density(given: Any) -> str:
     raise ValueError("it should be soil, nafe-drake, berteussen, gardner, or g/cm³ such as 1.9")
 
 
+def _quality(given: Any) -> float | str:
+    text = str(given).lower()
+    if text == "none":
+        return text
+    if not text.replace(".", "", 1).isdecimal() or float(text) < LEAST_QS:
+        raise ValueError(f"it should be a number of at least {LEAST_QS}, or none")
+    return float(text)
+
+
 class CurvatureSettings(Settings):
     flat: bool = option(False, "Take the Earth as flat and elastic, as the papers do.")
     spherical: bool | None = option(
@@ -47,7 +57,7 @@ class CurvatureSettings(Settings):
         return not self.flat if self.spherical is None else self.spherical
 
 
-class LayerSettings(Settings):
+class LayerSettings(CurvatureSettings):
     layers: Annotated[int | tuple[int, int], Parsed(_count_or_range)] | None = option(
         None, "Layers, the half-space included.", "N|LOW:HIGH", shown="from the data"
     )
@@ -84,7 +94,9 @@ class LayerSettings(Settings):
     anisotropy: Literal["radial"] | None = option(
         None, "Let Vsh differ from Vsv, in the crust and in the mantle."
     )
-    spherical: bool = option(False, "Apply Earth flattening to the dispersion.")
-    qs: float | None = option(
-        None, "Correct the dispersion for attenuation, with this shear Q.", "Q", ge=10
+    qs: Annotated[float | Literal["none"], Parsed(_quality)] | None = option(
+        None,
+        "The shear Q that the surface waves feel, at all depths.",
+        "Q|none",
+        shown="PREM's; none with --flat or --spherical",
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.lattice import Lattice
-from gpuinv.common.quantities import MOHO, VPVS, Quantity
+from gpuinv.common.quantities import GROUND, MOHO, SEA_LEVEL, VPVS, Quantity
 from gpuinv.common.trees import TRANSIENT, Stored
 from gpuinv.compute.engine import Launch
 from gpuinv.earth.batch import DeviceEarths, Earths
@@ -62,6 +62,11 @@ class Parameterisation(Stored, ABC):
     def layer_count(self) -> int:
         """The half-space included."""
         return self.earths(np.array([[axis.low for axis in self.lattice.axes]])).max_layers
+
+    @property
+    def datum(self) -> str:
+        """The level from which its depths count. A network's stations stand at many heights."""
+        return SEA_LEVEL if self.main_velocity == "Vp" else GROUND
 
     def shortlist(self) -> Array | None:
         """Lattice points among which the optimum is known to be."""

@@ -13,6 +13,8 @@ PROFILE_DEPTHS = 240
 VS30_DEPTH = 0.03
 # In km/s, so that float32 and float64 agree on a velocity that is at a bound.
 VELOCITY_MARGIN = 1e-5
+# In km. No crust is thicker.
+DEEPEST_MOHO = 85.0
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,30 @@ def _crust(earths: Earths, mantle_vs: float) -> Array:
 
 def moho_depth(earths: Earths, mantle_vs: float) -> Array:
     return _crust(earths, mantle_vs).sum(axis=1)
+
+
+def likeliest_moho(earths: Earths, mantle_vs: float) -> Array:
+    """The interface that best parts what is slower than `mantle_vs` from what is faster.
+
+    Where Vs reaches it once, that is `moho_depth`. One fast layer in the crust does not move it.
+    """
+    first = moho_depth(earths, mantle_vs)
+    slowness = np.cumsum(earths.thickness * (mantle_vs - earths.vs), axis=1)[:, :-1]
+    depths = np.cumsum(earths.thickness, axis=1)[:, :-1]
+    rises = np.diff((earths.vs >= mantle_vs - VELOCITY_MARGIN).astype(int)) > 0
+    scores = np.where(rises & (depths <= DEEPEST_MOHO), slowness, -np.inf)
+    best = np.where(scores == scores.max(axis=1, keepdims=True, initial=-np.inf), depths, np.inf)
+    return np.where(np.isfinite(scores).any(axis=1), best.min(axis=1, initial=np.inf), first)
+
+
+def crustal_times(earths: Earths, moho: Array) -> tuple[Array, Array]:
+    """The vertical traveltimes of P and of S through the solid, down to each model's `moho`."""
+    ground = slice(int(earths.under_water.any()), None)
+    bottoms = np.minimum(np.cumsum(earths.thickness, axis=1), moho[:, None])
+    crossed = np.diff(bottoms, prepend=0)
+    crossed[:, -1] += moho - bottoms[:, -1]
+    of_p, of_s = ((crossed[:, ground] / v[:, ground]).sum(axis=1) for v in (earths.vp, earths.vs))
+    return of_p, of_s
 
 
 def moho_delay(earths: Earths, mantle_vs: float) -> Array:

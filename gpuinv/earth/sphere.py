@@ -1,4 +1,4 @@
-"""Earth flattening holds for thin layers only, so thick ones and the half-space are cut up."""
+"""The round Earth: its standard attenuation, and the thin layers that flattening needs."""
 
 import numpy as np
 
@@ -14,6 +14,15 @@ DEEPEST = 2890.0
 HALF_SPACE_LAYERS = 20.0 * 1.2 ** np.arange(18)
 # In km/s. A mantle wave has faded one wavelength down.
 MANTLE_PHASE_VELOCITY = 4.5
+# Of a Poisson solid that loses nothing in compression.
+QP_OVER_QS = 2.25
+# PREM's shear Q (Dziewonski & Anderson 1981) changes at these depths in km.
+QS_CHANGES, STANDARD_QS = (80, 220, 670), (600, 80, 143, 312)
+
+
+def standard_qs(thickness: Array) -> Array:
+    """The shear Q at the middle of each layer."""
+    return np.take(STANDARD_QS, np.searchsorted(QS_CHANGES, np.cumsum(thickness) - thickness / 2))
 
 
 def half_space_layers(longest_period: float) -> Array:

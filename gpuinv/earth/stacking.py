@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuinv.common.lattice import Axis, Lattice, Range
 from gpuinv.common.limits import check_limit
-from gpuinv.common.quantities import VS30, Z760
+from gpuinv.common.quantities import MOHO, VS30, Z760
 from gpuinv.common.units import advise_metres, is_bare, parse_amounts
 from gpuinv.earth import anisotropy, default_layers, sphere
 from gpuinv.earth.default_layers import Reach
@@ -65,7 +65,7 @@ def stack_layers(settings: LayerSettings, ranges: Mapping[str, Range], reach: Re
         rows.append((FIXED, *sources[0][1:]))
         shares.append((settings.water, 0.0))
     for source in sources[:-1]:
-        cuts = _cuts(source, lattice, settings.spherical)
+        cuts = _cuts(source, lattice, bool(settings.spherical))
         first_sublayer.append(len(rows))
         rows += [source] * cuts
         shares += [(1 / cuts, (cut + 0.5) / cuts) for cut in range(cuts)]
@@ -112,7 +112,7 @@ def _refuse_metres(settings: LayerSettings, ranges: Mapping[str, Range], reach: 
     given += [
         (f"--range {name}", ranges[name], ":")
         for name in ranges
-        if name.startswith(("thickness", "z"))
+        if name.startswith(("thickness", "z", MOHO.name))
     ]
     for flag, value, separator in given:
         try:
@@ -138,7 +138,9 @@ def _in_each_layer(ranges: Mapping[str, Range], axes: list[Axis]) -> dict[str, R
         if name in ranges and axis.name.startswith(name)
     }
     return spread | {
-        name: given for name, given in ranges.items() if name not in (*IN_EVERY_LAYER, Z760.name)
+        name: given
+        for name, given in ranges.items()
+        if name not in (*IN_EVERY_LAYER, Z760.name, MOHO.name)
     }
 
 

@@ -23,6 +23,9 @@ WATER_LEVEL = 0.2
 # Seconds after P in which the pulse is sought. On sediment P itself is nearly vertical, and the
 # first large pulse is the conversion at the basement.
 LATEST_PULSE = 2.0
+# Under a deep basin that conversion comes up to this late, and is this many times larger than all
+# before it. The pulse before it may then be its side lobe, which points the other way.
+LATEST_BASEMENT, BASEMENT_OVER_EARLY = 5.0, 1.5
 # Seconds on each side of P over which the noise is taken.
 NOISE_REACH = 15.0
 
@@ -46,8 +49,12 @@ def polarisation(unfiltered: GroundMotion, time: float, back_azimuth: float) -> 
     horizontal = radial + 1j * transverse
     delays = (np.arange(len(horizontal)) - motion.lead) * motion.interval
 
-    early = horizontal[(delays >= 0) & (delays <= LATEST_PULSE)]
-    pulse = early[np.abs(early).argmax()]
+    pulse, basement = (
+        max(horizontal[(delays >= 0) & (delays <= end)], key=abs)
+        for end in (LATEST_PULSE, LATEST_BASEMENT)
+    )
+    if abs(basement) > BASEMENT_OVER_EARLY * abs(pulse):
+        pulse = basement
     deviation = np.angle(pulse)
     # Flat layers move nothing across the pulse's direction, so what is there is noise.
     across = (horizontal * np.exp(-1j * deviation)).imag

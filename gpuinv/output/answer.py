@@ -4,12 +4,12 @@ from gpuinv.kinds import Kind
 from gpuinv.output import many_sites
 from gpuinv.output.posterior_summary import bounds_text, quantile_text
 from gpuinv.output.summary import (
-    SUBJECTS,
     Json,
     misfit_label,
     number,
     scaled,
     spread,
+    subject_of,
     subjects,
     unit_shown,
 )
@@ -32,9 +32,9 @@ def _usual(summary: Json, result: Json) -> str:
     posterior = result.get("posterior")
     for name in subjects(summary):
         if posterior and name in posterior["parameters"]:
-            return _from_posterior(summary, result, name, SUBJECTS[name])
+            return _from_posterior(summary, result, name, subject_of(result, name))
         if not posterior and result["best"]["parameters"].get(name) is not None:
-            return _from_ensemble(summary, result, name, SUBJECTS[name])
+            return _from_ensemble(summary, result, name, subject_of(result, name))
     if posterior:
         return "The posterior has no Moho; its profile gives the velocity's bounds at each depth."
     misfit = number(result["best"]["misfit"], ".3g")

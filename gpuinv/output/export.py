@@ -11,6 +11,8 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.files import Content, Folder, write_files
 from gpuinv.earth import model_writers
+from gpuinv.earth.options import CurvatureSettings, LayerSettings
+from gpuinv.earth.sphere import standard_qs
 from gpuinv.errors import InputError, suggestion
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output.exported import Export, FolderExport, exports
@@ -124,6 +126,19 @@ def _profile(view: View) -> dict[str, Array]:
     return dict(zip(("depth_km", "vs_mean", "vs_std"), map(np.asarray, columns)))
 
 
+def _physics(view: View, layers: Array) -> tuple[bool, Array | float]:
+    """Whether the model is of a round Earth, and the shear Q that its waves felt, or 0."""
+    settings = view.study.data
+    if not isinstance(settings, LayerSettings):
+        return isinstance(settings, CurvatureSettings) and settings.is_round, 0
+    is_standard = settings.spherical is None and not settings.flat
+    is_standard &= not view.problem.parameterisation.near_surface
+    is_round = is_standard or bool(settings.spherical)
+    if settings.qs is None and is_standard:
+        return is_round, standard_qs(layers[:, 0])
+    return is_round, settings.qs if isinstance(settings.qs, float) else 0
+
+
 def _models(view: View, mean: bool) -> dict[str, Export]:
     earth = view.earth
     if mean:
@@ -131,8 +146,7 @@ def _models(view: View, mean: bool) -> dict[str, Export]:
         earth = view.problem.parameterisation.earths(np.array([values]))
     layers, surface = earth.layers_of(0), earth.surface
     lower = model_writers.from_sea_level(layers, surface)
-    settings = view.study.data.as_table()
-    spherical, qs = settings.get("spherical", False), settings.get("qs", 0)
+    spherical, qs = _physics(view, lower)
     models = {
         "model": Export("model.csv", lambda: model_writers.table(layers, surface)),
         "model96": Export("model.model96", lambda: model_writers.model96(lower, spherical, qs)),

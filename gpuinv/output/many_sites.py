@@ -3,7 +3,7 @@
 from statistics import median
 
 from gpuinv.errors import counted
-from gpuinv.output.summary import SUBJECTS, Json, Table, number, subjects, unit_shown
+from gpuinv.output.summary import Json, Table, number, subject_of, subjects, unit_shown
 
 
 def _sampled(summary: Json) -> list[Json]:
@@ -37,12 +37,12 @@ def answer(summary: Json, noun: str) -> str:
     resolved = [result for result in converged if name not in result["posterior"]["unresolved"]]
     medians, unit = _shown(summary, resolved, name, "q50")
     if not medians:
-        return f"{SUBJECTS[name]} is not established at any {noun}; {state}."
+        return f"{subject_of(sampled[0], name)} is not established at any {noun}; {state}."
     digits = 1 if unit == "km" else 0
     ends = dict.fromkeys(f"{value:.{digits}f}" for value in (min(medians), max(medians)))
     deviation = median(_shown(summary, resolved, name, "std")[0])
     return (
-        f"{SUBJECTS[name]} is {' to '.join(ends)} {unit} from place to place, at the "
+        f"{subject_of(sampled[0], name)} is {' to '.join(ends)} {unit} from place to place, at the "
         f"{counted(len(medians), noun)} where it is established. A {noun}'s own is "
         f"typically uncertain by {deviation:.{digits}f} {unit} (one deviation); {state}."
     )

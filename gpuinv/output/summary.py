@@ -6,7 +6,7 @@ It imports nothing heavy, so that `show` is quick.
 import math
 from collections.abc import Callable, Iterator
 
-from gpuinv.common.quantities import NEAR_SURFACE, Quantity, display_unit
+from gpuinv.common.quantities import GROUND, NEAR_SURFACE, SEA_LEVEL, Quantity, display_unit
 from gpuinv.kinds import Json, Kind, Table
 
 Lines = dict[str, str]
@@ -21,6 +21,7 @@ NICHES_SHOWN = 6
 # A smaller deviation is rounding.
 NO_SPREAD = 1e-9
 SUBJECTS = {"vs30": "Vs30", "moho": "The Moho's depth"}
+BELOW = {GROUND: " below the ground", SEA_LEVEL: " below sea level"}
 MISFIT_LABELS = {"−stack": "misfit (minus the mean stack)", "rms (s)": "rms residual (s)"}
 REMARKS = {"at_edge": "at the edge", "unresolved": "not resolved"}
 
@@ -245,3 +246,8 @@ def _recovery_table(test: Json, shown: Shown) -> Table:
         numbers = [number(scaled(factor, test[key][name]), form) for key, form in forms.items()]
         table.append([label, *numbers, f"{test['held'][name]} of {test['draws']}"])
     return table
+
+
+def subject_of(result: Json, name: str) -> str:
+    """A subject as a sentence names it. A Moho comes with its datum."""
+    return SUBJECTS[name] + BELOW.get(result.get("datum", ""), "") * (name == "moho")

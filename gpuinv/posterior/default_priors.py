@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.lattice import Range, span_of
-from gpuinv.common.quantities import ROCK_VS, Z760
+from gpuinv.common.quantities import MOHO, ROCK_VS, Z760
 from gpuinv.earth import anisotropy, sphere
 from gpuinv.earth.default_layers import CRUST_VPVS, SOFT_VPVS, Reach
 from gpuinv.earth.options import MOST_LAYERS
@@ -15,12 +15,13 @@ from gpuinv.earth.profiles import VS30_DEPTH
 from gpuinv.earth.stacking import IN_EVERY_LAYER, density_law
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.depth_tables import read_solid_model
+from gpuinv.posterior import crustal_prior
 from gpuinv.posterior.bands import Bands, bands_of
+from gpuinv.posterior.crustal_prior import CrustalVs
 from gpuinv.posterior.free_layers import FreeLayers, Span
-from gpuinv.posterior.options import PriorSettings, noise_of
+from gpuinv.posterior.options import PriorSettings
 from gpuinv.posterior.vs_priors import (
     GROUND_VS,
-    CrustalVs,
     NearSurfaceVs,
     NormalVs,
     UniformVs,
@@ -30,15 +31,22 @@ from gpuinv.problems.plan import Plan
 
 LAYERS = (2, 10)
 # The ranges that leave the layers free, with their units.
-OF_THE_PRIOR = IN_EVERY_LAYER | {Z760.name: Z760.unit}
+OF_THE_PRIOR = IN_EVERY_LAYER | {each.name: each.unit for each in (Z760, MOHO)}
 # Interfaces lie between these shares of the shortest and of the longest wavelength.
 SHALLOWEST_SHARE, DEEPEST_SHARE = 1 / 4, 0.7
 # A crust's interfaces span at least these depths, since thin sediment slows even long waves.
-CRUST_INTERFACES = (0.5, 30.0)
+CRUST_INTERFACES = (0.2, 30.0)
 # Receiver functions see thinner layers, and the whole crust.
-SHARP_INTERFACES = (0.2, 80.0)
-MOHO = (8.0, 85.0)
+SHARP_INTERFACES = (0.1, 80.0)
+CONTINENTAL_MOHO = (8.0, 85.0)
 OCEANIC_MOHO = (4.0, 50.0)
+# A shallower --max-depth says that the crust is not a usual one.
+USUAL_DEEPEST_MOHO = 50.0
+# The steps of the Moho's ramp. Those of the widest are as fine as receiver functions can see.
+SMOOTH_MOHO_STEPS, SHARP_MOHO_STEPS = 2, 4
+CRUST_INTERFACE_RATE = 1.0
+# In km/s. A range of Vs that ends lower, or starts higher, leaves no room for a Moho.
+ROOM_FOR_MOHO = (3.8, 4.1)
 # With picks, each layer's Vp/Vs may differ from the crust's or the mantle's by half this.
 VPVS_SPREAD = 0.16
 
@@ -65,7 +73,7 @@ SHALLOWEST_INTERFACE = 0.0005
 MOST_DEVIATIONS = 3
 # The top Vs runs from soft mud, or from this share of the slowest wave, to a pavement.
 SOFTEST_TOP, TOP_OVER_SLOWEST = 0.04, (0.4, 8.0)
-# One depth to rock stands for a range of this share about it.
+# One depth to rock or to the Moho stands for a range of this share about it.
 DRILLING_ERROR = 0.02
 
 
@@ -82,14 +90,13 @@ def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
     -------
     The plan, whose prior is None if the settings fix the layers.
     """
-    noise = noise_of(settings, reach.near_surface)
-    scaled = noise != "given"
+    scaled = settings.noise != "given"
     layers: tuple[int, int] | None
     if settings.prior_layers:
         layers, spans = settings.prior_layers, settings.prior_ranges
     elif _layers_are_fixed(settings, ranges):
         _refuse_free_options(settings, ranges)
-        return Plan(scaled_noise=scaled, by_default=True, settings={"noise": noise})
+        return Plan(scaled_noise=scaled, by_default=True)
     else:
         layers = settings.layers
         spans = {
@@ -103,9 +110,7 @@ def plan_for(settings: Any, ranges: Mapping[str, Range], reach: Reach) -> Plan:
         "prior_layers": list(prior.layers),
         "prior_ranges": {n: list(spans[n]) for n in spans},
     }
-    return Plan(
-        prior=prior, scaled_noise=scaled, by_default=True, settings=of_prior | {"noise": noise}
-    )
+    return Plan(prior=prior, scaled_noise=scaled, by_default=True, settings=of_prior)
 
 
 def prior_notes(plan: Plan) -> list[str]:
@@ -130,12 +135,18 @@ def _layers_are_fixed(settings: Any, ranges: Mapping[str, Range]) -> bool:
 
 
 def _refuse_free_options(settings: Any, ranges: Mapping[str, Range]) -> None:
-    given = (settings.interfaces, settings.water_table, settings.prior, Z760.name in ranges)
+    given = (
+        settings.interfaces,
+        settings.water_table,
+        settings.prior,
+        *(each.name in ranges for each in (Z760, MOHO)),
+    )
     if any(given) or isinstance(settings.layers, tuple):
         raise InputError(
-            "--layers LOW:HIGH, --interfaces, --water-table, --prior and --range z760 are for "
-            "layers that the posterior chooses, but these are fixed by --layers N, --thicknesses, "
-            "--model, --preset, --gradients or a layer's --range. Leave out one or the other."
+            "--layers LOW:HIGH, --interfaces, --water-table, --prior and --range z760 or moho "
+            "are for layers that the posterior chooses, but these are fixed by --layers N, "
+            "--thicknesses, --model, --preset, --gradients or a layer's --range. Leave out one or "
+            "the other."
         )
 
 
@@ -149,13 +160,11 @@ def _free_layers(
         settings.interfaces or _interfaces(reach, known), deepest, "the interfaces"
     )
     bands, velocities = _velocities(settings, spans, reach, interfaces[1])
-    rate = INTERFACE_RATE if isinstance(velocities, NearSurfaceVs) else None
-    layers = layers or (_poisson_layers(rate, interfaces) if rate else LAYERS)
+    rate = {NearSurfaceVs: INTERFACE_RATE, CrustalVs: CRUST_INTERFACE_RATE}.get(type(velocities))
+    is_crust = isinstance(velocities, CrustalVs)
+    layers = layers or (_poisson_layers(rate, interfaces, is_crust) if rate else LAYERS)
     if not 1 <= layers[0] <= layers[1] <= MOST_LAYERS:
         raise InputError(f"the prior's layers must rise, from 1 to at most {MOST_LAYERS}.")
-    moho = None
-    if isinstance(velocities, CrustalVs):
-        moho = _clipped(OCEANIC_MOHO if settings.water else MOHO, deepest, "the Moho")
     if bands and bands.vpvs is not None:
         spans = {**spans, "vpvs": (float(bands.vpvs.min()), float(bands.vpvs.max()))}
     water_table = _water_table(settings, spans, reach)
@@ -171,18 +180,44 @@ def _free_layers(
         vpvs=soil_vpvs(_stiffness(reach)) if soil else spans.get("vpvs") or _vpvs(settings, reach),
         soil=soil,
         water_table=water_table,
-        moho=moho,
         cuts=_spherical_cuts(reach) if settings.spherical else (),
         sea=settings.water,
         density_law=density_law(settings, reach),
         most_decrease=np.inf if settings.max_decrease is None else settings.max_decrease,
         mantle_vs=settings.mantle_vs,
         vpvs_spread=VPVS_SPREAD * reach.sees_vp,
+        **_moho(settings, spans, reach, is_crust),
     )
 
 
-def _poisson_layers(rate: float, interfaces: Span) -> tuple[int, int]:
-    mean = rate * np.log(interfaces[1] / interfaces[0])
+def _moho(settings: Any, spans: Mapping[str, Span], reach: Reach, is_crust: bool) -> dict[str, Any]:
+    """Returns the fields of FreeLayers that concern the Moho."""
+    given = spans.get(MOHO.name)
+    if given and not (is_crust and given[0] > 0):
+        raise InputError(
+            "--range moho takes depths above 0, and bounds the default prior of a crust. Leave it "
+            "out for near-surface data, with --prior, or with --range vs and --interfaces together."
+        )
+    if not is_crust:
+        return {}
+    span = _drilled(given) if given else OCEANIC_MOHO if settings.water else CONTINENTAL_MOHO
+    deepest = settings.max_depth or np.inf
+    if given and span[0] >= deepest:
+        raise InputError("--range moho lies below --max-depth. Raise that, or leave out one.")
+    is_usual = not (given or settings.water) and deepest > USUAL_DEEPEST_MOHO
+    has_delay = bool(getattr(settings, "ps_p", None))
+    return {
+        "moho": _clipped(span, deepest, "the Moho"),
+        "moho_bottom": deepest,
+        "moho_law": crustal_prior.MOHO_ON_LAND if is_usual else None,
+        "moho_steps": 1 if has_delay else SHARP_MOHO_STEPS if reach.sharp else SMOOTH_MOHO_STEPS,
+        "moho_at_mantle_vs": has_delay,
+    }
+
+
+def _poisson_layers(rate: float, interfaces: Span, is_crust: bool) -> tuple[int, int]:
+    ends = np.log(interfaces)
+    mean = rate * np.ptp(crustal_prior.interface_scale(ends) if is_crust else ends)
     return 2, 2 + int(mean + MOST_DEVIATIONS * np.sqrt(mean))
 
 
@@ -194,6 +229,11 @@ def _z760(spans: Mapping[str, Span], reach: Reach) -> Span | None:
         raise InputError("--range z760 takes a depth above 0, for near-surface data. Leave it out.")
     if spans.get("vs", GROUND_VS)[1] < ROCK_VS[Z760.name]:
         raise InputError("Vs cannot reach 760 m/s within --range vs. Widen it, or leave out z760.")
+    return _drilled((low, high))
+
+
+def _drilled(span: Span) -> Span:
+    low, high = span
     return min(low, (1 - DRILLING_ERROR) * high), max(high, (1 + DRILLING_ERROR) * low)
 
 
@@ -240,10 +280,12 @@ def _velocities(
     low, high = spans.get("vs", GROUND_VS)
     if not low < high:
         raise InputError("--range vs with one value leaves no layers to tell apart. Widen it.")
-    if "vs" in spans and (settings.interfaces or not reach.near_surface):
+    has_room = reach.near_surface or (low < ROOM_FOR_MOHO[0] and high > ROOM_FOR_MOHO[1])
+    if "vs" in spans and (settings.interfaces or not has_room):
         return None, UniformVs(low, high)
     if not reach.near_surface:
-        return None, CrustalVs(settings.mantle_vs)
+        tables = crustal_prior.UNDER_SEA if settings.water else crustal_prior.ON_LAND
+        return None, CrustalVs(*tables, spans.get("vs", crustal_prior.ANY_VS))
     if "vs" in spans:
         return None, near_surface_vs((low, high), (low, high))
     softest, stiffest = (float(each * reach.phase_velocities.min()) for each in TOP_OVER_SLOWEST)

@@ -26,8 +26,6 @@ POOR_FIT = 2.0
 CONFLICTING_FIT = 4.0
 # The user is told if a smaller share of the samples has a Moho.
 MIN_MOHO_SHARE = 0.95
-# In km. Narrower bounds on a Moho are finer than a real Moho is sharp.
-USUAL_MOHO_WIDTH = 2.0
 # In km. A top that is not resolved matters to Vs30 if it is thicker than this.
 THIN_TOP = 0.003
 # In deviations: chance does not take a posterior's median further from a true reference.
@@ -66,13 +64,26 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
     consequence = "its bounds mean little"
     if sampling.plan.scaled_noise:
         consequence = "the errors are scaled up, and the bounds may not hold"
-    for target, own in zip(sampling.likelihood.targets, misfits.T):
+    for number, (target, own) in enumerate(zip(sampling.likelihood.targets, misfits.T)):
         if not isinstance(target, ChiSquareTarget):
             continue
         name = target.name.replace("_", " ")
         others = [each.name for each in sampling.likelihood.targets if each is not target]
-        listed = " and ".join(others).replace("_", " ")
-        cause = f" They disagree with the {listed} data, or with the prior." * bool(others)
+        if own.min() <= POOR_FIT and np.median(own) <= CONFLICTING_FIT:
+            continue
+        cause = (
+            " No Earth of the prior fits them: check their labels, units and errors, "
+            "and any range that you gave."
+        )
+        if others and sampling.best_fit_alone(number) <= max(POOR_FIT, own.min() / POOR_FIT):
+            listed = " and ".join(others).replace("_", " ")
+            cause = (
+                f" Alone they can be fitted, so they disagree with the {listed} data: the two may "
+                "see different ground."
+            )
+        elif others or own.min() <= POOR_FIT:
+            others = []
+            cause = cause if own.min() > POOR_FIT else " They disagree with the prior."
         if own.min() > POOR_FIT:
             yield diagnostic(
                 "poor-fit",
@@ -81,11 +92,11 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
                 (target.name, *others),
                 errors=float(own.min() ** 0.5),
             )
-        elif np.median(own) > CONFLICTING_FIT:
+        else:
             yield diagnostic(
                 "data-conflict",
                 f"most of the posterior misses the {name} data, by {{errors:.1f}} errors, so "
-                f"{consequence}.{cause or ' They disagree with the prior.'}",
+                f"{consequence}.{cause}",
                 (target.name, *others),
                 errors=float(np.median(own) ** 0.5),
             )
@@ -143,7 +154,7 @@ def reference_diagnostics(sampling: Sampling, states: Array) -> Iterator[Diagnos
 def layering_diagnostics(
     sampling: Sampling, marginals: dict[str, Marginal]
 ) -> Iterator[Diagnostic]:
-    """Yields "fixed-layers", "moho-from-prior" and "sharp-moho": the bounds may be too narrow."""
+    """Yields "fixed-layers" and "moho-from-prior": the bounds may be too narrow."""
     if not sampling.model.variable and sampling.plan.by_default:
         layers = counted(sampling.problem.parameterisation.layer_count, "layer")
         yield Diagnostic(
@@ -160,12 +171,4 @@ def layering_diagnostics(
             "the Moho lies at a depth where the bounds of --prior change, so they set it and the "
             "data do not. Let the bounds of crust and mantle overlap over a range of depths.",
             ("moho",),
-        )
-    elif sampling.model.variable and moho and moho.q95 - moho.q05 < USUAL_MOHO_WIDTH:
-        yield diagnostic(
-            "sharp-moho",
-            "the Moho's bounds are only {width:.1f} apart, and are those of a sharp step under "
-            "even layers. A graded Moho or lower crust can put the true one just outside.",
-            ("moho",),
-            width=Amount(float(moho.q95 - moho.q05), "km"),
         )

@@ -13,7 +13,8 @@ from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Buffer, padded
 from gpuinv.compute.engine import Launch
 from gpuinv.posterior import profile_moves
-from gpuinv.posterior.free_layers import FreeLayers
+from gpuinv.posterior.crustal_prior import LATENT_LOG_VS
+from gpuinv.posterior.free_layers import MOST_MOHO_STEPS, FreeLayers
 from gpuinv.posterior.jacobian import Jacobian
 from gpuinv.posterior.prior import STEP_EXPONENT, Chains, Proposal, log_uniform
 from gpuinv.posterior.profile import Profile
@@ -29,9 +30,15 @@ WATER_TABLE_STEPS = (0.4, 4.0)
 SATURATION_EFFECT, COMPENSATION_FACTORS = 0.27, (0.6, 1.4)
 # Up to this rise in a crust's ln Vs compensates for a fall in its Vp/Vs across the whole range.
 CRUST_VPVS_TRADE_OFF = 0.06
+# Or a rise in ln depth within this range does, which keeps the delays of Ps.
+DEPTH_TRADE_OFF = (0.15, 0.3)
 # The cumulative probabilities of the kinds of move, and apart from them that of a further share.
 BIRTH_OR_DEATH, VELOCITY, INTERFACE, MATERIAL, MOHO_EXCHANGE = 0.3, 0.48, 0.74, 0.84, 0.92
-SHARE_MOVES = 0.1
+SHARE_MOVES = 0.06
+# Likewise that of a stretch, where the data see sharp interfaces.
+STRETCH_MOVES = 0.15
+# With a Moho, this share of the moves of the whole model scales it.
+SCALE_MOVES = 0.6
 # In soil, this share of the moves of Vp/Vs changes the whole site's.
 SITE_MOVES = 0.7
 # The number of vectors in a Profile of `layer_profile.h`.
@@ -49,6 +56,9 @@ class LayerProposal(Proposal):
         kind = random.random()
         if prior.free_shares and random.random() < SHARE_MOVES:
             symmetric.further_shares()
+        elif prior.moho_steps == MOST_MOHO_STEPS and random.random() < STRETCH_MOVES:
+            symmetric.sediment_vp()
+            return states, profile_moves.stretch(profile, random)
         elif kind < BIRTH_OR_DEATH and prior.layers[0] < prior.layers[1]:
             shaped = profile_moves.birth_or_death
         elif kind < INTERFACE:
@@ -63,6 +73,8 @@ class LayerProposal(Proposal):
                 symmetric.latent()
         elif kind < MOHO_EXCHANGE and prior.moho:
             shaped = profile_moves.exchange_moho
+        elif prior.moho and random.random() < SCALE_MOVES:
+            shaped = profile_moves.scale
         else:
             symmetric.whole_model()
         if shaped is None:
@@ -109,6 +121,10 @@ class _SymmetricMoves:
             self._compensate(top, bottom, (after - before) / SATURATION_EFFECT)
         state.vpvs_share[each, layer] = new
 
+    def sediment_vp(self) -> None:
+        shares = self.state.further_shares[:, self.prior.free_shares - 1]
+        shares[:] = _reflected(shares + self._step(SHARE_STEPS) * self._factor(0, 0.5))
+
     def site_vpvs(self) -> None:
         """Redraws the share of Vp/Vs that all dry layers have in common."""
         state, new = self.state, self.random.random(len(self.each))
@@ -122,24 +138,29 @@ class _SymmetricMoves:
         layer, cut_by_moho = self._any_layer(), self.profile.last_crust_row
         above, below = layer < cut_by_moho, layer > cut_by_moho
         self.state.mantle_share[above, layer[above]] = self.random.random(above.sum())
-        step = self.random.normal(0, profile_moves.LATENT_CONTRAST, below.sum())
-        self.state.log_vs[below, layer[below]] += step
+        self.state.log_vs[below, layer[below]] = self.random.uniform(*LATENT_LOG_VS, below.sum())
 
     def crust_vpvs(self) -> None:
         step = self._step(PICKED_VPVS_STEPS if self.prior.vpvs_spread else CRUST_VPVS_STEPS)
         slowing = step * self.random.uniform(0, CRUST_VPVS_TRADE_OFF, len(step))
         self._shift_crust_vpvs(step)
-        self.state.log_vs -= slowing[:, None]
+        state, sinking = self.state, -step * self._factor(*DEPTH_TRADE_OFF) * bool(self.prior.moho)
+        in_crust = np.arange(self.prior.layers[1]) <= self.profile.last_crust_row[:, None]
+        state.log_vs -= (slowing * (sinking == 0))[:, None] * in_crust
+        state.log_top[:, 1:] += sinking[:, None] * (state.log_top[:, 1:] < LOG_UNUSED_TOP)
+        state.log_boundary += sinking
 
     def further_shares(self) -> None:
-        for shares in self.state.further_shares.T[: self.prior.free_shares]:
-            shares[:] = _reflected(shares + self._step(SHARE_STEPS) / 4)
+        for number, shares in enumerate(self.state.further_shares.T[: self.prior.free_shares]):
+            # The data say less of the Moho's width than of the others.
+            is_width = self.prior.moho and number == len(self.prior.anisotropy)
+            shares[:] = _reflected(shares + self._step(SHARE_STEPS) / (1 if is_width else 4))
 
     def whole_model(self) -> None:
         """Scales every depth and velocity together, or moves the water table or the Moho."""
         state, step = self.state, self._step(DEPTH_STEPS)
         movable = bool(self.prior.boundary and self.prior.boundary[0] < self.prior.boundary[1])
-        if self.random.random() < 1 / 3 or not movable:
+        if not self.prior.moho and (self.random.random() < 1 / 3 or not movable):
             step *= self.prior.velocities.contrast
             state.log_top[:, 1:] += step[:, None] * (state.log_top[:, 1:] < LOG_UNUSED_TOP)
             state.log_vs += (step * self.random.random(len(step)))[:, None]

@@ -8,14 +8,17 @@ from typing import ClassVar
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.quantities import ROCK_VS
+from gpuinv.common.quantities import MOHO_WIDTH, ROCK_VS
 from gpuinv.earth import anisotropy, profiles
 from gpuinv.earth.batch import Earths
+from gpuinv.earth.layer_stack import LayerStack
 from gpuinv.earth.options import MOST_LAYERS
 from gpuinv.earth.parameterisation import Parameterisation
+from gpuinv.earth.profiles import DEEPEST_MOHO
 from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior.bounds import Bounded
 from gpuinv.posterior.box import Box, BoxProposal
+from gpuinv.posterior.crustal_prior import ANY_VS, CrustalVs
 from gpuinv.posterior.free_layers import CRUST_VPVS_RANGE, FreeLayers
 from gpuinv.posterior.jacobian import Jacobian
 from gpuinv.posterior.layer_moves import LayerProposal
@@ -24,11 +27,6 @@ from gpuinv.posterior.sensitivity import Sensitivity
 from gpuinv.posterior.states import LayerStates
 from gpuinv.posterior.vs_priors import GROUND_VS, NearSurfaceVs, UniformVs
 from gpuinv.problems.problem import Problem
-
-# About 6 % of the prior has the slowest mantle. With this share, the data ask for a slower one.
-SLOWEST_MANTLE_SHARE = 0.3
-# Independent layers from mud to mantle, with no bounds of their own on the Moho or below it.
-ANY_CRUST = "--range vs=0.15:5.1"
 
 
 class Model(ABC):
@@ -69,6 +67,16 @@ class Model(ABC):
     def bounded(self, states: Array, depths: Array) -> Iterator[Bounded]:
         """Yields the quantities that the prior bounds. Profiles are taken at `depths`."""
 
+    def _crust(self, earths: Earths, moho: Array | None = None) -> dict[str, Array]:
+        """Returns the Moho of a crust whose layers' Vs are free, with its Ps−P and its Vp/Vs."""
+        stack = self.parameterisation
+        if not isinstance(stack, LayerStack) or stack.near_surface:
+            return {}
+        moho = profiles.likeliest_moho(earths, stack.mantle_vs) if moho is None else moho
+        of_p, of_s = profiles.crustal_times(earths, moho)
+        ratio = np.divide(of_s, of_p, out=np.full(len(moho), np.nan), where=of_p > 0)
+        return {"moho": moho, "ps_p": of_s - of_p, "vpvs": ratio}
+
     def _depths_to_rock(self, earths: Earths) -> dict[str, Array]:
         wanted = ROCK_VS if self.parameterisation.near_surface else {}
         return {name: profiles.depth_to(earths, vs) for name, vs in wanted.items()}
@@ -94,8 +102,9 @@ class FixedLayerModel(Model):
 
     def parameters(self, states: Array) -> dict[str, Array]:
         layers = np.full(len(states), self.parameterisation.layer_count)
-        found = self.problem.parameters(states) | self._depths_to_rock(self.earths(states))
-        return found | {"layers": layers}
+        earths = self.earths(states)
+        found = self.problem.parameters(states) | self._depths_to_rock(earths)
+        return found | self._crust(earths) | {"layers": layers}
 
     def profile_depth(self, prior_earths: Earths) -> float:
         sea = prior_earths.thickness[0, 0] * prior_earths.under_water[0]
@@ -140,10 +149,15 @@ class FreeLayerModel(Model):
     def parameters(self, states: Array) -> dict[str, Array]:
         earths = self.earths(states)
         found = self.parameterisation.derived_from(earths) | self._depths_to_rock(earths)
+        state = LayerStates(states)
+        moho = self.prior.sea + np.exp(state.log_boundary) if self.prior.moho else None
+        found |= self._crust(earths, moho)
+        if self.prior.moho_steps > 1:
+            found[MOHO_WIDTH.name] = self.prior.moho_width(state)
         found |= dict(zip(self.prior.anisotropy, self.prior.ratios(states).T))
         if self.prior.water_table and not self.prior.sea:
-            found["water_table"] = np.exp(LayerStates(states).log_boundary)
-        return found | {"layers": LayerStates(states).count}
+            found["water_table"] = np.exp(state.log_boundary)
+        return found | {"layers": state.count}
 
     def profile_depth(self, prior_earths: Earths) -> float:
         return self.prior.sea + self.prior.interfaces[1]
@@ -156,7 +170,7 @@ class FreeLayerModel(Model):
         share = (1 + prior.count_probabilities[-1]) / 2
         yield Bounded("layers", state.count, (-np.inf, most), "", more, share)
 
-        deeper = (f"--max-depth {2 * self.max_depth:g}",)
+        deeper = (f"--max-depth {max(2 * self.max_depth, DEEPEST_MOHO * bool(prior.moho)):g}",)
         if most > 1:
             rows = np.maximum([np.ones(len(states)), state.count - 1], 1).T.astype(int)
             outermost = np.exp(np.take_along_axis(state.log_top, rows, axis=1))
@@ -164,11 +178,8 @@ class FreeLayerModel(Model):
             yield Bounded("interfaces", outermost, prior.interfaces, "km", wider)
         earths, boundary = self.earths(states), np.exp(state.log_boundary)
         if prior.moho:
-            wider = deeper if prior.moho[1] == self.max_depth else (ANY_CRUST,)
+            wider = deeper if prior.moho[1] == self.max_depth else ("--range moho={low}:{high}",)
             yield Bounded("moho", boundary, prior.moho, "km", wider)
-            slowest = np.where(earths.vs < prior.mantle_vs, np.inf, earths.vs).min(axis=1)
-            span = (prior.mantle_vs, np.inf)
-            yield Bounded("mantle_vs", slowest, span, "km/s", (ANY_CRUST,), SLOWEST_MANTLE_SHARE)
         if prior.water_table:
             wider = ("--water-table {low}:{high}",)
             yield Bounded("water_table", boundary, prior.water_table, "km", wider)
@@ -181,7 +192,7 @@ class FreeLayerModel(Model):
             yield Bounded("vs_within_bounds", shares, (0, 100), "%", ("--prior WIDER.csv",))
         elif isinstance(law, UniformVs):
             yield Bounded("vs", vs, (law.low, law.high), "km/s")
-        elif isinstance(law, NearSurfaceVs) and law.bounds != GROUND_VS:
+        elif isinstance(law, NearSurfaceVs | CrustalVs) and law.bounds not in (GROUND_VS, ANY_VS):
             yield Bounded("vs", vs, law.bounds, "km/s")
         elif isinstance(law, NearSurfaceVs):
             wider = (f"--range vs={{low}}:{GROUND_VS[1]:g}",)

@@ -34,11 +34,9 @@ class PosteriorSettings(Settings):
 
 
 class PriorSettings(PosteriorSettings):
-    noise: Literal["correlated", "scaled", "given"] | None = option(
-        None,
-        "The errors: correlated along a curve or independent, each with an unknown factor; or as "
-        "given.",
-        shown="correlated near the surface, else scaled",
+    noise: Literal["correlated", "scaled", "given"] = option(
+        "correlated",
+        "The errors: correlated or independent, each with an unknown factor; or as given.",
     )
     prior: Source | None = option(
         None, "A model on which the prior is centred, or a table of bounds with depth.", "FILE"
@@ -59,10 +57,5 @@ class PriorSettings(PosteriorSettings):
         None, "The prior's least and most layers, whatever the search's.", flag=""
     )
     prior_ranges: dict[str, tuple[ParameterValue, ParameterValue]] = option(
-        {}, "The prior's vs, vpvs and z760, whatever the search's.", flag=""
+        {}, "The prior's vs, vpvs, moho and z760, whatever the search's.", flag=""
     )
-
-
-def noise_of(settings: PriorSettings, near_surface: bool) -> str:
-    """The user's model of the errors, or else that of the scale."""
-    return settings.noise or ("correlated" if near_surface else "scaled")

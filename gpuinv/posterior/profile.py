@@ -9,17 +9,18 @@ H = Jᵀ·J / temperature + the prior's precision says which changes cost little
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.posterior import vs_priors
+from gpuinv.posterior import crustal_prior, vs_priors
 from gpuinv.posterior.free_layers import FreeLayers
 from gpuinv.posterior.jacobian import Jacobian
 from gpuinv.posterior.states import LOG_UNUSED_TOP, LayerStates
 
 # In the mantle, ln Vs is linearised in the logit of the layer's share, with this slope.
-LOG_VS_PER_LOGIT = vs_priors.MANTLE_SCALE / vs_priors.MANTLE_CENTRE
+LOG_VS_PER_LOGIT = crustal_prior.MANTLE_SCALE / crustal_prior.MANTLE_CENTRE
 # Beyond this logit a share is next to 0 or 1, where the prior has no mass.
 MAX_LOGIT = 30.0
-# Rough deviations of ln Vs in the priors: in the crust at these depths in km, and in the mantle.
-CRUST_DEPTHS, CRUST_DEVIATIONS = (0.3, 2, 6, 15, 30), (0.5, 0.27, 0.12, 0.08, 0.06)
+# Rough deviations of ln Vs in the priors, and of its steps: in the crust at these depths in km,
+# and in the mantle.
+CRUST_DEPTHS, CRUST_DEVIATIONS = (0.15, 0.6, 2, 6, 15), (0.8, 0.4, 0.18, 0.08, 0.06)
 MANTLE_DEVIATION = 0.04
 # Near the surface: the deviation of a layer's ln Vs, and of the step to the next layer.
 SOIL_DEVIATION, SOIL_STEP_DEVIATION = 1.0, 0.25
@@ -47,7 +48,7 @@ class Profile:
         """With no Moho, every row counts as crust."""
         if not self.prior.moho:
             return np.full(len(self.each), len(self.row_numbers))
-        return (self.state.log_top[:, 1:] <= self.state.log_boundary[:, None]).sum(axis=1)
+        return self.state.cut_layer
 
     @property
     def in_use(self) -> Array:
@@ -60,7 +61,7 @@ class Profile:
     def read(self) -> Array:
         """Returns (chains, rows): ln Vs."""
         state, layers = self.state, self._layers()
-        logit = vs_priors.logit(state.mantle_share[layers])
+        logit = crustal_prior.logit(state.mantle_share[layers])
         mantle = _mantle_centre(state.log_top[layers]) + LOG_VS_PER_LOGIT * logit
         return np.where(self.in_mantle, mantle, state.log_vs[layers])
 
@@ -136,8 +137,11 @@ class Profile:
         tops = np.exp(np.minimum(self._log_tops(), LOG_UNUSED_TOP))
         middles = (tops + np.column_stack([tops[:, 1:], tops[:, -1]])) / 2
         crust = np.interp(middles, CRUST_DEPTHS, CRUST_DEVIATIONS)
-        return identity / np.where(self.in_mantle, MANTLE_DEVIATION, crust)[:, :, None] ** 2
+        deviations = np.where(self.in_mantle, MANTLE_DEVIATION, crust)[:, :, None]
+        coupled = self.in_use & (self.row_numbers != self.last_crust_row[:, None] + 1)
+        steps = np.diff(identity, axis=0) * coupled[:, 1:, None] / deviations[:, :-1]
+        return identity / deviations**2 / 2 + steps.swapaxes(1, 2) @ steps
 
 
 def _mantle_centre(log_tops: Array) -> Array:
-    return np.log(vs_priors.MANTLE_CENTRE + vs_priors.deep_rise(log_tops))
+    return np.log(crustal_prior.MANTLE_CENTRE + crustal_prior.deep_rise(log_tops))

@@ -8,7 +8,8 @@ alone, so it adds nothing to the ratio.
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.posterior.prior import log_uniform
+from gpuinv.posterior.crustal_prior import LATENT_LOG_DENSITY, LATENT_LOG_VS
+from gpuinv.posterior.prior import STEP_EXPONENT, log_uniform
 from gpuinv.posterior.profile import Profile
 from gpuinv.posterior.states import LOG_UNUSED_TOP
 
@@ -22,9 +23,8 @@ WIDEST_CONTRAST = 2.5
 CLEAR_CONTRAST = 3.0
 # This share of the interface moves is kept for the Moho, since the Moho is reported.
 MOHO_MOVES = 0.15
-# A layer in the mantle keeps a latent crustal ln Vs, which no datum depends on. It is drawn with
-# about this deviation from that of the layer above.
-LATENT_CONTRAST = 0.06
+# The range of a step's size in the ln of all depths and velocities, and of some of them.
+SCALE_STEPS, STRETCH_STEPS = (0.005, 0.04), (0.01, 0.2)
 # A row that passes to the mantle gains up to this in ln Vs. To keep the mean velocity, its top
 # sinks by up to this in ln depth, and its bottom by a multiple of that within this range.
 EXCHANGE_RISE, EXCHANGE_SINKING, BOTTOM_OVER_TOP = 0.06, 0.03, (0.5, 2.5)
@@ -70,6 +70,39 @@ def interface(profile: Profile, random: np.random.Generator) -> Array | float:
     return np.where(exists & (profile.last_crust_row == last_crust), ratio, -np.inf)
 
 
+def scale(profile: Profile, random: np.random.Generator) -> Array | float:
+    """Scales every depth and velocity alike, which keeps the times of a receiver function."""
+    state, log_vs, chains = profile.state, profile.read(), len(profile.each)
+    step = log_uniform(random, SCALE_STEPS, chains) * random.standard_normal(chains)
+    step *= profile.temperature**STEP_EXPONENT
+    state.log_top[:, 1:] += step[:, None] * (state.log_top[:, 1:] < LOG_UNUSED_TOP)
+    state.log_boundary += step
+    # The mantle shows little in those times, so half the moves leave it.
+    follows = ~profile.in_mantle | (random.random((chains, 1)) < 0.5)
+    profile.write(log_vs + step[:, None] * follows)
+    return 0.0
+
+
+def stretch(profile: Profile, random: np.random.Generator) -> Array:
+    """Scales the thickness and the Vs of one crustal layer, or of all down to it.
+
+    What lies below is shifted, so S takes the same time to every interface. No share changes.
+    """
+    state, each, layers = profile.state, profile.each, np.arange(profile.prior.layers[1])
+    last = random.integers(state.cut_layer + 1)
+    first = last * (random.random(len(each)) < 0.5)
+    step = log_uniform(random, STRETCH_STEPS, len(each)) * random.standard_normal(len(each))
+    step *= profile.temperature**STEP_EXPONENT
+    depths = np.exp(np.column_stack([state.log_top, state.log_boundary]))
+    top, bottom = depths[each, [first, np.where(last < state.cut_layer, last + 1, -1)]][:, :, None]
+    shifts = np.expm1(step)[:, None] * (np.clip(depths, top, bottom) - top)
+    sinking = np.log1p(shifts / depths) * (depths < np.exp(LOG_UNUSED_TOP - 1))
+    state.log_top += sinking[:, :-1]
+    state.log_boundary += sinking[:, -1]
+    state.log_vs += step[:, None] * ((layers >= first[:, None]) & (layers <= last[:, None]))
+    return step * (last - first + 1) - sinking.sum(axis=1)
+
+
 def exchange_moho(profile: Profile, random: np.random.Generator) -> Array | float:
     """Turns the last row of the crust into the first of the mantle, or the reverse."""
     state, each, last_crust = profile.state, profile.each, profile.last_crust_row
@@ -77,8 +110,6 @@ def exchange_moho(profile: Profile, random: np.random.Generator) -> Array | floa
     sign, layer = np.where(upward, 1, -1), last_crust + ~upward
     possible = (layer > 0) & (layer < state.count)
     layer *= possible
-    latent = state.log_vs[each, layer] - state.log_vs[each, layer - 1]
-    latent = np.where(upward, _draw_contrast(profile, LATENT_CONTRAST, random), latent)
     log_vs = profile.read()
     log_vs[each, layer] += sign * random.uniform(0, EXCHANGE_RISE, len(each))
 
@@ -90,10 +121,10 @@ def exchange_moho(profile: Profile, random: np.random.Generator) -> Array | floa
     state.log_boundary[possible] = new_moho[possible]
     profile.write(log_vs)
     up, down = possible & upward, possible & ~upward
-    state.log_vs[up, layer[up]] = state.log_vs[up, layer[up] - 1] + latent[up]
+    state.log_vs[up, layer[up]] = random.uniform(*LATENT_LOG_VS, up.sum())
     state.mantle_share[down, layer[down] - 1] = random.random(down.sum())
 
-    ratio = -sign * _contrast_log_density(profile, latent, LATENT_CONTRAST)
+    ratio = -sign * LATENT_LOG_DENSITY
     return np.where(possible & (profile.last_crust_row == last_crust - sign), ratio, -np.inf)
 
 
@@ -126,8 +157,7 @@ def _birth(profile: Profile, random: np.random.Generator) -> Array:
     direction, deviation = profile.direction(row, True)
     contrast = _draw_contrast(profile, deviation, random)
     profile.write(_with_row_repeated(log_vs, row) + contrast[:, None] * direction)
-    latent = state.log_vs[each, lower - 1] + _draw_contrast(profile, LATENT_CONTRAST, random)
-    state.log_vs[in_mantle, lower[in_mantle]] = latent[in_mantle]
+    state.log_vs[in_mantle, lower[in_mantle]] = random.uniform(*LATENT_LOG_VS, in_mantle.sum())
     return -_log_odds_of_birth(profile, lower, contrast, deviation)
 
 
@@ -152,9 +182,7 @@ def _death(profile: Profile, random: np.random.Generator) -> Array:
 
 def _log_odds_of_birth(split: Profile, lower: Array, contrast: Array, deviation: Array) -> Array:
     """Returns ln of the density of proposing an interface over the chance of removing it."""
-    latent = split.contrast(split.state.log_vs, lower)
-    in_mantle = lower > split.last_crust_row
-    of_latent = in_mantle * _contrast_log_density(split, latent, LATENT_CONTRAST)
+    of_latent = (lower > split.last_crust_row) * LATENT_LOG_DENSITY
     of_depth = np.log((split.state.count - 1) / np.ptp(split.prior.log_interfaces))
     return of_depth + _contrast_log_density(split, contrast, deviation) + of_latent
 

@@ -1,6 +1,7 @@
 """The sampler of one problem's posterior: its model, its likelihood and its temperatures."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.compute.cluster import Workers
 from gpuinv.earth import profiles
-from gpuinv.posterior.converging import Draws, converge
+from gpuinv.posterior.converging import BURN_IN, MIN_KEPT, Draws, converge
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.host_steps import step_on_host
 from gpuinv.posterior.likelihood import Likelihood
 from gpuinv.posterior.model import model_of
 from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
-from gpuinv.posterior.tempering import Tempered
+from gpuinv.posterior.tempering import Ladders, Tempered
 from gpuinv.problems.problem import Problem
+from gpuinv.problems.rules import Rule
 from gpuinv.problems.target import ChiSquareTarget
 
 PROFILE_DEPTHS, PRIOR_DRAWS = 100, 4000
@@ -23,6 +25,8 @@ PROFILE_DEPTHS, PRIOR_DRAWS = 100, 4000
 DATA_WHEN_HOTTEST, MIN_HOTTEST = 16.0, 15.0
 # The ladder has a rung for each rise in temperature by this factor.
 RUNG_FACTOR = 1.45
+# A run of this many steps shows whether one data set can be fitted at all.
+STEPS_ALONE = 1500
 
 
 class Sampling:
@@ -108,6 +112,19 @@ class Sampling:
             return misfits
         likelihood = Likelihood(self.problem, self.model.scored, scaled=False, as_observed=True)
         return likelihood.misfits(self.model.scored_values(states))
+
+    def best_fit_alone(self, target: int) -> float:
+        """Returns the least mean χ² that a short run reaches with one of the targets alone."""
+        own = self.problem.targets[target]
+        alone = Sampling(
+            replace(self.problem, targets=(own,), rule=Rule(unknowns=self.problem.rule.unknowns))
+        )
+        ladders = Ladders(alone.tempered(), MIN_KEPT, seed=0)
+        while ladders.steps < STEPS_ALONE:
+            ladders.advance()
+        states = np.concatenate(ladders.cold.after(BURN_IN))
+        misfits = alone.misfits(states)
+        return float(np.minimum(misfits, alone.fits(states, misfits)).min())
 
     def velocities(self, states: Array) -> Array:
         """Returns (states, depths) in km/s: Vs, or Vp if the problem is mainly about Vp."""

@@ -1,12 +1,9 @@
 """The data's sensitivity to velocity with depth, by finite differences of their predictions."""
 
-from functools import cached_property
-
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.compute.cpu import Cpu, instruction_sets
-from gpuinv.compute.device import Device
+from gpuinv.compute.cpu import on_host
 from gpuinv.earth import profiles, sphere
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.density import SEA_WATER, density_from
@@ -35,11 +32,7 @@ class Sensitivity:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.targets: dict[int, list[Target]] = {}
-
-    @cached_property
-    def device(self) -> Device | None:
-        """So few Earths are not worth compiling a GPU's kernels for another number of layers."""
-        return Cpu(1) if self.problem.device and instruction_sets() else self.problem.device
+        self.device = on_host(problem.device)
 
     def jacobian(self, prior: FreeLayers, states: Array, variances: Array) -> Jacobian:
         """Returns the Jacobian at the median Earth of some `states` of the prior."""

@@ -23,5 +23,11 @@ class LayerStates:
         # Each is (chains,). The boundary is the water table or the Moho, and the Vp/Vs is that of
         # the ground above it.
         self.count, self.log_boundary, self.whole_vpvs_share = array[:, -1, :3].T
-        # (chains, 1 to 3): a share for each Vsh/Vsv, and then one for the stretch of a reference.
+        # (chains, 1 to 4): a share for each Vsh/Vsv; and then one for the stretch of a reference,
+        # or one each for the Moho's width and the sediment's Vp.
         self.further_shares = array[:, -1, 3:]
+
+    @property
+    def cut_layer(self) -> Array:
+        """(chains,): the layer in which the boundary lies."""
+        return (self.log_top[:, 1:] <= self.log_boundary[:, None]).sum(axis=1)

@@ -10,7 +10,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.trees import Stored
 
 # The number of floats that a prior has in LayerPrior, beside its bounds.
-CONSTANTS = 11
+CONSTANTS = 21
 
 
 class VsPrior(Stored, ABC):
@@ -151,82 +151,3 @@ class NearSurfaceVs(VsPrior, stored_as="site_vs"):
         return self.exponent * np.diff(
             np.log((depths + GROWTH_DEPTHS[0]) / (depths + GROWTH_DEPTHS[1]))
         )
-
-
-# The logit of a crustal Vs over the mantle's is logistic. At these depths in km, its centre and
-# its scale give nine layers in ten the Vs that the manual lists.
-CRUST_DEPTHS = (0.3, 2.0, 6.0, 15.0, 30.0, 60.0)
-CRUST_CENTRES = (0.2, 0.9, 1.45, 1.7, 2.05, 2.2)
-CRUST_SCALES = (0.65, 0.48, 0.33, 0.26, 0.3, 0.32)
-# A fall from the layer above by more than this share has its density multiplied by this weight.
-SLIGHT_FALL, FALL_WEIGHT = 0.03, 0.2
-SLOWEST_SEDIMENT = 0.15
-
-
-@dataclass(frozen=True)
-class CrustalVs(VsPrior, stored_as="crust_vs"):
-    """The crust is anything from mud to rock at the top, and crystalline rock below."""
-
-    mantle_vs: float
-
-    contrast = 0.1
-    number = 2
-
-    def draw(self, random: np.random.Generator, depths: Array) -> Array:
-        centres, scales = _crust_at(depths)
-        shares = np.zeros(depths.shape)
-        above = np.zeros(len(depths))
-        for layer in range(depths.shape[1]):
-            centre, scale = centres[:, layer], scales[:, layer]
-            falling = _logistic_cdf((1 - SLIGHT_FALL) * above, centre, scale)
-            drawn = random.random(len(depths)) * (1 - (1 - FALL_WEIGHT) * falling)
-            quantile = np.minimum(drawn / FALL_WEIGHT, drawn + (1 - FALL_WEIGHT) * falling)
-            odds = np.exp(centre) * (quantile / (1 - quantile)) ** scale
-            above = shares[:, layer] = odds / (1 + odds)
-        return np.log(self.mantle_vs * shares)
-
-    def log_density(self, log_vs: Array, depths: Array) -> Array:
-        centres, scales = _crust_at(depths)
-        shares = np.exp(log_vs) / self.mantle_vs
-        inside = (shares < 1) & (log_vs > np.log(SLOWEST_SEDIMENT))
-        shares[~inside] = 0.5
-        quantile = _logistic_cdf(shares, centres, scales)
-        density = quantile * (1 - quantile) / (scales * (1 - shares))
-        bound = (1 - SLIGHT_FALL) * shares[:, :-1]
-        falling = _logistic_cdf(bound, centres[:, 1:], scales[:, 1:])
-        weight = np.where(shares[:, 1:] < bound, FALL_WEIGHT, 1)
-        density[:, 1:] *= weight / (1 - (1 - FALL_WEIGHT) * falling)
-        return np.where(inside, np.log(density + np.finfo(float).tiny), -np.inf)
-
-
-def _crust_at(depths: Array) -> list[Array]:
-    return [np.interp(depths, CRUST_DEPTHS, table) for table in (CRUST_CENTRES, CRUST_SCALES)]
-
-
-def _logistic_cdf(shares: Array, centres: Array, scales: Array) -> Array:
-    """Returns the probability of a lower share, where the share's logit is logistic."""
-    odds = (shares / (1 - shares) * np.exp(-centres)) ** (1 / scales)
-    return odds / (1 + odds)
-
-
-# The mantle's Vs is logistic with this centre and scale, within these bounds.
-MANTLE_CENTRE, MANTLE_SCALE, MANTLE_VS = 4.48, 0.1, (3.9, 5.1)
-# At these depths of a layer's top, the transition zone and the lower mantle add these km/s.
-DEEP_TOPS, DEEP_RISES = (150.0, 400.0, 700.0, 2000.0), (0.0, 0.6, 1.6, 2.4)
-
-
-def mantle_velocity(shares: Array, log_tops: Array) -> Array:
-    """Returns the Vs in km/s of mantle layers, from their uniform shares and ln of their tops."""
-    vs = np.clip(MANTLE_CENTRE + MANTLE_SCALE * logit(shares), *MANTLE_VS)
-    vs += deep_rise(log_tops)
-    return vs
-
-
-def deep_rise(log_tops: Array) -> Array:
-    """Returns the km/s that depth adds to mantle layers, from ln of their tops in km."""
-    return np.interp(np.exp(log_tops), DEEP_TOPS, DEEP_RISES)
-
-
-def logit(shares: Array) -> Array:
-    """Returns ln(share / (1 − share)), kept finite at 0 and 1."""
-    return np.log((shares + 1e-9) / (1 - shares + 1e-9))

@@ -70,9 +70,15 @@ def _describe_layers(stack: LayerStack, estimate: Estimate) -> Description:
         sea = estimate.shown(float(estimate.earth.thickness[0, 0]), "km")
         description.facts["water"] = f"{sea:.4g} deep; the profile's depths count from its surface"
     description.details.append(Layering(thinned, interfaces))
-    if with_moho := np.isfinite(stack.moho(earths)).mean() * (not stack.near_surface):
+    if (
+        getattr(estimate.problem.plan and estimate.problem.plan.prior, "moho", None)
+        and estimate.sampled
+    ):
+        description.facts["Moho"] = "the middle of the transition from the crust to the mantle"
+    elif with_moho := np.isfinite(stack.moho(earths)).mean() * (not stack.near_surface):
+        rule = "rises most clearly past" if estimate.sampled else "first reaches"
         description.facts["Moho"] = (
-            f"where Vs first reaches {stack.mantle_vs:g} km/s, as {with_moho:.0%} of the models do"
+            f"where Vs {rule} {stack.mantle_vs:g} km/s, as {with_moho:.0%} of the models do"
         )
     return description
 

@@ -11,7 +11,17 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.lattice import Lattice
 from gpuinv.common.limits import LARGEST_NUMBER
-from gpuinv.common.quantities import LAYER_COUNT, WATER_TABLE, Z760, Z800, Z1000, Quantity
+from gpuinv.common.quantities import (
+    LAYER_COUNT,
+    MOHO_WIDTH,
+    PS_P,
+    VPVS,
+    WATER_TABLE,
+    Z760,
+    Z800,
+    Z1000,
+    Quantity,
+)
 from gpuinv.common.trees import TRANSIENT
 from gpuinv.compute import open_device
 from gpuinv.compute.device import Device
@@ -129,8 +139,9 @@ class Problem:
     def quantities(self) -> list[Quantity]:
         """The parameters that its results may report."""
         of_rock = [Z760, Z800, Z1000] * self.parameterisation.near_surface
-        of_posterior = [*of_rock, LAYER_COUNT, WATER_TABLE] * bool(self.plan)
-        return self.parameterisation.quantities + of_posterior
+        own = self.parameterisation.quantities
+        of_crust = [MOHO_WIDTH, replace(VPVS, role="derived")] * (PS_P in own and VPVS not in own)
+        return own + [*of_rock, *of_crust, LAYER_COUNT, WATER_TABLE] * bool(self.plan)
 
     def parameters(self, values: Array) -> dict[str, Array]:
         """Searched and derived."""

@@ -160,6 +160,8 @@ class Result:
     latitude: float | None = None
     longitude: float | None = None
     scale: str = CRUSTAL
+    # The level from which depths count. The first release did not state it.
+    datum: str | None = None
     truth: ByParameter | None = None
     posterior: Posterior | None = None
     search: SearchResult | None = field(default=None, metadata=TRANSIENT)
@@ -187,8 +189,10 @@ class Result:
         )
 
 
-def scale_of(problem: Problem) -> str:
-    return NEAR_SURFACE if problem.parameterisation.near_surface else CRUSTAL
+def frame_of(problem: Problem) -> dict[str, Any]:
+    """The `scale` and the `datum` of a problem's results."""
+    layers = problem.parameterisation
+    return {"scale": NEAR_SURFACE if layers.near_surface else CRUSTAL, "datum": layers.datum}
 
 
 # The keys of a result that are no target's own.

@@ -9,7 +9,7 @@ from gpuinv.common.trees import Tree, plain
 from gpuinv.errors import counted, examples
 from gpuinv.kinds import find_kind
 from gpuinv.problems.problem import Problem
-from gpuinv.problems.result import Result, scale_of
+from gpuinv.problems.result import Result, frame_of
 from gpuinv.problems.site import Survey
 from gpuinv.runs.study import Study
 from gpuinv.search import NO_SEARCH
@@ -64,7 +64,7 @@ def completed(study: Study, survey: Survey, number: int, parts: Sequence[Result]
         of_input = [each for each in problem.diagnostics if not _is_among(each, own)]
         diagnostics = [*own, *of_input] if result.posterior else [*of_input, *own]
         findings = replace(result.findings, diagnostics=diagnostics)
-        result = replace(result, scale=scale_of(problem), findings=findings)
+        result = replace(result, findings=findings, **frame_of(problem))
     return replace(
         result,
         name=name,

@@ -20,7 +20,7 @@ from gpuinv.posterior.lockstep import in_lockstep
 from gpuinv.posterior.resolution import LIKE_THE_PRIOR
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.problems.posterior_result import Posterior
-from gpuinv.problems.result import Findings, Result, scale_of
+from gpuinv.problems.result import Findings, Result, frame_of
 from gpuinv.problems.site import Site
 from gpuinv.problems.target import ChiSquareTarget
 from gpuinv.runs.composing import compose
@@ -100,7 +100,7 @@ class SiteJob:
             for each in problem.targets
         ]
         return Outcome(
-            Result(scale=scale_of(problem), posterior=posterior, findings=findings),
+            Result(posterior=posterior, findings=findings, **frame_of(problem)),
             {
                 "posterior/profile": self._profile(sampling, draws),
                 "posterior/predicted": np.median(np.hstack(predicted), axis=0),

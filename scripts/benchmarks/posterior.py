@@ -45,6 +45,7 @@ def our_samples() -> tuple[float, float]:
         density="berteussen",
         error_floor=str(ERROR),
         noise="given",
+        flat=True,
         threads=1,
         seed=1,
     )

@@ -52,6 +52,7 @@ def inversion() -> Iterator[Row]:
         "velocity": "phase",
         "preset": "an2006",
         "error_floor": "0.01",
+        "flat": True,
     }
     problem = gpuinv.problem("dispersion", backend="cpu", threads=1, **data)
 

@@ -1,4 +1,4 @@
-"""How often a map's bounds hold graded crusts, whose curves come from disba."""
+"""How often a map's bounds hold held-out crusts, whose curves come from disba."""
 
 import argparse
 import sys
@@ -11,20 +11,22 @@ import numpy as np
 import gpuinv
 from gpuinv.data.maps.outputs import read_model
 from gpuinv.runs.run_file import RunFile
-from trials.earths import Earth
-from trials.posterior import HEADER, LEAST_COVERAGE, write_case
+from trials.crusts import BELOW_MOHO, write_case
+from trials.real_crusts import Crust, blind_crust
+from trials.scoring import HEADER
 
 NODES_IN_ROW = 20
 # Other Earths than those of the trial of single curves.
 FIRST_CASE = 1000
+LEAST_COVERAGE = 0.82
 
 
-def write_map(folder: Path, nodes: int) -> list[tuple[Earth, float]]:
-    """Each node's Earth and longest wavelength. A node's number is its place in the rows."""
+def write_map(folder: Path, nodes: int) -> list[Crust]:
+    """Each node's Earth. A node's number is its place in the rows."""
     truths, rows = [], []
     for node in range(nodes):
-        _, earth, wavelength, options = write_case("crusts", FIRST_CASE + node, folder)
-        truths.append((earth, wavelength))
+        truths.append(blind_crust(FIRST_CASE + node))
+        options = write_case("dispersion", FIRST_CASE + node, truths[-1], folder)
         latitude, longitude = divmod(node, NODES_IN_ROW)
         curve = np.loadtxt(options["files"], delimiter=",", skiprows=1)
         rows += [[longitude, latitude, *point] for point in curve]
@@ -38,17 +40,17 @@ def trial(nodes: int, threads: int | None = None) -> dict[str, float]:
         folder = Path(name)
         truths = write_map(folder, nodes)
         began = time.process_time()
-        run = gpuinv.invert("map", files=folder / "map.csv", seed=1, threads=threads)
+        run = gpuinv.invert("map", files=folder / "map.csv", flat=True, seed=1, threads=threads)
         seconds = time.process_time() - began
         model = read_model(RunFile(run.path))
     moho_held, depths_held = [], []
     numbers = NODES_IN_ROW * model.nodes.latitude + model.nodes.longitude
     for node, number in enumerate(numbers.round().astype(int)):
-        earth, wavelength = truths[number]
+        earth = truths[number]
         moho_held.append(
             model.values["moho_q05"][node] <= earth.moho <= model.values["moho_q95"][node]
         )
-        seen = model.depth < wavelength / 3
+        seen = model.depth < earth.moho + BELOW_MOHO
         vs = earth.vs_at(model.depth[seen])
         low, high = (model.profiles[bound][node, seen] for bound in ("vs_q05", "vs_q95"))
         depths_held.append(np.mean((low <= vs) & (vs <= high)))
@@ -68,7 +70,7 @@ def main() -> int:
     found = trial(options.nodes, options.threads)
     for name, value in found.items():
         print(f"{name}: {value:.3g}")
-    return int(min(found["Moho held"], found["depths held"]) < LEAST_COVERAGE["crusts"])
+    return int(min(found["Moho held"], found["depths held"]) < LEAST_COVERAGE)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-SITES = ("wet soil", "dry sand", "shallow rock", "stiff top", "soft interlayer", "weathered rock")
 CRUSTS = ("shield", "basin", "rift", "orogen")
 MOHO_VS = 4.2
 VS30_DEPTH = 0.03
@@ -42,36 +41,6 @@ def _middles(tops: np.ndarray) -> np.ndarray:
 
 def _step(depth: np.ndarray, centre: float, width: float) -> np.ndarray:
     return np.clip((depth - centre) / width + 0.5, 0, 1)
-
-
-def site(family: str, rng: np.random.Generator) -> Earth:
-    """Drawn in metres and m/s."""
-    draw = rng.uniform
-    tops = np.append(0, np.geomspace(0.7, 90, 35))
-    depth = _middles(tops)
-    vs = draw(130, 200) * (1 + depth) ** draw(0.15, 0.28)
-    water_table = draw(3, 15)
-    if family == "wet soil":
-        vs = draw(90, 140) * (1 + depth) ** draw(0.12, 0.22) + draw(0.5, 2) * depth
-        water_table = draw(1, 3)
-    elif family == "dry sand":
-        vs = draw(130, 190) * depth ** draw(0.22, 0.3)
-        water_table = np.inf
-    elif family == "shallow rock":
-        rock = draw(700, 1300) + draw(1, 4) * depth
-        vs += (rock - vs) * _step(depth, draw(6, 20), draw(2, 6))
-    elif family == "stiff top":
-        vs *= 1 + draw(0.4, 0.8) * (1 - _step(depth, draw(1.5, 4), draw(1, 2)))
-    elif family == "soft interlayer":
-        vs *= 1 - draw(0.25, 0.45) * np.exp(-(((depth - draw(7, 16)) / draw(2, 4)) ** 2))
-    else:
-        fresh = draw(1000, 1800)
-        vs = fresh - (fresh - draw(250, 450)) * np.exp(-depth / draw(12, 35))
-        water_table = draw(10, 40)
-    vp = vs * draw(1.65, 2.1)
-    vp = np.where(depth > water_table, np.maximum(vp, 1450 + 0.7 * vs), vp)
-    density = draw(1.65, 1.85) + 0.35 * np.log(vs / 150)
-    return Earth(tops / 1000, vp / 1000, vs / 1000, density)
 
 
 # Ranges of the Moho's depth, the sediments' thickness, and Vs of the lowest crust and the mantle.

@@ -22,7 +22,6 @@ GAUSS = 2.5
 # Each is drawn evenly between these ends. Lengths are in km, and velocities in km/s.
 MOHO = (12, 80)
 VPVS = (1.65, 1.95)
-MEAN_VP = (6.1, 6.5)
 # From the top of the crust to its base.
 VP_RISE = (0.2, 0.9)
 MOHO_WIDTH = (0.5, 4.0)
@@ -36,14 +35,17 @@ NOISE = (0.02, 0.08)
 # The deviation of the logarithm of one trace's noise from its station's.
 NOISE_SCATTER = 0.3
 
+# The centre and deviation of the crust's mean Vp. CRUST1.0 has 6.38 ± 0.12 on land, and is smooth.
+MEAN_VP = (6.38, 0.17)
 MANTLE_VPVS = 1.79
 CRUST_LAYERS = 16
 MOHO_LAYERS = 6
 
-ERRORS_ALLOWED = 3
-LEAST_HONEST = 0.95
+ERRORS_ALLOWED = 2
+LEAST_RIGHT = 0.9
 MOST_WARNED = 0.15
-LARGEST_MEDIAN_ERROR = 2.0
+# In km. The error of Vp alone gives a crust of 46 km 1.7.
+LARGEST_MEDIAN_ERROR = 3.0
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def random_earth(random: np.random.Generator, has_sediment: bool) -> tuple[Truth
     width = random.uniform(*MOHO_WIDTH)
     thickness = (truth.moho - width / 2 - cover) / CRUST_LAYERS
     rise = random.uniform(*VP_RISE) * np.linspace(-0.5, 0.5, CRUST_LAYERS)
-    layers += [(thickness, vp, vp / truth.vpvs) for vp in random.uniform(*MEAN_VP) + rise]
+    layers += [(thickness, vp, vp / truth.vpvs) for vp in random.normal(*MEAN_VP) + rise]
     mantle = random.uniform(*MANTLE_VP) / np.array([1, MANTLE_VPVS])
     graded = np.linspace(layers[-1][1:], mantle, MOHO_LAYERS + 2)[1:-1]
     layers += [(width / MOHO_LAYERS, *velocities) for velocities in graded]
@@ -118,7 +120,7 @@ def write_station(folder: Path, code: str, layers: np.ndarray, random: np.random
         ).write(str(folder / f"{code}_{event}_R.sac"))
 
 
-def trial(folder: Path, stations: int, seed: int) -> list[Outcome]:
+def trial(folder: Path, stations: int, seed: int, **options: Any) -> list[Outcome]:
     """Every third station has sediment. Those that `folder` already holds are not made again."""
     truths = {}
     for number in range(stations):
@@ -130,7 +132,7 @@ def trial(folder: Path, stations: int, seed: int) -> list[Outcome]:
             station.mkdir(parents=True)
             write_station(station, code, layers, random)
     files = [folder / f"seed{seed}" / code for code in truths]
-    results = gpuinv.invert("hk", files=files, seed=seed, backend="cpu").results
+    results = gpuinv.invert("hk", files=files, seed=seed, backend="cpu", **options).results
     return [Outcome(truths[result["name"]], result) for result in results]
 
 
@@ -138,7 +140,7 @@ def report(outcomes: list[Outcome]) -> bool:
     """Prints the figures, and tells whether they meet their targets."""
     ordinary = [outcome for outcome in outcomes if not outcome.truth.has_sediment]
     covered = [outcome for outcome in outcomes if outcome.truth.has_sediment]
-    print("| stations | number | within three errors | or with a cause | warned | median error |")
+    print("| stations | number | within two errors | or with a cause | warned | median error |")
     print("| --- " * 6 + "|")
     for label, group in (("all", outcomes), ("no sediment", ordinary), ("sediment", covered)):
         right = sum(outcome.right for outcome in group)
@@ -149,7 +151,7 @@ def report(outcomes: list[Outcome]) -> bool:
         causes = Counter(cause for outcome in group for cause in outcome.result["causes"])
         print(f"Causes with {label}: {dict(causes.most_common())}")
     return (
-        sum(outcome.honest for outcome in outcomes) >= LEAST_HONEST * len(outcomes)
+        sum(outcome.right for outcome in outcomes) >= LEAST_RIGHT * len(outcomes)
         and warned(ordinary) <= MOST_WARNED * len(ordinary)
         and median_error(outcomes) < LARGEST_MEDIAN_ERROR
     )
@@ -168,9 +170,12 @@ def main() -> int:
     parser.add_argument("--stations", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2, help="1 is for development")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the traces for next time")
+    parser.add_argument("--sediment", choices=["auto"], help="correct for it")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        outcomes = trial(options.keep or Path(scratch), options.stations, options.seed)
+        outcomes = trial(
+            options.keep or Path(scratch), options.stations, options.seed, sediment=options.sediment
+        )
     return 0 if report(outcomes) else 1
 
 

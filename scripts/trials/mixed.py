@@ -1,32 +1,31 @@
-"""Blind graded crusts with all four kinds of data, and with or without radial anisotropy."""
+"""Held-out crusts with all four kinds of data, and with or without radial anisotropy."""
 
 import argparse
+import json
 import sys
 import tempfile
-import time
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import gpuinv
-from gpuinv.earth.profiles import at_depths
-from gpuinv.output.view import views
-from gpuinv.runs.run_file import RunFile
-from trials import earths
+from trials.crusts import CURVE_ERROR, PERIODS, Outcome, invert, judged, report, write_case
 from trials.networks import Invented
-from trials.posterior import TOKEN_SEARCH, write_case
+from trials.real_crusts import Crust, blind_crust
+from trials.scoring import correlated_noise
 
 RATIO_PERIODS, RATIO_NOISE = np.geomspace(4, 30, 8), 0.05
 EVENTS, STATIONS, PICK_NOISE = 8, 8, 0.1
-LOVE_PERIODS, LOVE_NOISE = np.geomspace(5, 80, 16), 0.015
-LEAST_COVERAGE, MOST_FALSE_SHARE = 0.75, 0.2
+MOST_FALSE_SHARE = 0.2
 
 
-def write_all(case: int, folder: Path) -> tuple[earths.Earth, dict[str, dict]]:
-    """The Earth, and the options of each kind of data."""
+def write_all(case: int, earth: Crust, folder: Path) -> dict[str, Any]:
+    """Returns the options that name the data."""
     from disba import Ellipticity
 
-    _, earth, _, options = write_case("joint", case, folder)
+    options = write_case("joint", case, earth, folder)
     random = np.random.default_rng([19, case])
     ratios = Ellipticity(earth.thickness, earth.vp, earth.vs, earth.density)(
         RATIO_PERIODS
@@ -45,60 +44,36 @@ def write_all(case: int, folder: Path) -> tuple[earths.Earth, dict[str, dict]]:
         station=np.tile(np.arange(STATIONS), EVENTS),
     )
     files = network.write(folder, random, PICK_NOISE)
-    return earth, {
-        "dispersion": {"files": options.pop("files")},
-        "rf": options,
-        "ellipticity": {"ellipticity": folder / "hv.csv"},
-        "picks": {"picks": files["picks"], "stations": files["stations"]},
-    }
+    picks = {name: files[name] for name in ("picks", "stations")}
+    return options | picks | {"ellipticity": folder / "hv.csv"}
 
 
-def all_four(case: int, samples: int, alone: list[str]) -> dict[str, float]:
+def all_four(case: int, samples: int) -> Outcome:
+    earth = blind_crust(case)
     with tempfile.TemporaryDirectory() as folder:
-        earth, kinds = write_all(case, Path(folder))
-        common = {**TOKEN_SEARCH, "seed": case, "threads": 1, "posterior": True, "samples": samples}
-        every = {name: value for own in kinds.values() for name, value in own.items()}
-        began = time.process_time()
-        run = gpuinv.invert("joint", **every, **common)
-        seconds = time.process_time() - began
-        singles = [gpuinv.invert("joint", **kinds[kind], **common) for kind in alone]
-    moho, *others = (one.results[0]["posterior"]["parameters"]["moho"] for one in (run, *singles))
-    found = {
-        "moho": moho["q05"] <= earth.moho <= moho["q95"],
-        "width": moho["q95"] - moho["q05"],
-        "narrower": all(moho["q95"] - moho["q05"] < one["q95"] - one["q05"] for one in others),
-    }
-    drawn = views(RunFile(run.path))[0].samples.earths
-    depths = (np.arange(100) + 0.5) / 100 * (earth.moho + 20)
-    layer = np.searchsorted(np.cumsum(earth.thickness[:-1]), depths)
-    for wave in ("vs", "vp"):
-        speeds = at_depths(drawn.interfaces, getattr(drawn, wave), depths)
-        low, high = np.quantile(speeds, [0.05, 0.95], axis=0)
-        found[wave] = np.mean(
-            (low <= getattr(earth, wave)[layer]) & (getattr(earth, wave)[layer] <= high)
-        )
-    return found | {"converged": run.results[0]["posterior"]["converged"], "seconds": seconds}
+        run, seconds = invert(write_all(case, earth, Path(folder)), case, samples)
+        return judged(case, earth, run.results[0]["posterior"], seconds)
 
 
-def anisotropic(case: int, ratio: float, samples: int, noisy: bool = True) -> dict:
+def anisotropic(case: int, ratio: float, samples: int, noisy: bool = True) -> dict[str, Any]:
     """The posterior, where Vsh/Vsv is this at all depths."""
     from disba import PhaseDispersion
 
+    earth, random = blind_crust(case), np.random.default_rng(case)
+    felt = {
+        "rayleigh": (earth.thickness, earth.vp, earth.vs, earth.density),
+        "love": (*ratio * np.array([earth.thickness, earth.vp, earth.vs]), earth.density / ratio),
+    }
     with tempfile.TemporaryDirectory() as folder:
-        _, earth, _, options = write_case("crusts", case, Path(folder), noisy)
-        felt = ratio * earth.thickness, ratio * earth.vp, ratio * earth.vs, earth.density / ratio
-        love = PhaseDispersion(*felt)(LOVE_PERIODS, wave="love").velocity
-        rows = np.column_stack(
-            [LOVE_PERIODS, np.random.default_rng(case).normal(love, noisy * LOVE_NOISE * love)]
-        )
-        np.savetxt(
-            Path(folder, "love.csv"), rows, delimiter=",", header="period,love phase", comments=""
-        )
-        files = [options["files"], Path(folder, "love.csv")]
-        common = {**TOKEN_SEARCH, "seed": case, "threads": 1, "posterior": True, "samples": samples}
-        return gpuinv.invert("dispersion", files=files, anisotropy="radial", **common).results[0][
-            "posterior"
-        ]
+        files = [Path(folder, f"{wave}.csv") for wave in felt]
+        for file, (wave, layers) in zip(files, felt.items()):
+            exact = PhaseDispersion(*layers)(PERIODS, wave=wave).velocity
+            observed = exact * (1 + noisy * CURVE_ERROR * correlated_noise(PERIODS, random))
+            rows = np.column_stack([PERIODS, observed])
+            np.savetxt(file, rows, delimiter=",", header=f"period,{wave} phase", comments="")
+        options = {"flat": True, "search": False, "seed": case, "threads": 1, "samples": samples}
+        run = gpuinv.invert("dispersion", files=files, anisotropy="radial", **options)
+        return run.results[0]["posterior"]
 
 
 def main() -> int:
@@ -107,7 +82,6 @@ def main() -> int:
     parser.add_argument("--cases", type=int, default=20)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--samples", type=int, default=400)
-    parser.add_argument("--alone", nargs="*", default=["dispersion", "rf", "ellipticity", "picks"])
     options = parser.parse_args()
     cases = range(options.first, options.first + options.cases)
     if options.part == "anisotropy":
@@ -124,13 +98,9 @@ def main() -> int:
         return int(called > MOST_FALSE_SHARE * len(cases))
     outcomes = []
     for case in cases:
-        outcomes.append(all_four(case, options.samples, options.alone))
-        print(
-            case, {name: round(float(value), 2) for name, value in outcomes[-1].items()}, flush=True
-        )
-    means = {name: float(np.mean([one[name] for one in outcomes])) for name in outcomes[0]}
-    print("mean", {name: round(value, 2) for name, value in means.items()})
-    return int(min(means["moho"], means["vs"], means["vp"]) < LEAST_COVERAGE)
+        outcomes.append(all_four(case, options.samples))
+        print(json.dumps(asdict(outcomes[-1])), file=sys.stderr, flush=True)
+    return int("Moho held" in report("joint", outcomes))
 
 
 if __name__ == "__main__":

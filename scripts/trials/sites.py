@@ -18,14 +18,12 @@ import numpy as np
 import gpuinv
 from trials.earths import Earth
 from trials.logs import SATURATED_VP, Log, read_logs
-from trials.posterior import HEADER, TOKEN_SEARCH, interval_score
+from trials.scoring import HEADER, correlated_noise, interval_score, posterior_alone
 
 # Wavelengths in km: an active and a passive survey together, a passive array, and a short spread.
 BANDS = {"3-100": (0.003, 0.1), "25-200": (0.025, 0.2), "2-25": (0.002, 0.025)}
 POINTS, CASES = 20, 40
 ERROR = 0.03
-# As the teams at Mirandola differ: the correlated share of the variance, and its length in ln f.
-CORRELATED_SHARE, CORRELATION_LENGTH = 0.85, 0.6
 # In km: the least depth of a log, and the top of the half-space.
 LEAST_BOTTOM, HALF_SPACE = 0.025, 0.4
 # A site is wet if its water table is above this depth.
@@ -88,30 +86,23 @@ def curve_of(earth: Earth, band: tuple[float, float]) -> tuple[np.ndarray, np.nd
     return curve.period[seen], curve.velocity[seen]
 
 
-def noisy(periods: np.ndarray, velocities: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    apart = np.abs(np.log(periods / periods[:, None]))
-    covariance = CORRELATED_SHARE * np.exp(-apart / CORRELATION_LENGTH)
-    covariance += (1 - CORRELATED_SHARE) * np.eye(len(periods))
-    return velocities * (
-        1 + ERROR * np.linalg.cholesky(covariance) @ random.normal(size=len(periods))
-    )
-
-
 def run_case(log: Log, band: str, samples: int = 400) -> Outcome:
     earth = continued(log, np.random.default_rng(log.number))
     periods, velocities = curve_of(earth, BANDS[band])
-    observed = noisy(periods, velocities, np.random.default_rng([log.number, [*BANDS].index(band)]))
+    random = np.random.default_rng([log.number, [*BANDS].index(band)])
+    observed = velocities * (1 + ERROR * correlated_noise(periods, random))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "curve.csv"
         rows = np.column_stack([periods, observed, ERROR * observed])
         np.savetxt(file, rows, fmt="%.6g", delimiter=",", header=HEADER, comments="")
-        # The first release cannot leave out its search, and the posterior owes it nothing.
-        options = (
-            TOKEN_SEARCH | {"posterior": True} if gpuinv.__version__ < "0.2" else {"search": False}
-        )
         start = time.process_time()
         run = gpuinv.invert(
-            "dispersion", files=file, samples=samples, seed=log.number, threads=1, **options
+            "dispersion",
+            files=file,
+            samples=samples,
+            seed=log.number,
+            threads=1,
+            **posterior_alone(),
         )
         seconds = time.process_time() - start
     posterior = run.results[0]["posterior"]

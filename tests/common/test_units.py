@@ -23,7 +23,8 @@ WITH_UNITS = {
         ("1500m", 1.5),
     ),
     **dict.fromkeys(
-        ("vp", "sediment_vp", "mantle_vs", "max_decrease", "rotation_vs"), ("2500 m/s", 2.5)
+        ("vp", "vp_error", "sediment_vp", "mantle_vs", "max_decrease", "rotation_vs"),
+        ("2500 m/s", 2.5),
     ),
     **dict.fromkeys(("thicknesses", "tops"), ("9m,1000ft,2", [0.009, 0.3048, 2])),
     **dict.fromkeys(("interfaces", "taper"), ("2m:3km", (0.002, 3))),

@@ -22,6 +22,8 @@ LEAD = 150
 DAY = 86400
 # Hardly any direct P, then the basement's conversion and its multiples.
 SEDIMENT = {0.0: 0.05, 1.2: 0.4, 2.2: 0.3, 3.4: -0.35, 5.6: 0.15}
+# Eight kilometres of it. The side lobe of its late conversion is larger than its direct P.
+DEEP_BASIN = {0.0: 0.07, 1.2: 0.05, 2.0: -0.05, 2.9: 0.4, 5.0: 0.13, 6.8: 0.2}
 
 
 def turned(degrees):
@@ -93,9 +95,10 @@ def test_a_correct_sensor_is_left_alone_over_a_dipping_anisotropic_crust(noise, 
         assert not any(span.is_wrong for span in spans)
 
 
-def test_sediment_is_not_taken_for_a_reversal():
+@pytest.mark.parametrize("spikes", [SEDIMENT, DEEP_BASIN])
+def test_sediment_is_not_taken_for_a_reversal(spikes):
     for seed in range(5):
-        (span,) = spans_of(seed, [CORRECT] * 16, spikes=SEDIMENT)
+        (span,) = spans_of(seed, [CORRECT] * 16, spikes=spikes)
         assert not span.doubt and abs(span.turn) < 5
 
 

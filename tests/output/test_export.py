@@ -49,9 +49,13 @@ def test_an_exported_profile_predicts_the_same_curve(run, finished):
         gpuinv.open(finished("dispersion")).problem.targets[0].data,
         run.result("show", finished("dispersion")),
     )
-    predicted = forward.dispersion(
-        *read_model96(Path("out/model.model96")).layers.T, data.period[data.love], wave="love"
-    )[0]
+    assert read_model96(Path("out/model.model96")).spherical
+    predicted = (
+        data.factors[data.love]
+        * forward.dispersion(
+            *read_model96(Path("out/model.model96")).layers.T, data.period[data.love], wave="love"
+        )[0]
+    )
     assert np.sqrt(np.mean((predicted - data.velocity[data.love]) ** 2)) == pytest.approx(
         result["curves"][1]["rms"], rel=1e-2
     )

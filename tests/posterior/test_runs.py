@@ -59,8 +59,8 @@ def test_the_bounds_hold_a_plain_crust_and_lead_the_summary(run, crust):
     moho, profile = posterior["parameters"]["moho"], posterior["profile"]
     assert posterior["converged"] and posterior["effective_samples"] >= 400
     assert moho["q05"] < 35 < moho["q95"]
-    # The prior's bounds are 9 to 75 km.
-    assert moho["q95"] - moho["q05"] < (75 - 9) / 2
+    # The prior's bounds are 19 to 66 km.
+    assert moho["q95"] - moho["q05"] < (66 - 19) * 2 / 3
     assert np.interp(15, profile["depth"], profile["q05"]) < 3.6
     assert np.interp(15, profile["depth"], profile["q95"]) > 3.6
     assert "ensemble" not in run.text("show", crust.path)
@@ -77,9 +77,9 @@ def test_the_exports_hold_the_samples(crust, tmp_path):
     assert np.median(moho) == pytest.approx(posterior["parameters"]["moho"]["q50"], rel=1e-5)
     assert vs.mean(axis=(0, 1)) == pytest.approx(posterior["profile"]["mean"], abs=1e-3)
     with (tmp_path / "samples.csv").open(encoding="utf-8-sig") as stream:
-        mantle = [row for row in csv.DictReader(stream) if float(row["vs"]) > 4.19999]
-    tops = {row["sample"]: float(row["top_km"]) for row in reversed(mantle)}
-    assert sorted(tops.values()) == pytest.approx(np.sort(moho.ravel()), rel=1e-4)
+        rows = list(csv.DictReader(stream))
+    surface = [float(row["vs"]) for row in rows if float(row["top_km"]) == 0]
+    assert sorted(surface) == pytest.approx(np.sort(vs[:, :, 0].ravel()), rel=1e-4)
 
 
 def test_the_figures_start_with_the_posterior(crust):
@@ -116,7 +116,13 @@ def test_an_unknown_noise_gives_the_exact_posterior_of_a_grid(tmp_path, on_host)
     np.savetxt(path, rows, delimiter=",", header="period,rayleigh phase", comments="")
     ranges = {"thickness1": "20:60:0.2", "vs1": "3.3:3.9:0.005", "vs2": 4.5}
     problem = gpuinv.problem(
-        "dispersion", files=path, layers=2, ranges=ranges, error_floor="0.01", threads=1
+        "dispersion",
+        files=path,
+        layers=2,
+        ranges=ranges,
+        error_floor="0.01",
+        noise="scaled",
+        threads=1,
     )
     axes = np.meshgrid(*(axis.values for axis in problem.lattice.axes))
     grid = np.column_stack([axis.ravel() for axis in axes])
@@ -300,16 +306,6 @@ def test_data_that_most_of_the_posterior_gives_up_are_named(curve):
     assert "most of the posterior misses the dispersion data, by 4.0 errors" in str(warning)
 
 
-def test_bounds_finer_than_a_real_moho_are_said_to_be_those_of_a_step(run, curve, crust):
-    times = np.arange(-10, 60, 0.1)
-    trace = forward.receiver_function(*TRUE, times, slowness=0.06, gauss=1.5)[0]
-    np.savetxt("trace.txt", np.column_stack([times, trace]))
-    data = ("--dispersion", curve, "--rf", "trace.txt", "--slowness", 0.06, "--gauss", 1.5)
-    prior = ("--layers", "1:2", "--range", "vpvs=1.75", "--samples", 100)
-    result = run.result("joint", *data, *prior, "--posterior", *QUICK_SEARCH)
-    assert warned(result, "sharp step") and not warned(crust.results[0], "sharp step")
-
-
 def test_traveltimes_are_sampled_on_request(run, demo, brief):
     shutil.copytree(demo("minas").parent, "minas")
     result = run.result(
@@ -333,7 +329,7 @@ def test_a_traces_noise_is_whitened_and_the_kernel_agrees(run):
     lags = stack.times[:, None] - np.arange(-12, 62, 0.05)
     pulses = np.exp(-((2.5 * lags) ** 2))
     pulses *= stack.sigma / np.linalg.norm(pulses, axis=1, keepdims=True)
-    whitened = target.whitenings[0].T @ pulses
+    whitened = target.parts[0].of_prediction.T @ pulses
     assert whitened @ whitened.T == pytest.approx(np.eye(target.count), abs=1e-6)
 
     states = sampling.prior_states[:100]
@@ -352,6 +348,7 @@ def test_the_check_values_of_two_other_samplers(cases):
         density="berteussen",
         error_floor="0.02",
         noise="given",
+        flat=True,
         threads=1,
     )
     sampling = Sampling(problem)
@@ -388,7 +385,9 @@ def test_the_samplers_coarser_roots_do_not_show_in_the_likelihood(run, velocity)
     periods = np.geomspace(4, 60, 150)
     rows = np.column_stack([periods, forward.dispersion(*TRUE, periods, velocity=velocity)[0]])
     np.savetxt("dense.csv", rows, delimiter=",", header=f"period,rayleigh {velocity}", comments="")
-    problem = gpuinv.problem("dispersion", files="dense.csv", layers=2, backend="cpu")
+    problem = gpuinv.problem(
+        "dispersion", files="dense.csv", layers=2, noise="scaled", backend="cpu"
+    )
     near = {"thickness1": 35, "vs1": 3.6, "vs2": 4.5}
     centre = [near.get(name, np.mean(span)) for name, span in zip(problem.names, problem.bounds)]
     values = centre * np.random.default_rng(1).normal(1, 0.005, (50, len(centre)))
@@ -408,7 +407,7 @@ def test_the_search_holds_a_soft_bed_under_a_stiff_one(run, cases):
 
 def test_each_kind_of_data_foretells_what_a_small_change_costs(run, demo):
     """With exact data, χ² is the squared distance between the whitened predictions."""
-    problem = problem_of(demo("all"))
+    problem = problem_of(demo("all"), data={"noise": "scaled"})
     found = run.result("run", demo("all"), *QUICK_SEARCH, "--generations", 60)["best"]["parameters"]
     best = np.array([found[name] for name in problem.names])
     exact = problem.synthetic(

@@ -14,6 +14,7 @@ from gpuinv.compute.device import from_tiles, padded
 from gpuinv.compute.engine import Scorer
 from gpuinv.earth.batch import Earths
 from gpuinv.posterior.bands import Bands
+from gpuinv.posterior.crustal_prior import MOHO_ON_LAND, UNDER_SEA, CrustalVs
 from gpuinv.posterior.default_priors import near_surface_vs, soil_vpvs
 from gpuinv.posterior.device_steps import DeviceSteps, RecordedStep
 from gpuinv.posterior.free_layers import FreeLayers
@@ -25,7 +26,7 @@ from gpuinv.posterior.mixing import mixing_of
 from gpuinv.posterior.states import LayerStates
 from gpuinv.posterior.step_blocks import StepBlock
 from gpuinv.posterior.tempered_likelihood import Term, tempering_factors
-from gpuinv.posterior.vs_priors import CrustalVs, NearSurfaceVs, NormalVs, UniformVs
+from gpuinv.posterior.vs_priors import NearSurfaceVs, NormalVs, UniformVs
 
 COMMON = {"layers": (2, 6), "density_law": "nafe-drake", "most_decrease": np.inf, "mantle_vs": 4.2}
 PRIORS = {
@@ -79,7 +80,7 @@ PRIORS = {
     "with picks, anisotropic": FreeLayers(
         **COMMON,
         interfaces=(0.5, 150),
-        velocities=CrustalVs(4.2),
+        velocities=CrustalVs(),
         moho=(8, 85),
         vpvs_spread=0.16,
         anisotropy={"anisotropy_crust": (0.85, 1.2), "anisotropy_mantle": (0.9, 1.1)},
@@ -87,10 +88,28 @@ PRIORS = {
     "one layer or two": FreeLayers(
         **COMMON | {"layers": (1, 2)},
         interfaces=(10, 60),
-        velocities=CrustalVs(4.2),
+        velocities=CrustalVs(),
         moho=(8, 85),
     ),
-    "crust": FreeLayers(**COMMON, interfaces=(0.5, 150), velocities=CrustalVs(4.2), moho=(8, 85)),
+    "ocean, within a range of Vs": FreeLayers(
+        **COMMON,
+        interfaces=(0.5, 150),
+        velocities=CrustalVs(*UNDER_SEA, (1.0, 4.7)),
+        moho=(4, 50),
+        moho_steps=2,
+        moho_at_mantle_vs=False,
+        sea=3,
+    ),
+    "crust": FreeLayers(
+        **COMMON,
+        interfaces=(0.5, 300),
+        interface_rate=0.3,
+        velocities=CrustalVs(),
+        moho=(8, 85),
+        moho_law=MOHO_ON_LAND,
+        moho_steps=4,
+        moho_at_mantle_vs=False,
+    ),
 }
 NO_TERMS = [Term(np.zeros_like)]
 
@@ -102,6 +121,8 @@ def features(prior, states):
     found += [
         speeds[:, layer] for speeds in (earths.vs, earths.vp / earths.vs) for layer in (0, 1, -1)
     ]
+    if prior.moho:
+        found += [LayerStates(states).log_boundary, prior.moho_width(LayerStates(states))]
     return np.column_stack([*found, prior.ratios(states)]).round(5)
 
 

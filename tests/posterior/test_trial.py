@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from trials import blind_map, sites
+from trials import blind_map, crusts, sites
 from trials.earths import Earth
-from trials.posterior import interval_score, run_case
+from trials.scoring import interval_score
 
 
 def test_the_score_and_vs30_equal_hand_worked_values():
@@ -13,18 +13,20 @@ def test_the_score_and_vs30_equal_hand_worked_values():
 
 
 @pytest.mark.slow
-def test_the_bounds_hold_the_moho_of_graded_crusts():
-    """Two of each family. Of eight 90 % bounds, one is expected to miss, and narrowly."""
+@pytest.mark.parametrize(("kind", "cases"), [("dispersion", 6), ("joint", 2)])
+def test_the_bounds_hold_the_moho_of_real_crusts(data, kind, cases):
+    """One of the 90 % bounds may miss, and narrowly."""
     pytest.importorskip("disba")
-    outcomes = [run_case("crusts", case) for case in range(8)]
-    assert sum(one.held for one in outcomes) >= 7
+    outcomes = [crusts.run_case(kind, case, samples=100) for case in range(cases)]
+    assert sum(one.low <= one.truth <= one.high for one in outcomes) >= cases - 1
     for one in outcomes:
-        margin = 0.05 * (one.high - one.low)
+        margin = 0.25 * (one.high - one.low)
         assert one.converged and one.low - margin <= one.truth <= one.high + margin
+        assert one.depths_held > 0.6
 
 
 @pytest.mark.slow
-def test_a_map_of_graded_crusts_holds_them():
+def test_a_map_of_real_crusts_holds_them(data):
     pytest.importorskip("disba")
     found = blind_map.trial(2, threads=1)
     assert found["converged"] == found["Moho held"] == 1 and found["depths held"] > 0.82

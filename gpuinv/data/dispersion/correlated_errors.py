@@ -53,10 +53,10 @@ def binned(data: Curves) -> Curves:
     """
     rows = []
     for branch, own in data.branches.items():
-        logs = np.log([data.period[own], data.velocity[own], data.sigma[own]])
+        logs = np.log([data.period[own], data.velocity[own], data.sigma[own], data.factors[own]])
         width = min(BIN_OVER_ERROR * np.median(np.exp(logs[2] - logs[1])), WIDEST_BIN)
         _, bins = np.unique(((logs[0] - logs[0].min()) / width).round(), return_inverse=True)
         means = [np.exp(np.bincount(bins, column) / np.bincount(bins)) for column in logs]
         rows += [(branch.love, branch.group, branch.mode, *point) for point in zip(*means)]
-    love, group, mode, period, velocity, sigma = map(np.array, zip(*rows))
-    return Curves(love=love, group=group, mode=mode, period=period, velocity=velocity, sigma=sigma)
+    names = ("love", "group", "mode", "period", "velocity", "sigma", "factor")
+    return Curves(**dict(zip(names, map(np.array, zip(*rows)))))

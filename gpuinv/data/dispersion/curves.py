@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from gpuinv.common.arrays import Array
 from gpuinv.data.dispersion.launches import Branch
 
@@ -17,6 +19,12 @@ class Curves:
     period: Array
     velocity: Array
     sigma: Array
+    # What the velocity of a flat, elastic Earth is multiplied by, to predict each datum.
+    factor: Array | None = None
+
+    @property
+    def factors(self) -> Array:
+        return np.ones(len(self.period)) if self.factor is None else self.factor
 
     @cached_property
     def branches(self) -> dict[Branch, Array]:

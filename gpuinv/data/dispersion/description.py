@@ -91,7 +91,8 @@ def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description
         description.facts["blind below"] = (
             f"{estimate.shown(blind, 'km'):.3g}: the data would not notice 10 % more Vs below it"
         )
-    if isinstance(stack, LayerStack) and len(problem.targets) == 1 and not stack.near_surface:
+    is_alone = len(problem.targets) == 1 and not estimate.sampled
+    if isinstance(stack, LayerStack) and is_alone and not stack.near_surface:
         some_have_moho = np.isfinite(stack.moho(earths)).any()
         if some_have_moho and not stack.moho(estimate.earth)[0] < blind:
             description.facts["Moho"] = "not within the depths that these data reach"

@@ -19,8 +19,6 @@ SEGMENT_COLUMNS = 4
 SCRATCH_ROWS = 11
 # The reference finds this many roots at once, which keeps its arrays in the cache.
 REFERENCE_ROOTS = 2**13
-# Of a Poisson solid that loses nothing in compression.
-QP_OVER_QS = 2.25
 
 
 @dataclass(frozen=True)

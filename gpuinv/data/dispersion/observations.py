@@ -9,14 +9,15 @@ from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.correlated_errors import OF_REAL_CURVES, REAL_ERROR
-from gpuinv.data.dispersion.launches import QP_OVER_QS, Physics
+from gpuinv.data.dispersion.launches import Physics
 from gpuinv.data.dispersion.options import AUTO, MODES, DispersionSettings, parse_band
 from gpuinv.data.dispersion.readers import Label, read_curves
+from gpuinv.data.dispersion.standard_earth import standard_factors
 from gpuinv.data.dispersion.target import Curves, DispersionTarget
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.layer_stack import LayerStack
+from gpuinv.earth.sphere import QP_OVER_QS
 from gpuinv.errors import InputError
-from gpuinv.posterior.options import noise_of
 from gpuinv.problems.site import Data
 
 # Phase velocity is usually about this many times the group velocity.
@@ -57,10 +58,15 @@ class DispersionData(Data, stored_as="dispersion_points"):
     def target(
         self, stack: LayerStack, settings: DispersionSettings, device: Device | None
     ) -> DispersionTarget:
-        target = target_of(self.curves(settings), settings, stack)
+        curves = self.curves(settings)
+        # --spherical flattens each Earth instead. Near the surface, neither effect matters.
+        if settings.is_round and not settings.spherical and not stack.near_surface:
+            factors = standard_factors(curves, device, attenuating=settings.qs is None)
+            curves = replace(curves, factor=factors)
+        target = target_of(curves, settings, stack)
         if stack.near_surface and not stack.water:
             target = replace(target, least_excitation=LEAST_EXCITATION)
-        if noise_of(settings, stack.near_surface) != "correlated":
+        if settings.noise != "correlated":
             return target
         data, unstated = target.data, self.points[:, 5] <= 0
         if _takes_real_error(self.points, settings):
@@ -112,7 +118,7 @@ def in_band(points: Array, band: str) -> Array:
 def _takes_real_error(points: Array, settings: DispersionSettings) -> bool:
     """Whether the posterior gives some points the error of real curves, for want of their own."""
     near_surface = reach_of(DispersionData(points).curves(settings)).near_surface
-    is_default = settings.error_floor == AUTO and noise_of(settings, near_surface) == "correlated"
+    is_default = settings.error_floor == AUTO and settings.noise == "correlated"
     return near_surface and is_default and bool((points[:, 5] <= 0).any())
 
 
@@ -153,8 +159,10 @@ def target_of(curves: Curves, settings: DispersionSettings, stack: LayerStack) -
             "--anisotropy needs both Love and Rayleigh waves. Add the other, or leave it out."
         )
     loss = None
-    if settings.qs:
+    if isinstance(settings.qs, float):
         loss = np.tile([1 / QP_OVER_QS, 1], (len(stack.sources), 1)) / (np.pi * settings.qs)
         if stack.water:
             loss[0] = 0
-    return DispersionTarget(curves, Physics(settings.spherical, loss), settings.misfit == "qv")
+    return DispersionTarget(
+        curves, Physics(bool(settings.spherical), loss), settings.misfit == "qv"
+    )

@@ -19,7 +19,7 @@ def root_table(
     data: Curves, sampled: bool, correlation: Correlation | None = None
 ) -> dict[str, Array]:
     """The arguments of `dispersion_misfit`. Data at one period of one mode share its root."""
-    relative_error = data.sigma / data.velocity
+    relative_error, flat = data.sigma / data.velocity, data.velocity / data.factors
     spacing = np.minimum(SPACING_OVER_ERROR * relative_error, WIDEST_SPACING) * sampled
     # The filter of correlated errors runs along a whole curve, and so in one thread.
     most = len(spacing) if correlation else PERIODS_IN_SEGMENT
@@ -37,14 +37,14 @@ def root_table(
     hints = np.zeros((len(periods), 2))
     if sampled:
         # A chain's models lie near the data, which therefore show where to look.
-        hints[root_of[~group], 0] = data.velocity[~group]
+        hints[root_of[~group], 0] = flat[~group]
         hints[~wants_group, 1] = WIDEST_BRACKET
         np.minimum.at(hints[:, 1], root_of, BRACKET_OVER_ERROR * relative_error)
     filters = np.tile([0.0, 0.0, 1.0], (len(group), 1))
     if correlation:
         for curve in data.branches.values():
             filters[curve] = correlation.filter(data.period[curve])
-    rows = np.column_stack([data.velocity, 1 / data.sigma, group, way_back, filters])
+    rows = np.column_stack([flat, data.factors / data.sigma, group, way_back, filters])
     return {
         "segments": segments,
         "periods": period_rows(periods, wants_group, hints),

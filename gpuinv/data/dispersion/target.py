@@ -71,7 +71,7 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
             periods = self.data.period[rows]
             own = earths.for_love_waves() if branch.love else earths
             predicted[:, rows] = curves(device, own, periods, branch, self.physics)
-        return predicted
+        return predicted * self.data.factors
 
     def whitened(self, earths: Earths, device: Device | None) -> Array:
         return self.predict(earths, device) / self.data.sigma

@@ -46,7 +46,7 @@ def describe_stack(target: HkTarget, estimate: Estimate) -> Description:
         station=_station(target, site),
         sediment=_sediment_layer(target.stacking.sediment, site),
         errors=uncertainty.stated_errors(
-            surface, best, [estimate.values, plausible], floors, slopes
+            surface, best, [estimate.values, plausible], floors, slopes, target.vp_error
         ),
         support=peaks.support,
         causes=[doubt.cause for doubt in doubts],
@@ -98,7 +98,7 @@ def _answer_facts(details: HkDetails) -> dict[str, str]:
         facts["stated errors"] = (
             f"{errors.stack.moho:.2f} km and {errors.stack.vpvs:.3f} from the stack; "
             f"{errors.total.moho:.2f} km and {errors.total.vpvs:.3f} with {errors.vp:g} km/s in Vp"
-        )
+        ) + " and the sediment's errors" * bool(details.sediment and details.sediment.two_way_time)
     if support := details.support:
         facts["phases"] = (
             f"Ps {support.ps:.1f}, PpPs {support.ppps:.1f} and PpSs {support.ppss:.1f} "

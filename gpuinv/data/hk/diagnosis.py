@@ -19,14 +19,13 @@ from gpuinv.data.hk.surface import Surface
 from gpuinv.data.hk.target import HkTarget
 from gpuinv.data.hk.uncertainty import Peaks
 from gpuinv.data.receiver_functions.outsize import outsize_warning
+from gpuinv.data.receiver_functions.sea import LOWEST_LAND
 from gpuinv.errors import counted
 
 # In s/km. Teleseismic P has at most 0.08, and S at 85° has 0.09.
 LEAST_S_SLOWNESS = 0.09
 # Nearer than this, in degrees, P has such ray parameters too.
 REGIONAL = 30
-# In m. No land is lower.
-LOWEST_LAND = -450
 # A bootstrap of fewer traces has too few distinct resamples.
 FEW_TRACES = 10
 # Traces should hold the phases of any crust up to this Moho depth and Vp/Vs. Few are thicker.

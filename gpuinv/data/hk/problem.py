@@ -65,6 +65,7 @@ def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | Non
         site_headers=site_headers,
         stack_error=np.zeros(len(by_site)),
         resamples=settings.bootstrap,
+        vp_error=settings.vp_error,
     )
     problem = Problem(
         parameterisation=crust,

@@ -16,7 +16,8 @@ def answer(summary: Json, results: list[Json]) -> str:
             return f"None of these {len(results):,} stacks resolves the Moho: see the warnings."
         warned = sum(bool(result["warnings"]) for result in results)
         return (
-            f"From place to place the Moho is {min(depths):g} to {max(depths):g} km deep, by the "
+            f"From place to place the Moho is {min(depths):g} to {max(depths):g} km "
+            f"below the ground, by the "
             f"{len(depths):,} of {counted(len(results), 'stack')} that resolve it; "
             f"warnings concern {warned or 'none'}. In the table, each ± is {meaning}."
         )
@@ -31,10 +32,13 @@ def answer(summary: Json, results: list[Json]) -> str:
     vpvs = spread(best["vpvs"], errors.get("vpvs"))
     if result.get("causes"):
         return (
-            f"The stack peaks at a Moho of {moho} km and a Vp/Vs of {vpvs}, but see the warnings. "
-            f"Each ± is {meaning}."
+            f"The stack peaks at a Moho of {moho} km below the station and a Vp/Vs of {vpvs}, but "
+            f"see the warnings. Each ± is {meaning}."
         )
-    return f"The Moho is {moho} km deep and the crust's Vp/Vs is {vpvs}. Each ± is {meaning}."
+    return (
+        f"The Moho is {moho} km below the station and the crust's Vp/Vs is {vpvs}. "
+        f"Each ± is {meaning}."
+    )
 
 
 def _errors(result: Json) -> Json:

@@ -36,6 +36,8 @@ class HkTarget(Target, Kernel, Synthetic, stored_as="hk_stacks"):
     stack_error: Array
     # Of the bootstrap.
     resamples: int
+    # Of the assumed Vp, in km/s.
+    vp_error: float = 0.1
 
     name = "stack"
     reference_batch = 2**15

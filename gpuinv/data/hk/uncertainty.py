@@ -25,8 +25,9 @@ MOHO_CURVATURE_STEP = 0.4
 VPVS_CURVATURE_STEP = 0.015
 # Of the first difference in Vp, in km/s.
 VP_STEP = 1e-3
-# How well a crust's mean Vp is known without a survey, in km/s.
-VP_ERROR = 0.1
+# The errors of a sediment, as shares of: the delay of its conversion, its two-way time, and its
+# thickness, which rests on an assumed velocity. No delay is known better than LEAST_DELAY_ERROR s.
+SEDIMENT_ERRORS, LEAST_DELAY_ERROR = np.array([0.2, 0.1, 0.4]), 0.05
 
 
 @dataclass(frozen=True)
@@ -102,13 +103,40 @@ def stated_errors(
     samples: list[Array],
     floors: list[tuple[float, float]],
     slopes: MohoAndVpvs,
+    vp_error: float,
 ) -> Errors:
-    """The largest of the grid's step, the `floors`, and each sample's rms distance from `best`."""
+    """The stack's are the largest of the grid's step, the `floors`, and each sample's rms distance
+    from `best`. None is more than the rms distance of the whole range.
+    """
     spreads = [np.sqrt(((models - best)[:, :W1] ** 2).mean(axis=0)) for models in samples]
-    steps = _steps(surface)
-    stack = np.where(steps > 0, np.vstack([steps, *floors, *spreads]).max(axis=0), 0)
-    total = np.hypot(stack, VP_ERROR * np.array([slopes.moho, slopes.vpvs]))
-    return Errors(MohoAndVpvs(*stack), MohoAndVpvs(*total), VP_ERROR)
+    stack = np.vstack([_steps(surface), *floors, *spreads]).max(axis=0)
+    of_vp = vp_error * np.array([slopes.moho, slopes.vpvs])
+    total = np.linalg.norm([stack, of_vp, *_sediment_shifts(surface, best)], axis=0)
+    low, high = np.transpose([(axis.low, axis.high) for axis in surface.lattice.axes[:W1]])
+    most = np.hypot(best[:W1] - (low + high) / 2, (high - low) / 12**0.5)
+    stack, total = np.minimum([stack, total], most)
+    return Errors(MohoAndVpvs(*stack), MohoAndVpvs(*total), vp_error)
+
+
+def _sediment_shifts(surface: Surface, best: Array) -> list[Array]:
+    """The change in the Moho and in Vp/Vs for one error in each of the sediment's measures."""
+    stacking, site = surface.stacking, surface.site
+    if not stacking.cover.covers(site):
+        return []
+    conversion, _, two_way_time = stacking.cover.delays[site]
+    cover, slowness = stacking.cover.thickness[site], stacking.traces.mean_slowness(site)
+    of_conversion, of_two_way, of_cover = SEDIMENT_ERRORS * (conversion, two_way_time, cover)
+    of_conversion, of_two_way = np.hypot([of_conversion, of_two_way], LEAST_DELAY_ERROR)
+    thickness = best[MOHO] - cover
+    ps, ppps, _ = delays(thickness, best[VPVS], stacking.vp, slowness)
+
+    def shift(of_ps: float, of_ppps: float) -> Array:
+        p_leg, s_leg = (ppps + of_ppps + sign * (ps + of_ps) for sign in (-1, 1))
+        moved = thickness * p_leg / (ppps - ps)
+        vpvs = stacking.vp * np.hypot(s_leg / 2 / moved, slowness)
+        return np.array([moved - thickness, vpvs - best[VPVS]])
+
+    return [shift(-of_conversion, of_conversion), shift(0, of_two_way), np.array([of_cover, 0])]
 
 
 def curvature_errors(surface: Surface, best: Array, stack_error: float) -> MohoAndVpvs:

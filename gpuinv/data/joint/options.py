@@ -47,7 +47,9 @@ class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
         le=4.5,
     )
     amplitude: Literal["area", "peak", "fit"] | None = option(
-        None, "The traces' scaling: unit area, unit peak, or fitted.", shown="recognised, else fit"
+        None,
+        "The traces' scaling: unit area, unit peak, or fitted.",
+        shown="recognised, with a factor from 0.3 to 1.1 that is fitted",
     )
     ratio: float = option(1.0, "The misfit is ratio·RF + dispersion.", "X", gt=0)
     ratios: list[Positive] | None = option(

@@ -17,10 +17,11 @@ from gpuinv.data.joint.options import JointSettings
 from gpuinv.data.joint.waveforms import WaveformData, waveform_data
 from gpuinv.data.picks.joint_target import pick_data
 from gpuinv.data.ps_p.data import delay_data
+from gpuinv.data.receiver_functions.sea import sea_depth
 from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.errors import InputError
 from gpuinv.problems.rules import Rule, WeightedSum
-from gpuinv.problems.site import Survey
+from gpuinv.problems.site import Data, Survey
 from gpuinv.problems.target import ChiSquareTarget
 from gpuinv.runs.composing import USUAL_WORK, compose, weights_by_count
 
@@ -47,12 +48,24 @@ class JointRule(WeightedSum, stored_as="ratio_and_level"):
 def pose(settings: JointSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
     _check(settings)
     data = [each for read in READERS for each in read(settings)]
+    settings, data = _with_sea(settings, data)
     paired_only = all(isinstance(each, DispersionData | WaveformData) for each in data)
     # The receiver functions alone cost as much as a usual dispersion problem.
     sizing = (USUAL_WORK, LEAST_RUNS if paired_only else 1)
     return Survey(
         problem=compose(data, settings, ranges, device, partial(_rule, settings), *sizing)
     )
+
+
+def _with_sea(settings: JointSettings, data: list[Data]) -> tuple[JointSettings, list[Data]]:
+    """Takes the depth of the sea from the traces' headers, unless the user has given it."""
+    for number, each in enumerate(data if "water" not in settings.given else ()):
+        if isinstance(each, WaveformData) and (depth := sea_depth(each.reading.traces)):
+            settings = settings.changed(water=depth)
+            note = f"the headers put the station on the sea floor, {depth:.4g} km deep"
+            data[number] = replace(each, notes=(f"{note}; --water 0 says that it is on land",))
+            _check(settings)
+    return settings, data
 
 
 def _check(settings: JointSettings) -> None:
@@ -65,7 +78,7 @@ def _check(settings: JointSettings) -> None:
         raise InputError("the receiver functions hold the Ps−P delay already. Leave out --ps-p.")
     if settings.water and (settings.ellipticity or settings.picks is not None):
         raise InputError(
-            "ellipticity and picks are fitted only on dry land. Leave out them or --water."
+            "ellipticity and picks are fitted only on dry land. Leave them out, or give --water 0."
         )
     if settings.anisotropy and not has_dispersion:
         raise InputError("--anisotropy needs both Love and Rayleigh waves. Give --dispersion.")

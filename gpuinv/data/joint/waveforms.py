@@ -8,8 +8,11 @@ from gpuinv.data.joint.options import JointSettings
 from gpuinv.data.joint.window import default_window
 from gpuinv.data.receiver_functions.components import check_direct_p
 from gpuinv.data.receiver_functions.readers.folders import Reading
+from gpuinv.data.receiver_functions.readers.sac_dialects import GPUINV
 from gpuinv.data.receiver_functions.rotation import UNROTATED
+from gpuinv.data.receiver_functions.sea import echo_damping
 from gpuinv.data.receiver_functions.selection import select_traces
+from gpuinv.data.receiver_functions.stack import Stack
 from gpuinv.data.receiver_functions.stacks import stack_waveforms
 from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.earth.default_layers import Reach
@@ -42,14 +45,27 @@ class WaveformData(Data):
                 "--water, give radial receiver functions."
             )
         # Under water, the direct P is weak and the echoes are strong.
-        if settings.rotation is None and not settings.water:
+        # Our own radials are sure, though the deepest basins leave them as little P as a Q has.
+        are_ours = all(trace.dialect == f"SAC ({GPUINV.name})" for trace in self.reading.traces)
+        if settings.rotation is None and not settings.water and not are_ours:
             check_direct_p(stacks)
-        return WaveformTarget(tuple(stacks))
+        if settings.water:
+            stacks = [_with_fading_echoes(each, settings.water) for each in stacks]
+        learns_noise = settings.noise == "correlated"
+        if learns_noise and settings.amplitude is None:
+            stacks = [replace(each, may_be_shrunk=True) for each in stacks]
+        return WaveformTarget(tuple(stacks), learns_noise)
 
     def remarks(self) -> tuple[list[str], list[Diagnostic]]:
         """Stacking sets traces aside too, so the reading is asked last."""
         moved_out = [MOVED_OUT] * any(trace.moved_out for trace in self.reading.traces)
-        return self.reading.notes(), [*self.reading.warnings(), *moved_out]
+        return [*self.reading.notes(), *self.notes], [*self.reading.warnings(), *moved_out]
+
+
+def _with_fading_echoes(stack: Stack, sea: float) -> Stack:
+    return replace(
+        stack, echo_damping=echo_damping(stack.times, stack.amplitude, sea, stack.slowness)
+    )
 
 
 def waveform_data(settings: JointSettings) -> list[Data]:

@@ -113,6 +113,7 @@ def pick_data(settings: Any) -> list[Data]:
         return []
     names = (*PickSettings.options, "station_corrections")
     renamed = {"max_depth": settings.max_event_depth, "misfit": settings.pick_misfit}
+    renamed["spherical"] = bool(settings.spherical)
     own = TraveltimeSettings(**{name: getattr(settings, name) for name in names} | renamed)
     picks, remarks = read_picks(own)
     return [PickData(picks, own, notes=tuple(remarks.notes), diagnostics=tuple(remarks.warnings))]

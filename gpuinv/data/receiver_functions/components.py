@@ -14,7 +14,7 @@ from gpuinv.data.receiver_functions.rotation import (
     System,
     vs_for_incidence,
 )
-from gpuinv.data.receiver_functions.target import Stack
+from gpuinv.data.receiver_functions.stack import Stack
 from gpuinv.errors import InputError
 
 # The area of a trace's first seconds, under a Gaussian of this half-width in s, is the slope of

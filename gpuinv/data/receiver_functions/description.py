@@ -11,6 +11,8 @@ from gpuinv.problems.estimate import Description, Estimate, describe
 
 # Flat layers explain more of a sound station's power than this.
 POOR_FIT = 0.8
+# With a lower mean χ², what is left is the noise of the stack itself.
+BEYOND_NOISE = 1.5
 ALONE = Diagnostic(
     "receiver-functions-alone",
     "receiver functions alone trade depth against velocity. "
@@ -30,7 +32,7 @@ class StackFit:
 
     @property
     def text(self) -> str:
-        scaling = f"unit {self.scaling}"
+        scaling = f"unit {self.scaling}" + f" times {self.scale:.2f}" * bool(self.scale != 1)
         if self.scaling == "fit":
             scaling = f"scale fitted as {self.scale:.2f} of unit area"
         return (
@@ -47,10 +49,11 @@ class WaveformFit:
 
 @describe.register
 def describe_stacks(target: WaveformTarget, estimate: Estimate) -> Description:
-    fits, predicted = [], []
+    fits, predicted, mean_squares = [], [], []
     for stack in target.stacks:
         (trace,), (scale,) = stack.synthetics(estimate.earth, None)
         explained = 1 - ((stack.amplitude - trace) ** 2).sum() / (stack.amplitude**2).sum()
+        mean_squares.append(np.mean((stack.amplitude - trace) ** 2) / stack.sigma**2)
         predicted.append(trace)
         fits.append(
             StackFit(
@@ -69,12 +72,13 @@ def describe_stacks(target: WaveformTarget, estimate: Estimate) -> Description:
         arrays={"rf_predicted": np.concatenate(predicted)},
         facts={f"RF stack {number}": fit.text for number, fit in enumerate(fits, 1)},
     )
-    if overall < POOR_FIT:
+    if overall < POOR_FIT and max(mean_squares) > BEYOND_NOISE:
         description.diagnostics.append(
             diagnostic(
                 "power-unexplained",
                 estimate.model_name + " explains only {share:.0%} of the receiver functions' "
-                "power. Check their scaling, Gaussian and --rotation, or add layers.",
+                "power. Check their Gaussian and --rotation. If those are right, the ground is "
+                "not flat layers, or not those of this run.",
                 (target.name,),
                 share=overall,
             )

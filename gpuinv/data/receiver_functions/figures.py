@@ -7,7 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from gpuinv.common.arrays import Array
 from gpuinv.data.receiver_functions.description import WaveformFit
-from gpuinv.data.receiver_functions.target import Stack, WaveformTarget
+from gpuinv.data.receiver_functions.stack import Stack
+from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.output.report.extensions import figures
 from gpuinv.output.report.style import RED, SKY, Plot, legend_below, panels
 from gpuinv.output.view import View

@@ -23,26 +23,36 @@ def traces(
     slowness: float,
     gauss: float,
     rotation: Rotation = UNROTATED,
+    echo_damping: float = 0.0,
 ) -> Array:
-    """(models, times). NaN where P cannot travel in some layer, or Z has a real zero."""
+    """(models, times). NaN where P cannot travel in some layer, or Z has a real zero.
+
+    The sea's echoes fade at the rate `echo_damping`, in 1/s.
+    """
+    wave = slowness, rotation, echo_damping
     wet = earths.under_water
     if wet.any() and not wet.all():
         found: Array = np.empty((len(earths), len(times)))
         for alike in (wet, ~wet):
-            found[alike] = traces(device, earths[alike], times, slowness, gauss, rotation)
+            found[alike] = traces(device, earths[alike], times, slowness, gauss, *wave[1:])
         return found
     precise = Transform.precise(times, gauss)
     if device is None:
-        return _in_reference(earths, precise, slowness, rotation)
-    found = _on_device(device, earths, Transform(times, gauss), slowness, rotation)
+        return _in_reference(earths, precise, *wave)
+    found = _on_device(device, earths, Transform(times, gauss), *wave)
     doubtful = np.flatnonzero(np.isnan(found[:, 0]))
     if len(doubtful):
-        found[doubtful] = _in_reference(earths[doubtful], precise, slowness, rotation)
+        found[doubtful] = _in_reference(earths[doubtful], precise, *wave)
     return found
 
 
 def _on_device(
-    device: Device, earths: Earths, transform: Transform, slowness: float, rotation: Rotation
+    device: Device,
+    earths: Earths,
+    transform: Transform,
+    slowness: float,
+    rotation: Rotation,
+    echo_damping: float,
 ) -> Array:
     """NaN also where R/Z may not be causal."""
     times = transform.times
@@ -54,7 +64,14 @@ def _on_device(
             batch.values, earths.max_layers, water=bool(earths.under_water.any())
         )
         spectra = launch_spectra(
-            batch, on_device, transform, slowness, rotation, screened=True, advance=mirrored.advance
+            batch,
+            on_device,
+            transform,
+            slowness,
+            rotation,
+            echo_damping,
+            screened=True,
+            advance=mirrored.advance,
         )
         amplitudes = batch.rows(len(times))
         batch.run(
@@ -85,6 +102,7 @@ def launch_spectra(
     transform: Transform,
     slowness: float,
     rotation: Rotation,
+    echo_damping: float,
     screened: bool = False,
     advance: float = 0.0,
 ) -> Buffer:
@@ -101,6 +119,7 @@ def launch_spectra(
         stated_vs=rotation.vs,
         step_hz=1 / transform.period,
         damping=transform.damping,
+        echo_damping=echo_damping,
         frequencies=frequencies,
         screened=screened,
         advance=advance,
@@ -110,14 +129,16 @@ def launch_spectra(
 
 
 def _in_reference(
-    earths: Earths, transform: Transform, slowness: float, rotation: Rotation
+    earths: Earths, transform: Transform, slowness: float, rotation: Rotation, echo_damping: float
 ) -> Array:
     found = np.full((len(earths), len(transform.times)), np.nan)
     travelling = np.flatnonzero((earths.vp * slowness < 1).all(axis=1))
 
     def work(first: int, last: int) -> None:
         models = travelling[first:last]
-        radial, vertical = surface_motion(earths[models], slowness, transform.omega, rotation)
+        radial, vertical = surface_motion(
+            earths[models], slowness, transform.omega, rotation, echo_damping
+        )
         found[models] = ((radial / vertical) @ transform.matrix).real
         for model in models[causality.in_doubt(earths[models], slowness, rotation)]:
             earth = earths[model : model + 1]

@@ -33,7 +33,7 @@ def solid_part(earths: Earths) -> Earths:
 
 
 def surface_motion(
-    earths: Earths, slowness: float, omega: Array, rotation: Rotation
+    earths: Earths, slowness: float, omega: Array, rotation: Rotation, echo_damping: float = 0.0
 ) -> tuple[Array, Array]:
     """R and Z, rotated, as (models, frequencies), with Z up and time as exp(iωt).
 
@@ -44,7 +44,8 @@ def surface_motion(
     radial = row[:, :, 1]
     vertical = row[:, :, 0]
     if earths.under_water.any():
-        radial = radial + row[:, :, 3] * _stress_of_sea(earths.layers[:, 0], slowness, omega)
+        stress = _stress_of_sea(earths.layers[:, 0], slowness, omega - 1j * echo_damping)
+        radial = radial + row[:, :, 3] * stress
     mixed = rotation.mixing(earths, slowness) @ np.stack([radial, vertical], axis=1)
     return mixed[:, 0], mixed[:, 1]
 

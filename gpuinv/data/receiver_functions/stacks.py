@@ -13,7 +13,7 @@ from gpuinv.data.receiver_functions.outsize import outsize_warning
 from gpuinv.data.receiver_functions.readers.folders import Reading
 from gpuinv.data.receiver_functions.readers.trace import ReceiverTrace
 from gpuinv.data.receiver_functions.rotation import UNROTATED, System
-from gpuinv.data.receiver_functions.target import Stack
+from gpuinv.data.receiver_functions.stack import Stack
 from gpuinv.errors import InputError, counted, examples
 
 # Ray parameters further apart than this, in s/km, are not averaged.
@@ -143,6 +143,7 @@ def _stack(traces: list[ReceiverTrace], window: tuple[float, float], scaling: st
         traces=len(traces),
         scaling=scaling,
         independent=(times[-1] - times[0]) * gauss / CORRELATION_BY_GAUSS,
+        slowness_spread=float(np.std([trace.slowness for trace in traces])),
     )
 
 

@@ -31,6 +31,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "locate": PICKS,
     "hk": {
         "vp": 6.3,
+        "vp_error": 0.1,
         "weights": [0.7, 0.2, 0.1],
         "bootstrap": 1000,
         "phase_weighted": False,
@@ -38,7 +39,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "sediment_vp": 3.0,
     },
     "dispersion": DISPERSION,
-    "joint": DISPERSION | {"window": [-5.0, 20.0], "ratio": 1.0},
+    "joint": DISPERSION | {"window": [-5.0, 20.0], "ratio": 1.0, "noise": "scaled"},
 }
 HK_RANGES = {"moho": "20:60:0.1", "vpvs": "1.6:2:0.005"}
 # Only the study of a run has all of these, and then it has every parameter's range too.

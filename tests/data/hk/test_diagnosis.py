@@ -170,4 +170,9 @@ def test_a_study_of_format_1_keeps_its_ranges_and_its_direct_p():
 
 def test_a_sample_of_the_blind_trial(tmp_path):
     outcomes = blind.trial(tmp_path, stations=15, seed=3)
-    assert all(outcome.honest for outcome in outcomes) and blind.report(outcomes)
+    # Of 15 stations, 0.7 are expected beyond two errors in each of the two parameters.
+    assert sum(outcome.right for outcome in outcomes) >= 12
+    assert blind.median_error(outcomes) < blind.LARGEST_MEDIAN_ERROR
+    for outcome in outcomes:
+        miss = abs(outcome.result["best"]["parameters"]["moho"] - outcome.truth.moho)
+        assert miss < 3 * outcome.result["errors"]["total"]["moho"]

@@ -107,7 +107,7 @@ def test_the_errors(demo, finished):
 def test_a_few_stray_resamples_do_not_set_the_error(run, data, seed):
     result = run.result("hk", data / "rf/z16a-ears", "--seed", seed)
     assert result["bootstrap"]["share_at_best"] < 1
-    assert result["errors"]["total"]["moho"] < 1.2 and result["ps_p"]["error"] < 0.1
+    assert result["errors"]["stack"]["moho"] < 1.0 and result["ps_p"]["error"] < 0.1
 
 
 def test_two_peaks(run, tmp_path):
@@ -248,3 +248,28 @@ def test_a_free_weight_grid_ends_at_a_corner(run, tmp_path):
     )
     with h5py.File("run.h5") as file:
         assert json.loads(file["summary"][()])["results"][0] == result
+
+
+@pytest.mark.parametrize(("name", "truth"), [("shield", 50), ("andes", 64)])
+def test_the_errors_allow_for_an_unknown_vp(run, faults, name, truth):
+    """These crusts have a Vp that is over two deviations from the assumed one."""
+    result = run.result("hk", faults / "stations" / name)
+    assert (
+        abs(result["best"]["parameters"]["moho"] - truth) < 2.5 * result["errors"]["total"]["moho"]
+    )
+    known = run.result("hk", faults / "stations" / name, "--vp-error", 0)["errors"]
+    assert known["total"] == known["stack"] and result["datum"] == "ground"
+
+
+def test_no_error_is_larger_than_the_range_allows(run, tmp_path):
+    folder = write_station(tmp_path / "rf", traces=-crust_traces())
+    errors = run.result("hk", folder, "--range", "moho=30:40", "--range", "vpvs=1.75")["errors"]
+    assert 2 < errors["total"]["moho"] < 6 and errors["total"]["vpvs"] == 0
+
+
+def test_a_sediment_adds_its_own_errors(run, tmp_path):
+    basin = ([1, 32, 0], [2.2, 6.3, 8.1], [0.8, 3.6, 4.5], [2.1, 2.8, 3.3])
+    folder = write_station(tmp_path / "rf", traces=crust_traces(crust=basin))
+    result = run.result("hk", folder, "--sediment", "auto", "--vp-error", 0)
+    stack, total = (result["errors"][name]["moho"] for name in ("stack", "total"))
+    assert total > stack + 0.5 and abs(result["best"]["parameters"]["moho"] - 33) < 2 * total
