@@ -65,7 +65,7 @@ class BoxProposal(Proposal):
         self.prior: Box = prior
         self.width = prior.high - prior.low
 
-    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, float]:
+    def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:
         count, free = len(chains.states), np.flatnonzero(self.width)
         each, proposed = np.arange(count), chains.states.copy()
         if not len(free):

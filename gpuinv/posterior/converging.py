@@ -13,7 +13,7 @@ from gpuinv.posterior.tempering import LADDERS, Ladders, Tempered
 # This share of the steps is discarded.
 BURN_IN = 1 / 4
 # The step of the first check. Chains that start from a Laplace approximation need less burn-in.
-FIRST_CHECK, LAPLACE_FIRST_CHECK = 3000, 1000
+FIRST_CHECK, LAPLACE_FIRST_CHECK = 3000, 400
 # Each check comes this many times later than the last.
 CHECK_GROWTH = 1.2
 # A check first takes the quantities at this stride. Usually one fails, which spares the rest.

@@ -17,11 +17,12 @@ from gpuinv.earth.parameterisation import Parameterisation
 from gpuinv.earth.profiles import DEEPEST_MOHO
 from gpuinv.earth.whole_earths import WholeEarths
 from gpuinv.posterior.bounds import Bounded
-from gpuinv.posterior.box import Box, BoxProposal
+from gpuinv.posterior.box import Box
 from gpuinv.posterior.crustal_prior import ANY_VS, CrustalVs
 from gpuinv.posterior.free_layers import CRUST_VPVS_RANGE, FreeLayers
 from gpuinv.posterior.jacobian import Jacobian
 from gpuinv.posterior.layer_moves import LayerProposal
+from gpuinv.posterior.mixture_proposal import box_proposal
 from gpuinv.posterior.prior import Proposal
 from gpuinv.posterior.sensitivity import Sensitivity
 from gpuinv.posterior.states import LayerStates
@@ -91,7 +92,8 @@ class FixedLayerModel(Model):
         super().__init__(problem)
         low, high = np.transpose(problem.bounds)
         inside = problem.laplace.posterior_draws if problem.laplace else None
-        self.proposal = BoxProposal(Box(low, high, self.parameterisation.valid, inside))
+        box = Box(low, high, self.parameterisation.valid, inside)
+        self.proposal = box_proposal(box, problem.laplace)
         self.scored = self.parameterisation
 
     def earths(self, states: Array) -> Earths:

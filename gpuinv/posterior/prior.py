@@ -63,6 +63,8 @@ class Proposal(ABC):
 
     prior: Prior
     uses_archive: ClassVar[bool] = False
+    # With none, the chains step on the host, and only their misfits are scored on the device.
+    has_kernel: ClassVar[bool] = True
 
     @abstractmethod
     def propose(self, chains: Chains, random: np.random.Generator) -> tuple[Array, Array | float]:

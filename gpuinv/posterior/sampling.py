@@ -14,6 +14,7 @@ from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.host_steps import step_on_host
 from gpuinv.posterior.likelihood import Likelihood
 from gpuinv.posterior.model import model_of
+from gpuinv.posterior.short_chains import run_short_chains
 from gpuinv.posterior.step_blocks import BlockResult, StepBlock, Stepper
 from gpuinv.posterior.tempering import Ladders, Tempered
 from gpuinv.problems.problem import Problem
@@ -63,7 +64,7 @@ class Sampling:
 
     def stepper_on(self, workers: Workers) -> Stepper:
         """Returns a stepper that shares the ladders among `workers`, if the data have kernels."""
-        if self.likelihood.engine.device is None:
+        if self.likelihood.engine.device is None or not self.model.proposal.has_kernel:
             return self.host_stepper
         return lambda block: BlockResult.join(workers.share(self.steps, block.split))
 
@@ -72,7 +73,7 @@ class Sampling:
         stepper = stepper or self.stepper_on(self.likelihood.engine)
         posterior = partial(Tempered, self.model.proposal, self.misfits, self.likelihood.terms)
         if self.problem.laplace is not None:
-            # A nearly linear problem has no barriers for hot chains to cross.
+            # The chains start all over the posterior, so hot ones have nothing to find.
             return posterior(np.ones(1), stepper, self.problem.laplace.posterior_draws)
         targets = self.likelihood.targets
         data = sum(target.count for target in targets if isinstance(target, ChiSquareTarget))
@@ -100,7 +101,9 @@ class Sampling:
         -------
         The states at temperature 1 after the burn-in, with their convergence statistics.
         """
-        return converge(self.tempered(stepper), self.reported, samples, seed, tick)
+        steps = self.problem.laplace.short_chains if self.problem.laplace else 0
+        sample = partial(run_short_chains, steps) if steps else converge
+        return sample(self.tempered(stepper), self.reported, samples, seed, tick)
 
     def misfits(self, states: Array) -> Array:
         """Returns (states, targets) misfits, which are infinite where a state cannot be scored."""
