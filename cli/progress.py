@@ -1,17 +1,39 @@
-"""The progress bar, which appears only on a terminal."""
+"""The progress bar on a terminal. Elsewhere, a long run writes a line now and then."""
 
+import logging
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Update = Callable[[int, int | None, float], None]
+# In s.
+BETWEEN_LINES = 60
+
+
+def _line_writer(unit: str) -> Update:
+    began = last = time.monotonic()
+
+    def update(done: int, total: int | None, best: float) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last < BETWEEN_LINES:
+            return
+        from gpuinv.runs.forecast import duration
+
+        last, text = now, f"{done:,} {unit} after {duration(now - began)}"
+        if total and 0 < done < total:
+            text += f"; about {duration((now - began) * (total - done) / done)} to go"
+        logging.getLogger("gpuinv").info("%s.", text)
+
+    return update
+
 
 @contextmanager
-def progress_bar(unit: str = "models") -> Iterator[Callable[[int, int | None, float], None] | None]:
-    """Yield update(done, total, best misfit), or None. A GPU's compiling gets a bar of its own."""
+def progress_bar(unit: str = "models") -> Iterator[Update]:
+    """Yield update(done, total, best misfit). A GPU's compiling gets a bar of its own."""
     if not sys.stderr.isatty():
-        yield None
+        yield _line_writer(unit)
         return
     from rich.console import Console
     from rich.progress import (
