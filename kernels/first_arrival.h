@@ -6,6 +6,14 @@
 // The head wave along the top of layer k has p = 1/v_k, and exists past its critical distance
 // where layer k is faster than all that the ray crosses. The direct ray's p comes from Newton's
 // method. The top layer extends upward to any station; the last one is the half-space.
+//
+// A labelled phase is the earliest ray whose deepest point lies between two interfaces. If no head
+// wave runs there yet, it is the reflection from the upper one, with which that head wave begins.
+
+// Pg as the upper crust's wave, and as the earliest crustal wave; Pb; Pn; PmP.
+enum { FIRST_ARRIVAL, UPPER_CRUSTAL, CRUSTAL, LOWER_CRUSTAL, MANTLE, REFLECTED };
+// In km/s: the mantle and the lower crust each start with the first layer that is faster.
+constexpr float MANTLE_THRESHOLD = 7.5001f, LOWER_CRUST_THRESHOLD = 6.5001f;
 
 struct Arrival {
   Real time, by_distance, by_depth;
@@ -21,6 +29,8 @@ struct Layers {
   int runtime_count;
   Real top[CAPACITY], slowness[CAPACITY];
   Real vertical_table[CAPACITY][TABLE], tangent_table[CAPACITY][TABLE];
+  // The depths of the lower crust and of the mantle, which only labelled phases need.
+  Real conrad, moho;
 
   INLINE int count() const { return N ? N : runtime_count; }
 
@@ -37,6 +47,27 @@ struct Layers {
     for (int k = 1; k < count(); k++)
       for (int i = 0; i < k && i < TABLE; i++)
         critical_ray(k, i, vertical_table[k][i], tangent_table[k][i]);
+  }
+
+  // From the P slownesses. Where no layer is fast enough, the last one that is left stands in.
+  INLINE void find_boundaries() {
+    moho = top[count() - 1];
+    for (int k = count() - 2; k > 0; k--)
+      moho = select(slowness[k] < 1.f / MANTLE_THRESHOLD, top[k], moho);
+    conrad = moho;
+    for (int k = count() - 2; k > 0; k--) {
+      Mask lower = (conrad == moho) | (slowness[k] < 1.f / LOWER_CRUST_THRESHOLD);
+      conrad = select(lower & (top[k] < moho), top[k], conrad);
+    }
+  }
+
+  // How many layers some lane has above this depth; those below would add only zeros. A GPU takes
+  // them all, since its loops need a count that is known when compiling.
+  INLINE int count_above(Real depth) const {
+    if (N > 0 || LANES == 1) return count();
+    int above = 1;
+    while (above < count() && any(depth > top[above])) above++;
+    return above;
   }
 
   INLINE void head_ray(int k, int i, Real& vertical, Real& tangent) const {
@@ -84,13 +115,13 @@ struct Source {
 // method rises to the root from below. T is stationary in p, so its error is of second order.
 template <int N>
 INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const Real* crossed,
-                        Real fastest, Real distance, Mask active) {
+                        int count, Real fastest, Real distance, Mask active) {
   Real reach[Layers<N>::CAPACITY], bending[Layers<N>::CAPACITY];
   // A film more of the fastest layer keeps divisions finite for a source on an interface. It
   // thins with the distance, so as not to show at the scale of a site.
   Real film = 1e-6f * clamp(distance, 1e-6f, 1.f);
   Real steep = splat(0.f), straight = film, saturated = splat(0.f);
-  for (int i = 0; i < layers.count(); i++) {
+  for (int i = 0; i < count; i++) {
     Real ratio = smaller(fastest / layers.slowness[i], 1.f);
     reach[i] = crossed[i] * ratio;
     bending[i] = (1.f - ratio) * (1.f + ratio);
@@ -101,7 +132,7 @@ INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const 
   Real t = larger(distance / (steep + film), (distance - saturated) / straight);
   for (int iteration = 0; iteration < 24 && any(active); iteration++) {
     Real spread = film, slope = film;
-    for (int i = 0; i < layers.count(); i++) {
+    for (int i = 0; i < count; i++) {
       Real cosine = inverse_root(1.f + bending[i] * t * t), share = reach[i] * cosine;
       spread += share;
       slope += share * cosine * cosine;
@@ -117,14 +148,19 @@ INLINE Arrival bent_ray(const Layers<N>& layers, const Source<N>& source, const 
     return square * inverse_root(square);
   };
   Real time = p * distance;
-  for (int i = 0; i < layers.count(); i++) time += crossed[i] * vertical(layers.slowness[i]);
+  for (int i = 0; i < count; i++) time += crossed[i] * vertical(layers.slowness[i]);
   return {time, p, vertical(source.slowness)};
 }
 
+// The depths between which a labelled phase has its deepest point.
+struct Window {
+  Real upper, lower;
+};
+
 // The earliest head wave; an infinite time if there is none.
-template <int N>
+template <bool LABELLED, int N>
 INLINE Arrival head_wave(const Layers<N>& layers, const Source<N>& source, float receiver,
-                         Real distance, Mask buried) {
+                         Real distance, Mask buried, Window window) {
   Arrival head = {infinity(), splat(0.f), splat(0.f)};
   bool some_buried = any(buried);
   for (int k = 1; k < layers.count(); k++) {
@@ -144,6 +180,10 @@ INLINE Arrival head_wave(const Layers<N>& layers, const Source<N>& source, float
       intercept = select(buried, time, intercept), critical = select(buried, reach, critical);
     }
     Real time = select(distance >= critical, layers.slowness[k] * distance + intercept, infinity());
+    if (LABELLED) {
+      Mask inside = (layers.top[k] >= window.upper) & (layers.top[k] < window.lower);
+      time = select(inside, time, infinity());
+    }
     Mask earlier = time < head.time;
     head.by_distance =
         k > 1 ? select(earlier, layers.slowness[k], head.by_distance) : layers.slowness[1];
@@ -154,11 +194,11 @@ INLINE Arrival head_wave(const Layers<N>& layers, const Source<N>& source, float
   return head;
 }
 
-template <int N>
-INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, float receiver,
-                             Real distance, Mask wanted) {
+template <bool LABELLED, int N>
+INLINE Arrival earliest(const Layers<N>& layers, const Source<N>& source, float receiver,
+                        Real distance, Mask wanted, Window window) {
   Real floor = layers.count() > 1 ? layers.top[1] : infinity(), rise = source.depth - receiver;
-  Arrival head = head_wave(layers, source, receiver, distance, receiver > floor);
+  Arrival head = head_wave<LABELLED>(layers, source, receiver, distance, receiver > floor, window);
 
   // At the station's own level ∂T/∂z vanishes, and a hypocentre that got there could never leave.
   // Taking the slope at 0.5 km keeps its sign and changes no traveltime.
@@ -166,17 +206,27 @@ INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, f
   Real length = square * inverse, per_km = layers.slowness[0] * inverse;
   Real time = layers.slowness[0] * length, by_distance = per_km * distance;
   Real by_depth = per_km * larger(magnitude(rise), smaller(0.5f * length, 0.5f));
-  Mask deep = wanted & (larger(source.depth, receiver) > floor);
+  Real deepest = larger(source.depth, receiver);
+  Mask deep = wanted & (deepest > floor);
+  if (LABELLED) {
+    Mask reflected = deepest < window.upper;
+    deep = deep | (wanted & reflected), rise = select(reflected, -1.f, rise);
+    deepest = larger(deepest, window.upper);
+  }
   if (any(deep)) {
     Real crossed[Layers<N>::CAPACITY], fastest = source.slowness;
-    for (int i = 0; i < layers.count(); i++) {
-      crossed[i] = magnitude(source.clipped[i] - layers.clip_to_layer(i, splat(receiver)));
+    int count = layers.count_above(deepest);
+    for (int i = 0; i < count; i++) {
+      Real station = layers.clip_to_layer(i, splat(receiver));
+      Real bottom = layers.clip_to_layer(i, deepest);
+      crossed[i] = LABELLED ? (bottom - source.clipped[i]) + (bottom - station)
+                            : magnitude(source.clipped[i] - station);
       fastest = select(crossed[i] > 0.f, smaller(layers.slowness[i], fastest), fastest);
     }
     Mask needed = deep & (fastest * length < head.time);
     time = select(deep, infinity(), time);
     if (any(needed)) {
-      Arrival bent = bent_ray(layers, source, crossed, fastest, distance, needed);
+      Arrival bent = bent_ray(layers, source, crossed, count, fastest, distance, needed);
       time = select(needed, bent.time, time), by_depth = select(needed, bent.by_depth, by_depth);
       by_distance = select(needed, bent.by_distance, by_distance);
     }
@@ -184,6 +234,35 @@ INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, f
   Mask refracted = head.time < time;
   return {smaller(head.time, time), select(refracted, head.by_distance, by_distance),
           select(refracted, head.by_depth, with_sign_of(rise, by_depth))};
+}
+
+template <int N>
+INLINE Arrival first_arrival(const Layers<N>& layers, const Source<N>& source, float receiver,
+                             Real distance, Mask wanted) {
+  return earliest<false>(layers, source, receiver, distance, wanted, {-infinity(), infinity()});
+}
+
+template <int N>
+SHARED Arrival labelled_arrival(const Layers<N>& layers, const Source<N>& source, float receiver,
+                                Real distance, Mask wanted, int path) {
+  Window window = {-infinity(), layers.moho};
+  if (path == UPPER_CRUSTAL) window.lower = layers.conrad;
+  if (path == LOWER_CRUSTAL)
+    window.upper = select(layers.conrad < layers.moho, layers.conrad, window.upper);
+  if (path == MANTLE) window.lower = infinity();
+  if (path == MANTLE || path == REFLECTED) window.upper = layers.moho;
+  return earliest<true>(layers, source, receiver, distance, wanted, window);
+}
+
+// Only layers whose count is left open take labels, which keeps the papers' kernels lean.
+template <int N>
+INLINE Arrival arrival_on(int path, const Layers<N>& layers, const Source<N>& source,
+                          float receiver, Real distance, Mask wanted) {
+  if constexpr (N == 0) {
+    if (path != FIRST_ARRIVAL)
+      return labelled_arrival(layers, source, receiver, distance, wanted, path);
+  }
+  return first_arrival(layers, source, receiver, distance, wanted);
 }
 
 // Rows of `model`: the layer tops, then a set of velocities for each phase.

@@ -11,7 +11,7 @@
 constexpr float SEARCH_TOLERANCE = 1e-3f;
 
 struct Ray {
-  float east, north, depth, p_time, p_weight, s_time, s_weight, lag, lag_weight;
+  float east, north, depth, p_time, p_weight, s_time, s_weight, lag, lag_weight, path;
 };
 
 struct Hypocentre {
@@ -114,7 +114,8 @@ struct UniformRatio {
       Arrival arrival[RAYS_AT_ONCE];
       for (int r = 0; r < count; r++) bearing[r].aim(rays[r], at);
       for (int r = 0; r < count; r++)
-        arrival[r] = first_arrival(p, source, rays[r].depth, bearing[r].distance, wanted);
+        arrival[r] =
+            arrival_on(int(rays[r].path), p, source, rays[r].depth, bearing[r].distance, wanted);
       for (int r = 0; r < count; r++) {
         const Ray& ray = rays[r];
         const Arrival& a = arrival[r];
@@ -131,14 +132,22 @@ struct UniformRatio {
 struct SeparatePhases {
   Layers<0> p, s;
 
+  INLINE void find_boundaries() {
+    p.find_boundaries();
+    s.conrad = p.conrad, s.moho = p.moho;
+  }
+
   INLINE void trace(Event event, const Hypocentre& at, Mask wanted, Sums& sums) const {
     Source<0> p_source(p, at.depth), s_source(s, at.depth);
     Real rp, rs, rd;
     for (const Ray* ray = event.first; ray < event.last; ray++) {
       Bearing bearing;
       bearing.aim(*ray, at);
-      Arrival a = first_arrival(p, p_source, ray->depth, bearing.distance, wanted);
-      Arrival b = first_arrival(s, s_source, ray->depth, bearing.distance, wanted);
+      Arrival a = {splat(0.f), splat(0.f), splat(0.f)}, b = a;
+      if (ray->p_weight + ray->lag_weight > 0.f)
+        a = arrival_on(int(ray->path), p, p_source, ray->depth, bearing.distance, wanted);
+      if (ray->s_weight + ray->lag_weight > 0.f)
+        b = arrival_on(int(ray->path), s, s_source, ray->depth, bearing.distance, wanted);
       event.add_residuals(sums, *ray, at.time, a.time, b.time, rp, rs, rd);
       Real of_p = splat(ray->p_weight), of_s = splat(ray->s_weight);
       sums.add_gradient(bearing, a.by_distance, a.by_depth, of_p, rp, of_p);
@@ -238,6 +247,7 @@ INLINE Mask read_parameters(UniformRatio<N>& crust, Input values, int count) {
     valid = valid & (p.top[i] > p.top[i - 1] + 1e-4f);
   }
   p.prepare();
+  if (N == 0) p.find_boundaries();
   return valid;
 }
 
@@ -303,17 +313,20 @@ KERNEL(traveltime_misfit, const float* values, int layers, const float* rays, co
   }
 }
 
-// Part: one starting point. Writes east, north, depth, origin time and the sum of squares.
+// Part: one starting point. Writes east, north, depth, origin time and the sum of squares. With
+// `hold_depth`, the event stays at the depth of its start.
 KERNEL(relocate, const float* models, int layers, const float* rays, const int* first_ray,
        const float* depth_range, const int* held, const float* starts, const int* event_of_start,
-       int start_count, float tolerance, float* hypocentres) {
+       int start_count, float tolerance, int hold_depth, float* hypocentres) {
   for (Work work(LAUNCH); work.next();) {
     SeparatePhases crust;
     Input model(models, 3 * layers, work.model);
     read_layers(crust.p, model, layer_count(layers), 0);
     read_layers(crust.s, model, layer_count(layers), 1);
+    crust.find_boundaries();
     Hypocentre at = read_start(starts, work.part);
     Event event = read_event(rays, first_ray, depth_range, held, event_of_start[work.part]);
+    if (hold_depth) event.shallowest = event.deepest = starts[4LL * work.part + 2];
     Real squares = descend(crust, event, at, tolerance, always());
     Output out(hypocentres, 5 * start_count, work.model);
     int row = 5 * work.part;

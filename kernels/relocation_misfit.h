@@ -1,10 +1,11 @@
 // The misfit of picks in any batch of Earths, with station corrections c of each Earth's own:
 //
-//   S = Σ w·(observed − t0 − T − c)² + Σ λ·c².
+//   S = Σ w·(observed − t0 − T − c)² + cᵀ·Λ·c.
 //
 // Events are relocated with the reference corrections c₀. Their residuals pull on the corrections
-// with b = Σ w·r, and c = c₀ + M·(b − λ·c₀) is least squares but for the change of the rays, which
+// with b = Σ w·r, and c = c₀ + M·(b − Λ·c₀) is least squares but for the change of the rays, which
 // is of second order. The events are then relocated with c, so S is always that of a real solution.
+// M is a diagonal plus a few outer products, so that its cost grows only as the stations do.
 
 // Rows of `affine` are the coefficients of the parameters and a constant. Three for each layer give
 // its thickness, its Vp, and its Vs or, if `uniform`, Vp/Vs. Then come `margins` that must be ≥ 0.
@@ -56,7 +57,7 @@ struct Passes {
   int stage;
   const float* starts;
   const int* first_start;
-  // Four rows an event, which the first pass leaves for the second.
+  // Four rows an event, which the first pass leaves for the second, and the second for the host.
   Output hypocentres;
   float* gradients;
 };
@@ -81,7 +82,7 @@ INLINE Real refit(const Crust& crust, Event event, int e, const Passes& p, Mask 
             select(better, at.depth, best.depth), select(better, at.time, best.time)};
     least = smaller(squares, least);
   }
-  if (p.stage == FIRST_PASS) {
+  if (p.stage != ONLY_PASS) {
     p.hypocentres.set(4 * e, best.east), p.hypocentres.set(4 * e + 1, best.north);
     p.hypocentres.set(4 * e + 2, best.depth), p.hypocentres.set(4 * e + 3, best.time);
   }
@@ -115,12 +116,14 @@ KERNEL(relocation_misfit, const float* models, int layers, float surface, int un
     if (uniform) {
       UniformRatio<0> crust;
       read_earth(crust.p, model, count, surface, 1);
+      crust.p.find_boundaries();
       crust.ratio = select(valid, model[1] / model[2], 2.f);
       total = squares_in(crust);
     } else {
       SeparatePhases crust;
       read_earth(crust.p, model, count, surface, 1);
       read_earth(crust.s, model, count, surface, 2);
+      crust.find_boundaries();
       total = squares_in(crust);
     }
     Output(parts, rows, work.model).set(work.part, select(valid, total, infinity()));
@@ -140,20 +143,69 @@ KERNEL(sum_gradients, const float* gradients, int ray_count, const int* station_
   }
 }
 
-// Part: a correction. Writes c − c₀ to `delays`, and λ·c² to the last rows of the parts. A row of
-// `solver` is that of M, then −M·λ·c₀, c₀ and λ.
-KERNEL(solve_corrections, const float* sums, int corrections, const float* solver, float* delays,
-       float* parts, int rows) {
+// Part: one of the `rank` vectors of M, each a row of `vectors`.
+KERNEL(project_gradients, const float* sums, int corrections, const float* vectors, int rank,
+       float* projections) {
   for (Work work(LAUNCH); work.next();) {
     Input gradient(sums, corrections, work.model);
-    const float* row = solver + (long long)work.part * (corrections + 3);
-    Real change = splat(row[corrections]);
-    for (int n = 0; n < corrections; n++) change += row[n] * gradient[n];
-    // An Earth that is ruled out has left meaningless gradients.
-    change = select(magnitude(change) < 1e3f, change, 0.f);
-    Output(delays, corrections, work.model).set(work.part, change);
-    Real whole = row[corrections + 1] + change;
-    Output(parts, rows, work.model)
-        .set(rows - corrections + work.part, row[corrections + 2] * whole * whole);
+    const float* row = vectors + (long long)work.part * corrections;
+    Real p = splat(0.f), s = splat(0.f);
+    for (int n = 0; n < corrections; n += 2)
+      p += row[n] * gradient[n], s += row[n + 1] * gradient[n + 1];
+    Output(projections, rank, work.model).set(work.part, p + s);
+  }
+}
+
+// A row of `solver` has a correction's factor of each projection, and then these: its entry in the
+// diagonal of M, in −M·Λ·c₀ and in c₀, and those of Λ with its station's P and S.
+enum { OF_GRADIENT, OFFSET, REFERENCE, PRIOR_WITH_P, PRIOR_WITH_S, SOLVER_COLUMNS };
+
+// Part: a station. Writes c − c₀ to `delays`, and its share of cᵀ·Λ·c to the last rows of `parts`.
+KERNEL(solve_corrections, const float* sums, const float* projections, int corrections, int rank,
+       const float* solver, float* delays, float* parts, int rows) {
+  for (Work work(LAUNCH); work.next();) {
+    Input gradient(sums, corrections, work.model), projection(projections, rank, work.model);
+    int first = 2 * work.part;
+    const float* of_p = solver + (long long)first * (rank + SOLVER_COLUMNS);
+    const float* of_s = of_p + rank + SOLVER_COLUMNS;
+    Real p = splat(0.f), s = splat(0.f);
+    for (int n = 0; n < rank; n++) p += of_p[n] * projection[n], s += of_s[n] * projection[n];
+    auto corrected = [&](Real change, const float* own, int row) INLINED {
+      change += own[OF_GRADIENT] * gradient[row] + own[OFFSET];
+      // An Earth that is ruled out has left meaningless gradients.
+      change = select(magnitude(change) < 1e3f, change, 0.f);
+      Output(delays, corrections, work.model).set(row, change);
+      return own[REFERENCE] + change;
+    };
+    of_p += rank, of_s += rank;
+    p = corrected(p, of_p, first), s = corrected(s, of_s, first + 1);
+    Real penalty = p * (of_p[PRIOR_WITH_P] * p + of_p[PRIOR_WITH_S] * s) +
+                   s * (of_s[PRIOR_WITH_P] * p + of_s[PRIOR_WITH_S] * s);
+    Output(parts, rows, work.model).set(rows - corrections / 2 + work.part, penalty);
+  }
+}
+
+// The layers' prior goes to one `row` of `parts`: |R·ln(values/centre)|², where R is `prior_root`,
+// and Student's term for each fall in ln Vp between the first `stacked` parameters.
+KERNEL(prior_penalty, const float* values, int parameters, const float* prior_centre,
+       const float* prior_root, int terms, int stacked, float fall_weight, float fall_square,
+       float* parts, int rows, int row) {
+  for (Work work(LAUNCH); work.next();) {
+    Input given(values, parameters, work.model);
+    Real penalty = splat(0.f);
+    for (int term = 0; term < terms; term++) {
+      const float* factors = prior_root + term * parameters;
+      Real sum = splat(0.f);
+      for (int n = 0; n < parameters; n++)
+        if (factors[n] != 0.f) sum += factors[n] * logarithm(given[n] / prior_centre[n]);
+      penalty += sum * sum;
+    }
+    for (int n = 1; n < stacked; n++) {
+      float allowed = prior_centre[n - 1] / prior_centre[n];
+      Real ratio = given[n - 1] / given[n] / (allowed > 1.f ? allowed : 1.f);
+      Real fall = logarithm(larger(ratio, 1.f));
+      penalty += fall_weight * logarithm(1.f + fall * fall / fall_square);
+    }
+    Output(parts, rows, work.model).set(row, penalty);
   }
 }

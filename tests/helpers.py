@@ -18,6 +18,9 @@ from gpuinv.runs.study import read_study
 ROOT = Path(__file__).parents[1]
 GPUINV = [sys.executable, "-m", "gpuinv"]
 TABLE_1_OPTIONS = [f"--range={name}={text}" for name, text in TABLE_1.items()]
+# The papers' problem, as `locate` takes it and as `traveltime` does.
+PLAIN_PICKS = ("--misfit", "rms", "--flat", "--phases", "first")
+PAPERS = ("--no-station-corrections", *PLAIN_PICKS)
 CRUST = ([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
 TIMES = np.arange(-10, 50.01, 0.05)
 SLOWNESS = np.linspace(0.045, 0.078, 12)
@@ -66,7 +69,8 @@ def model_set(run, index=0):
 
 def venezuela(data):
     clean = data / "picks/venezuela/clean"
-    return clean / "picks.csv", "--stations", clean / "stations.csv", "--ignore-elevation"
+    files = clean / "picks.csv", "--stations", clean / "stations.csv"
+    return *files, "--ignore-elevation", *PLAIN_PICKS
 
 
 ORIGIN, EVENT = obspy.UTCDateTime(2020, 1, 1), (40.0, 35.0, 50.0)

@@ -11,7 +11,7 @@ OF_THE_FIT = ("files", "misfit", "level", "ps_p", "ps_p_weights", "ps_p_toleranc
 # These name files that `check` takes as it takes any other.
 OF_THE_PRIOR = ("prior", "prior_spread", "borehole")
 # These need a located event.
-OF_LOCATION = ("picks", "taper", "max_residual", "misfit", "spherical")
+OF_LOCATION = ("picks", "taper", "max_residual", "misfit", "spherical", "flat")
 
 
 class CheckSettings(TraceSettings):

@@ -1,6 +1,7 @@
 """The papers' synthetic test: a known model, the run's geometry and errors, many draws."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,7 @@ def recover(
             experiment = Experiment(
                 problem.parameterisation, problem.device, site, best, true, noise, blocks, other
             )
+            experiment = replace(experiment, posterior=posterior)
             results, posteriors = [], []
             for random in np.random.default_rng(seed).spawn(draws):
                 synthetic = problem.synthetic(experiment, random)

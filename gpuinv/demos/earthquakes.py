@@ -8,6 +8,7 @@ from gpuinv import forward
 from gpuinv.common.arrays import Array
 from gpuinv.common.files import write_file
 from gpuinv.common.geodesy import geodesic
+from gpuinv.data.picks.options import PAPERS
 from gpuinv.demos.networks import GOIAS, MINAS, STATIONS, TABLE_1, Experiment
 from gpuinv.demos.writing import write_study
 from gpuinv.formats.times import iso
@@ -30,7 +31,8 @@ def _write(folder: Path, seed: int, name: str, experiment: Experiment) -> Path:
         "stations": _station_lines(experiment),
         "events": _event_lines(experiment),
     }
-    data = {}
+    # These are the paper's own tests, in its flat Earth.
+    data = dict(PAPERS)
     for role, lines in tables.items():
         data[role] = f"{role}.csv"
         write_file(folder / data[role], lines, force=True)

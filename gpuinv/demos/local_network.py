@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv import forward
 from gpuinv.common.files import write_file
 from gpuinv.common.geodesy import geodesic
 from gpuinv.common.quantities import METRES_PER_KM
+from gpuinv.data.picks.reference.sphere import first_arrival_times
 from gpuinv.demos.writing import write_study
 from gpuinv.formats.times import iso
 
@@ -26,13 +26,12 @@ def network(folder: Path, seed: int) -> Path:
     random = np.random.default_rng(seed)
     stations = CENTRE + random.uniform(-STATION_REACH, STATION_REACH, (STATIONS, 2))
     delays = random.normal(0, DELAY, STATIONS)
-    thickness = np.append(np.diff(TOPS), 0)
     picks = ["event,station,phase,time\n"]
     for event in range(1, EVENTS + 1):
         epicentre = np.tile(CENTRE + random.uniform(-EVENT_REACH, EVENT_REACH, 2), (STATIONS, 1))
         distance = geodesic().inv(*epicentre.T, *stations.T)[2] / METRES_PER_KM
-        depth = random.uniform(*DEPTHS)
-        (p_times,) = forward.traveltime(thickness, VP, distance, depth, backend="numpy") + delays
+        depth = np.full(STATIONS, random.uniform(*DEPTHS))
+        p_times = first_arrival_times(np.array(TOPS), VP, distance, depth, 0 * depth) + delays
         for phase, times in (("P", p_times), ("S", VPVS * p_times)):
             arrivals = random.normal(FIRST_ORIGIN + BETWEEN_ORIGINS * event + times, NOISE)
             picks += [
@@ -46,7 +45,6 @@ def network(folder: Path, seed: int) -> Path:
         "picks": "picks.csv",
         "stations": "stations.csv",
         "tops": TOPS,
-        "station_corrections": True,
     }
     truth = {f"vp{layer}": float(vp) for layer, vp in enumerate(VP, 1)} | {"vpvs": VPVS}
     return write_study(folder, "traveltime", "network (synthetic)", seed, data=data, truth=truth)

@@ -2,7 +2,7 @@
 
 from gpuinv.kinds import Kind
 from gpuinv.output import many_sites
-from gpuinv.output.posterior_summary import bounds_text, quantile_text
+from gpuinv.output.posterior_summary import bounds_text, is_unconstrained, quantile_text
 from gpuinv.output.summary import (
     Json,
     misfit_label,
@@ -51,6 +51,8 @@ def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str
         return f"{subject} is set by the prior's bounds, at {median}."
     if marginal["q05"] == marginal["q95"]:
         return f"{subject} was fixed, at {median}."
+    if is_unconstrained(result, name):
+        return f"{subject} is not constrained by these data."
     if not posterior["converged"]:
         return f"{subject} is about {median}, but its bounds ({bounds}) have not converged."
     if any(entry["code"] == "prior-conflict" for entry in result["diagnostics"]):

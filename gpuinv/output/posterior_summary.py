@@ -47,6 +47,12 @@ def bounds_text(marginal: Json, factor: int) -> str:
     return f"{quantile_text(marginal, 'q05', factor)} to {quantile_text(marginal, 'q95', factor)}"
 
 
+def is_unconstrained(result: Json, name: str) -> bool:
+    """Such a parameter's posterior shows only its range or its prior, so it gets no number."""
+    entries = (entry for entry in result["diagnostics"] if entry["code"] == "unconstrained")
+    return any(name in entry.get("about", ()) for entry in entries)
+
+
 def posterior_table(summary: Json, result: Json) -> Table:
     posterior = result["posterior"]
     truth = result.get("truth", {})
@@ -61,7 +67,10 @@ def posterior_table(summary: Json, result: Json) -> Table:
         factor, unit = unit_shown(summary, result, name)
         true = number(scaled(factor, truth.get(name)))
         median = quantile_text(marginal, "q50", factor)
-        table.append([name, unit, true, median, bounds_text(marginal, factor), remark])
+        cells = [median, bounds_text(marginal, factor), remark]
+        if is_unconstrained(result, name):
+            cells = ["–", "–", "not constrained by the data"]
+        table.append([name, unit, true, *cells])
     if not any(row[-1] for row in table[1:]):
         table = without_column(table, "remark")
     return table if truth else without_column(table, "true")
@@ -80,7 +89,8 @@ def posterior_lines(result: Json) -> Lines:
         lines["anisotropy"] = (
             f"the data need it in {needed}" if needed else "the data do not need it"
         )
-    if "resolved_km" in posterior:
+    # Picks alone list their layers, and say of each whether they resolve it.
+    if "resolved_km" in posterior and "layers" not in result:
         resolved = posterior["resolved_km"]
         lines["resolved"] = (
             f"the velocity from {_spans([resolved], result)}" if resolved else "no depth"

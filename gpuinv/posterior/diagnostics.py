@@ -8,6 +8,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.common.quantities import Amount
+from gpuinv.earth.layer_stack import LayerStack
 from gpuinv.earth.profiles import VS30_DEPTH, at_depths
 from gpuinv.errors import counted
 from gpuinv.posterior.bounds import bound_diagnostics
@@ -155,7 +156,9 @@ def layering_diagnostics(
     sampling: Sampling, marginals: dict[str, Marginal]
 ) -> Iterator[Diagnostic]:
     """Yields "fixed-layers" and "moho-from-prior": the bounds may be too narrow."""
-    if not sampling.model.variable and sampling.plan.by_default:
+    # Only a stack's layers could have been left to the posterior.
+    is_stack = isinstance(sampling.problem.parameterisation, LayerStack)
+    if not sampling.model.variable and sampling.plan.by_default and is_stack:
         layers = counted(sampling.problem.parameterisation.layer_count, "layer")
         yield Diagnostic(
             "fixed-layers",

@@ -45,6 +45,8 @@ class SearchAdvice:
     whole_up_to: int = 2**15
     # For some searches, by name: settings that suit this problem better than their own.
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # About how many models a default run scores, its posterior included; 0 if that is not known.
+    expected_models: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,6 +105,10 @@ class Problem:
     @property
     def laplace(self) -> LaplaceApproximation | None:
         return self.targets[0].linearised if len(self.targets) == 1 else None
+
+    @property
+    def is_nearly_linear(self) -> bool:
+        return self.laplace is not None and len(self.laplace.optima) > 0
 
     def target(self, wanted: type[Wanted]) -> Wanted:
         """The first of a type."""

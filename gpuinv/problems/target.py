@@ -69,6 +69,8 @@ class Experiment:
     two_block: tuple[float, ...] | None = None
     # The model of the other half of a path.
     other_half: Array | None = None
+    # Whether the posterior of the synthetic data will be sampled too.
+    posterior: bool = False
 
 
 class Target(Stored, ABC):

@@ -96,7 +96,7 @@ class Loop:
             effort_of(problem),
             self._shortlist,
             problem.advice.whole_up_to,
-            problem.laplace,
+            problem.laplace if problem.is_nearly_linear else None,
         )
         return Task(self.ledgers[site], find_search(self.settings.method)(context), describing)
 

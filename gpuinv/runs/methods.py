@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.compute.cluster import Workers
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.result import KeptModels, Result
@@ -96,9 +97,25 @@ class Sampler:
         )
         # The posterior has judged each data set's fit from all its samples.
         own = [each for each in findings.diagnostics if each.code != "poor-fit"]
-        findings = replace(findings, diagnostics=[*described.diagnostics, *own])
+        # A parameter that has no number needs no wider range.
+        absent, loose = _named_by(own, "unconstrained"), _named_by(own, "unresolved")
+        general = [
+            each
+            for each in described.diagnostics
+            if each.code != "at-bound" or not {*each.about} <= {*absent}
+        ]
+        findings = replace(findings, diagnostics=[*general, *own])
+        known = described.posterior
+        unresolved = dict.fromkeys([*known.unresolved, *loose, *absent])
+        posterior = replace(
+            known,
+            unresolved=[name for name in unresolved if name in known.parameters],
+            warnings=[
+                text for text, each in zip(known.warnings, described.diagnostics) if each in general
+            ],
+        )
         paths = {f"posterior/{name}": each for name, each in (described.arrays | arrays).items()}
-        self.finished = [Outcome(Result(posterior=described.posterior, findings=findings), paths)]
+        self.finished = [Outcome(Result(posterior=posterior, findings=findings), paths)]
         return draws.evaluations
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -106,6 +123,10 @@ class Sampler:
 
     def most_bytes(self) -> int:
         return sum(array.nbytes for each in self.finished for array in each.arrays.values())
+
+
+def _named_by(diagnostics: list[Diagnostic], code: str) -> list[str]:
+    return [name for each in diagnostics if each.code == code for name in each.about]
 
 
 def unwatched(done: int, total: int | None, best: float) -> None:

@@ -16,6 +16,8 @@ from gpuinv.runs.run_file import RunFile
 from gpuinv.runs.study import Study
 from gpuinv.search import NO_SEARCH
 
+EXTRAS = ("posterior", "station_corrections")
+
 
 def read_survey(study: Study, cluster: str = "", large: bool = False) -> Survey:
     """Reads the user's files, and settles all that must be settled before a method starts."""
@@ -26,7 +28,7 @@ def read_survey(study: Study, cluster: str = "", large: bool = False) -> Survey:
     else:
         backend = choose_backend(study.backend, large=False)
     device = open_device(backend, study.threads)
-    study = _as_published(study)
+    study = _without_extras(_as_published(study))
     survey: Survey = import_module(kind.module).pose(study.data, study.ranges, device)
     problem = survey.problem
     if problem is None and len(survey.sites) == 1 and kind.searches:
@@ -45,6 +47,14 @@ def _as_published(study: Study) -> Study:
     if is_named and getattr(study.data, "density", "") is None:
         return study.changed(data=study.data.changed(density="nafe-drake"))
     return study
+
+
+def _without_extras(study: Study) -> Study:
+    """A named search has no posterior and no station corrections, unless they are asked for."""
+    if study.search.method in ("auto", NO_SEARCH):
+        return study
+    unasked = [name for name in EXTRAS if getattr(study.data, name, False) is None]
+    return study.changed(data=study.data.changed(**dict.fromkeys(unasked, False)))
 
 
 def build_problem(study: Study, large: bool = False) -> Problem:

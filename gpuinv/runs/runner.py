@@ -95,7 +95,8 @@ class Runner:
         total: int | None,
         best: float,
     ) -> None:
-        progress(before + done, total and before + total, best)
+        expected = self.survey.problem.advice.expected_models if self.survey.problem else 0
+        progress(before + done, (total and before + total) or expected or None, best)
         if time.monotonic() > self.next_checkpoint and not journal.replaying:
             journal.sync()
             # Only a search has interim results. Finished sites are read from the journal.

@@ -63,6 +63,10 @@ def make_study(given: Mapping[str, Any], folder: Path | None = None) -> Study:
         from gpuinv.runs.migrations.format1_study import migrated
 
         study = validated(Study, migrated({**given, "seed": study.seed}))
+    elif isinstance(study.data, dict) and "picks" in study.data:
+        from gpuinv.runs.migrations.format2_study import with_picks_as_stored
+
+        study = study.changed(data=with_picks_as_stored(dict(given))["data"])
     # A wrong search is refused before any file is read.
     resolved(study.search)
     return study.changed(data=validated(find_kind(study.kind).settings, study.data, "data", folder))

@@ -10,6 +10,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
     os.environ[variable] = "1"
 
 from benchmarks import (  # noqa: E402
+    catalogues,
     commands,
     kernels,
     maps,
@@ -34,6 +35,7 @@ GROUPS = {
             commands.network,
             kernels.relocation,
             minimum_model.minimum_model,
+            catalogues.catalogues,
         ),
         *(
             commands.grid,

@@ -12,6 +12,7 @@ from benchmarks.timing import FOLDER, Row, agree, command, demo_problem, demo_st
 from gpuinv import forward
 from gpuinv.common.geodesy import geodesic
 from gpuinv.compute.cluster import Workers, open_workers
+from gpuinv.data.picks.options import PAPERS_FLAGS
 from gpuinv.data.receiver_functions.readers.sac import sac_bytes
 from gpuinv.formats.times import iso
 from gpuinv.runs.run_file import RunFile
@@ -91,13 +92,13 @@ def cluster() -> Iterator[Row]:
     )
 
 
-def write_catalogue(folder: Path, events: int) -> tuple[object, ...]:
-    """Each event has a P and an S at 15 of 40 stations."""
+def write_catalogue(folder: Path, events: int, count: int = 40) -> tuple[object, ...]:
+    """Each event has a P and an S at 15 of `count` stations."""
     random = np.random.default_rng(0)
-    stations, sources = random.uniform(0, 3, (40, 2)), random.uniform(0.5, 2.5, (events, 2))
+    stations, sources = random.uniform(0, 3, (count, 2)), random.uniform(0.5, 2.5, (events, 2))
     event, station = (
         np.arange(events).repeat(15),
-        random.random((events, 40)).argsort(axis=1)[:, :15].ravel(),
+        random.random((events, count)).argsort(axis=1)[:, :15].ravel(),
     )
     distance = geodesic().inv(*sources[event].T, *stations[station].T)[2] / 1000
     travel = forward.traveltime(
@@ -123,7 +124,7 @@ def write_catalogue(folder: Path, events: int) -> tuple[object, ...]:
 
 
 def scaling() -> Iterator[Row]:
-    search = ("--search", "de", "--population", 48, "--generations", 40, "--runs", 1)
+    search = ("--search", "de", "--population", 48, "--generations", 40, "--runs", 1, *PAPERS_FLAGS)
     small, large = (
         command(*write_catalogue(FOLDER, events), *search, *RUN) for events in (1000, 10000)
     )

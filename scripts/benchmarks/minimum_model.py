@@ -15,7 +15,7 @@ def seconds_for(events: int) -> float:
     files = invent(random, 10, events, stations=40, heard_by=25).write(FOLDER, random)
     seconds, _ = command(
         *("traveltime", files["picks"], "--stations", files["stations"], "--model", files["model"]),
-        *("--vpvs", "free", "--station-corrections", "--seed", 1, *RUN),
+        *("--vpvs", "free", "--flat", "--no-posterior", "--seed", 1, *RUN),
     )
     agree("the fit", RunFile(FOLDER / "run.h5").summary["results"][0]["rms"], NOISE)
     return seconds

@@ -90,7 +90,8 @@ def _ranges(every: int = 1) -> str:
     )
 
 
-VENEZUELA = f"traveltime {PICKS} --stations {STATIONS} --ignore-elevation --equal-weights"
+PAPERS = "--no-station-corrections --misfit rms --flat --phases first"
+VENEZUELA = f"traveltime {PICKS} --stations {STATIONS} --ignore-elevation --equal-weights {PAPERS}"
 AFRICA = f"hk {RECEIVER_FUNCTIONS}"
 ONE_STATION = "--station SA22 --bootstrap 20"
 WELLINGTON = f"dispersion {CURVE} --wave rayleigh --velocity phase"

@@ -140,7 +140,7 @@ def run_case(case: int, posterior: bool) -> dict[str, Array]:
     network = invent(random)
     with tempfile.TemporaryDirectory() as folder:
         files = network.write(folder, random)
-        options = {"vpvs": "free", "station_corrections": True, "posterior": posterior}
+        options = {"vpvs": "free", "flat": True, "posterior": posterior}
         (result,) = gpuinv.invert("traveltime", **files, **options, seed=case, threads=1).results
     names = [f"{wave}{n}" for wave in ("vp", "vs") for n in range(1, len(network.tops) + 1)]
     ensemble = result["ensemble"]

@@ -114,7 +114,7 @@ def test_an_export_leaves_no_deck_of_an_earlier_run(run, faults):
     notes = own_file("out/hypoinverse/mine.txt")
     written = {}
     for model in ("rise", "fall"):
-        inputs = (picks / "dl-picks.csv", "--stations", picks / "dl-st.csv")
+        inputs = (picks / "sea-floor/picks.csv", "--stations", picks / "sea-floor/stations.csv")
         run("locate", *inputs, "--model", picks / f"model-{model}.csv", "-o", f"{model}.h5")
         run.text("export", f"{model}.h5", "-o", "out", "--force")
         run.text("export", f"{model}.h5", "-o", model)

@@ -33,7 +33,13 @@ def test_models_and_events_read_back(run, finished, demo):
     )
     assert sum(len(event.picks) for event in catalog) == 121
     again = run.result(
-        "locate", "out/picks.csv", "--stations", "out/stations.csv", "--model", "out/model.csv"
+        "locate",
+        "out/picks.csv",
+        "--stations",
+        "out/stations.csv",
+        "--model",
+        "out/model.csv",
+        "--flat",
     )
     assert again["best"]["misfit"] == pytest.approx(result["best"]["misfit"], rel=5e-3)
     ensemble = np.genfromtxt("out/ensemble.csv", delimiter=",", names=True)

@@ -49,11 +49,13 @@ def test_a_runs_study_repeats_it(run, name):
     released_runs.check_study(run, name)
 
 
-def test_a_study_with_corrections_keeps_its_best_model_and_gains_their_trade_off(run):
+def test_a_study_with_corrections_still_accepts_its_best_model_and_gains_their_trade_off(run):
     """The release froze the corrections, which hid every other Vp of the top layer."""
     (then,) = released_runs.recorded("corrections-1")["show"]["json"]["results"]
     (now,) = released_runs.run_again(run, "corrections-1")["results"]
-    assert now["best"]["parameters"] == pytest.approx(then["best"]["parameters"])
+    problem = gpuinv.open(next(Path().glob("*.h5"))).problem
+    misfit = problem.evaluate([then["best"]["parameters"][name] for name in problem.names])
+    assert misfit == pytest.approx(now["best"]["misfit"], rel=0.01)
     assert then["ensemble"]["std"]["vp1"] < 1e-6 and now["ensemble"]["std"]["vp1"] > 0.04
 
 

@@ -8,20 +8,15 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.limits import check_limit
 from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.common.remarks import NamesByReason, Reason, Remarks
+from gpuinv.data.picks.labels import meanings
 from gpuinv.data.picks.listings import match_stations
-from gpuinv.data.picks.observations import LAG, OTHER_PHASE, P, Picks, S
+from gpuinv.data.picks.observations import LAG, Picks
 from gpuinv.data.picks.options import PickSettings
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE, HELD_IN_PLACE_AND_TIME
 from gpuinv.data.picks.screening import require_some, screened
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.catalogues.catalogue import Catalogue, Origin, Station
 from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
-
-# Real catalogues mislabel the path, so all of these are taken as the first arrival.
-PATH_LABELS = ("", "G", "N", "B", "*", "1")
-PHASE_OF_LABEL = (
-    {f"P{path}": P for path in PATH_LABELS} | {f"S{path}": S for path in PATH_LABELS} | {"S-P": LAG}
-)
 
 
 def read_picks(settings: PickSettings) -> tuple[Picks, Remarks]:
@@ -117,13 +112,12 @@ def _with_shots(picks: Picks, shots: dict[str, Origin]) -> Picks:
 
 
 def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) -> Picks:
-    event_names, station_names, labels, times, weights, _, sensors = zip(*catalogue.picks)
+    event_names, station_names, labels, times, weights, _, sensors, errors = zip(*catalogue.picks)
     events, pick_event = _numbered(event_names, first=tuple(catalogue.events))
     codes, pick_code = _numbered(station_names)
     check_limit("events", len(events), name_of(settings.picks))
 
-    phase_of = {label: PHASE_OF_LABEL.get(label.upper(), OTHER_PHASE) for label in set(labels)}
-    phase = np.array([phase_of[label] for label in labels])
+    phase, _ = meanings(np.array(labels))
     time = np.array(times)
     origins = np.array([catalogue.events.get(name, Origin()) for name in events], float)
     origin_time, latitude, longitude, depth, flagged = origins.T
@@ -133,8 +127,10 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) ->
     remarks.warnings += matched.doubts.warnings("{reason}: {names}.")
     stations = matched.listings
     elevation: Array = np.zeros(len(stations))
+    burial = np.zeros(len(stations))
     if not settings.ignore_elevation:
         elevation = _elevations(matched.names, stations, remarks)
+        burial = np.array([station.sensor_depth_m for station in stations]) / METRES_PER_KM
     delays = np.array([(station.p_delay, station.s_delay) for station in stations], float)
     delays = np.nan_to_num(delays)
     if delays.any():
@@ -164,6 +160,8 @@ def _assemble(catalogue: Catalogue, settings: PickSettings, remarks: Remarks) ->
         pick_weight=weight,
         pick_reason=np.zeros(len(labels), int),
         reasons=np.array([""]),
+        pick_error=np.array(errors) if np.isfinite(errors).any() else None,
+        station_burial=burial if burial.any() else None,
     )
 
 

@@ -1,60 +1,31 @@
-"""Station corrections: a P and an S delay for each station, by least squares under a weak prior."""
+"""Station corrections: a P and an S delay for each station, their datum, and their prior.
 
-from dataclasses import dataclass, replace
+The prior is Gaussian. It is held as (stations, 2, 2): the matrix Λ with which each station adds
+cᵀ·Λ·c to the sum of squares. A correction that has no pick has zeros there, and is not fitted.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.data.picks.linearised import Linearised
 from gpuinv.data.picks.observations import P, Picks, S
-from gpuinv.data.picks.options import ROBUST
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME
 from gpuinv.errors import examples
 from gpuinv.problems.estimate import Description
 
-# The prior's deviation is this many times the spread of a phase's corrections.
-PRIOR_BREADTH = 2.0
-# A station's picks share the errors of a 1-D model, so they are worth at most this many independent
-# ones. Without this, a large catalogue trades seconds of correction for an absurd top layer.
-INDEPENDENT_PICKS = 100
-# The prior pulls a correction to zero as hard as so many picks would: at first, and at the least
-# and the most. A station with one pick gets the most, and so absorbs at most half of it.
-FIRST_PRIOR, PRIOR_BOUNDS = 0.1, (1e-4, 1.0)
+# The prior pulls a correction to zero as hard as so many picks would: at first, and at the least.
+FIRST_PRIOR, WEAKEST_PRIOR = 0.1, 1e-4
+# The same for a station's only pick of a phase, of which it then absorbs at most half.
+LONE_PICK_PRIOR = 1.0
+# One made-up station, whose P and S delays have these variances in units of a pick's, keeps a few
+# real ones from proving that there are no delays.
+MADE_UP_VARIANCES = np.array([1.0, 3.0])
+MOST_CORRELATION = 0.95
 # A correction from fewer picks than this says little.
 LEAST_PICKS = 3
 # In s: the S delay of a deep basin.
 LARGEST_OF_GROUND = 3.0
-
-
-@dataclass(frozen=True)
-class Solver:
-    """Corrections are counted as (stations, 2) flattened."""
-
-    # λ of each; 0 where there is no pick.
-    prior: Array
-    # M: the inverse of their curvature, within the datum.
-    inverse: Array
-
-    def __post_init__(self) -> None:
-        if self.inverse.shape != (len(self.prior),) * 2:
-            raise ValueError("the corrections' matrix has the wrong shape")
-
-    @classmethod
-    def at(cls, linearised: Linearised, prior: Array) -> "Solver":
-        columns = linearised.by_corrections
-        fitted = np.ix_(prior > 0, prior > 0)
-        curvature = linearised.curvature(columns, columns) + np.diag(prior)
-        inverse = np.zeros_like(curvature)
-        inverse[fitted] = np.linalg.inv(curvature[fitted])
-        datum = _in_datum(linearised.location.picks).ravel()
-        if datum.any():
-            along = inverse @ datum
-            inverse -= np.outer(along, along) / (datum @ along)
-        return cls(prior, inverse)
-
-    def change(self, gradients: Array, delays: Array) -> Array:
-        """From Σw·r of each correction, for one model or a row for each."""
-        return (gradients - self.prior * delays.ravel()) @ self.inverse
 
 
 def pick_counts(picks: Picks) -> Array:
@@ -64,7 +35,7 @@ def pick_counts(picks: Picks) -> Array:
     return counts
 
 
-def _in_datum(picks: Picks) -> Array:
+def in_datum(picks: Picks) -> Array:
     """The corrections whose mean is zero. A delay common to all would only move the origins."""
     averaged = np.zeros(picks.station_delay.shape, bool)
     timed = picks.used & picks.timed
@@ -76,7 +47,7 @@ def _in_datum(picks: Picks) -> Array:
 
 
 def datum_of(picks: Picks) -> str:
-    for phase, averaged in zip("PS", _in_datum(picks).T):
+    for phase, averaged in zip("PS", in_datum(picks).T):
         if averaged.any():
             return f"the mean {phase} correction is zero"
     if (picks.used & picks.timed).any():
@@ -84,30 +55,53 @@ def datum_of(picks: Picks) -> str:
     return "only S−P is corrected"
 
 
-def on_datum(picks: Picks) -> Picks:
-    """With the corrections shifted to their datum, and counted."""
+def on_datum(picks: Picks, parameters: int) -> Picks:
+    """With the corrections shifted to their datum, and counted among the unknowns.
+
+    Where picks are few their prior holds them, so they count for at most half of the degrees of
+    freedom that the model's `parameters` leave.
+    """
     fitted = pick_counts(picks) > 0
-    averaged = _in_datum(picks)
+    averaged = in_datum(picks)
     shift = picks.station_delay[averaged].mean() if averaged.any() else 0
-    return replace(
-        picks,
+    spare = max(picks.freedom + picks.corrections_fitted - parameters, 0)
+    return picks.changed(
         station_delay=picks.station_delay - shift * fitted,
-        corrections_fitted=int(fitted.sum()) - int(averaged.any()),
+        corrections_fitted=min(int(fitted.sum()) - int(averaged.any()), spare // 2),
     )
 
 
-def prior_weights(picks: Picks, variance: float | None = None) -> Array:
-    """From the corrections found so far and the variance of a pick, once there is one."""
-    counts = pick_counts(picks)
-    weights = np.full(counts.shape, FIRST_PRIOR)
-    for phase in (P, S):
-        known = picks.station_delay[counts[:, phase] >= LEAST_PICKS, phase]
-        if variance is not None and len(known) > 1 and np.ptp(known):
-            breadth = PRIOR_BREADTH**2 * known.var()
-            weights[:, phase] = np.clip(variance / breadth, *PRIOR_BOUNDS)
-    weights *= np.maximum(counts / INDEPENDENT_PICKS, 1)
-    weights[counts == 1] = PRIOR_BOUNDS[1]
-    return (weights * (counts > 0)).ravel()
+def first_prior(picks: Picks) -> Array:
+    return _prior(pick_counts(picks), np.eye(2) / FIRST_PRIOR)
+
+
+def learnt_prior(picks: Picks, uncertainty: Array, variance: float) -> Array:
+    """The prior that makes the present corrections likeliest: a step of expectation-maximisation.
+
+    `uncertainty` is their covariance at each station, and `variance` is that of a pick. Slow
+    ground delays both waves, so the correlation of P and S is learnt too.
+    """
+    counts, delays = pick_counts(picks), picks.station_delay
+    moments = (delays[:, :, None] * delays[:, None] + uncertainty) / variance
+    known = counts >= np.minimum(LEAST_PICKS, np.maximum(counts.max(axis=0), 1))
+    squares = (moments.diagonal(axis1=1, axis2=2) * known).sum(axis=0) + MADE_UP_VARIANCES
+    deviations = np.sqrt(np.minimum(squares / known.sum(axis=0).clip(1), 1 / WEAKEST_PRIOR))
+    of_both = moments[known.all(axis=1)].sum(axis=0) + np.diag(MADE_UP_VARIANCES)
+    correlation = np.clip(of_both[P, S] / np.sqrt(of_both.diagonal().prod()), 0, MOST_CORRELATION)
+    return _prior(counts, np.outer(deviations, deviations) * [[1, correlation], [correlation, 1]])
+
+
+def _prior(counts: Array, covariance: Array) -> Array:
+    """From the covariance of a station's two delays, over the variance of a pick."""
+    alone = np.where(counts == 1, LONE_PICK_PRIOR, 0).clip(1 / covariance.diagonal()) * (counts > 0)
+    has_both = counts.min(axis=1) > 1
+    return np.where(has_both[:, None, None], np.linalg.inv(covariance), alone[:, None] * np.eye(2))
+
+
+def pulls_of(prior: Array, delays: Array) -> Array:
+    """Λ·c, for corrections that are flattened along the last axis."""
+    by_station = delays.reshape(*delays.shape[:-1], -1, 1, 2)
+    return (prior * by_station).sum(axis=-1).reshape(delays.shape)
 
 
 @dataclass(frozen=True)
@@ -132,7 +126,7 @@ class CorrectionDetails:
     station_corrections: Corrections
 
 
-def describe_corrections(picks: Picks, errors: Array, robust: str = ROBUST) -> Description:
+def describe_corrections(picks: Picks, errors: Array) -> Description:
     counts = pick_counts(picks)
     errors = np.where(counts > 0, errors, np.nan)
     stations = {
@@ -156,7 +150,7 @@ def describe_corrections(picks: Picks, errors: Array, robust: str = ROBUST) -> D
             "large-corrections",
             f"some corrections pass {LARGEST_OF_GROUND:g} s, more than ground can cause "
             f"({examples(picks.station_name[large])}), so do not trust the model. Check those "
-            f"stations' clocks and places, and try {robust}.",
+            "stations' clocks and places.",
         )
     thin = ((counts > 0) & (counts < LEAST_PICKS)).any(axis=1)
     if thin.any():

@@ -45,6 +45,7 @@ PATH_SYMBOLS = {
     "Pg": Symbol("direct", BLUE, "o"),
     "P*": Symbol("crustal head wave", GREEN, "s"),
     "Pn": Symbol("mantle head wave", ORANGE, "^"),
+    "PmP": Symbol("Moho reflection", VIOLET, "v"),
 }
 PHASE_SYMBOLS = {
     P: Symbol("P", BLUE, "o"),
@@ -89,8 +90,8 @@ def _thinned(which: Array) -> Array:
     return chosen[::stride]
 
 
-def _paths(arrays: dict[str, Array]) -> dict[str, Array]:
-    return by_path(arrays["pick_refractor"], vp=arrays["model"][1])
+def _paths(picks: Picks, arrays: dict[str, Array]) -> dict[str, Array]:
+    return by_path(picks, arrays["pick_refractor"], vp=arrays["model"][1])
 
 
 def _map(picks: Picks, arrays: dict[str, Array], ray_counts: dict[str, int]) -> Plot:
@@ -104,7 +105,7 @@ def _map(picks: Picks, arrays: dict[str, Array], ray_counts: dict[str, int]) -> 
     epicentres[bulletin.event, 1] = bulletin.latitude
 
     # The long rays go first, under the short ones.
-    for name, on_path in reversed(_paths(arrays).items()):
+    for name, on_path in reversed(_paths(picks, arrays).items()):
         rays = _thinned(on_path & (picks.pick_phase != S))
         ends = [epicentres[picks.pick_event[rays]], places[picks.pick_station[rays]]]
         lines = LineCollection(
@@ -171,7 +172,7 @@ def _draw_reduced_times(
     layer = max(arrays["pick_refractor"].max(), np.searchsorted(tops[1:], depth))
     velocity = vp if phase == P else vs
     reduction = round(velocity[layer], 1)
-    for name, on_path in _paths(arrays).items():
+    for name, on_path in _paths(picks, arrays).items():
         symbol = PATH_SYMBOLS[name]
         chosen = _thinned(on_path & (picks.pick_phase == phase))
         distance = arrays["pick_distance"][chosen]

@@ -35,14 +35,23 @@ SECTORS = 3
 TABLE_DISTANCES = np.append(0, np.geomspace(0.5, 5000, 120))
 # Stations within this many km of an epicentre show how high its ground may be.
 NEARBY = 20.0
+# An epicentre is at sea if so many of its nearest stations are. One alone may be in a borehole.
+NEAREST = 3
 # Keeps the origin time finite for an event with only S−P readings.
 LEAST_WEIGHT = 1e-30
 
 
 def find_epicentres(
-    picks: Picks, settings: PickSettings, device: Device | None, earth: Earths
+    picks: Picks,
+    settings: PickSettings,
+    device: Device | None,
+    earth: Earths,
+    sea_floor: float = 0.0,
 ) -> Picks:
-    """Moves each reference to a hypocentre, and applies what depends on distance."""
+    """Moves each reference to a hypocentre, and applies what depends on distance.
+
+    `sea_floor` is the depth in km of the model's own, if it has water on top.
+    """
     earliest_first = np.lexsort((picks.pick_time, picks.pick_phase, ~picks.used, picks.pick_event))
     picks = picks.placed_at(picks.nth_of_each_event(earliest_first, 0))
     network = Network.of(picks)
@@ -57,17 +66,31 @@ def find_epicentres(
         picks = replace(picks, pick_weight=picks.pick_weight * np.nan_to_num(share, nan=1))
     picks = picks.without_sparse_events(settings.min_picks)
     require_some(picks, name_of(settings.picks))
-    return _up_to_the_ground(picks) if settings.min_depth is None else picks
+    return _up_to_the_ground(picks, sea_floor) if settings.min_depth is None else picks
 
 
-def _up_to_the_ground(picks: Picks) -> Picks:
-    """Lets each event rise to the highest station near it, or to the depth that it is fixed at."""
-    ceiling = np.where(picks.event_fixed, np.minimum(picks.event_depth, 0), 0.0)
-    near = picks.used & (picks.bearings.distance < NEARBY)
-    np.minimum.at(
-        ceiling, picks.pick_event[near], -picks.station_elevation[picks.pick_station[near]]
-    )
-    return replace(picks, event_ceiling=ceiling) if ceiling.any() else picks
+def _up_to_the_ground(picks: Picks, sea_floor: float) -> Picks:
+    """Lets each event rise to the ground or the sea floor, or to the depth that it is fixed at."""
+    burial = 0 if picks.station_burial is None else picks.station_burial
+    _, rays = np.unique(np.where(picks.used, picks.ray_keys, -1), return_index=True)
+    rays = rays[picks.used[rays]]
+    rays = rays[np.lexsort((picks.bearings.distance[rays], picks.pick_event[rays]))]
+    event, is_near = picks.pick_event[rays], picks.bearings.distance[rays] < NEARBY
+    ground = -(picks.station_elevation + burial)[picks.pick_station[rays]]
+
+    def highest(among: Array) -> Array:
+        depths = np.full(len(picks.event_name), np.nan)
+        np.fmin.at(depths, event[among], ground[among])
+        return depths
+
+    is_nearest = np.arange(len(rays)) - np.searchsorted(event, event) < NEAREST
+    floor = np.nan_to_num(highest(is_near | is_nearest)).clip(0)
+    nearby = highest(is_near)
+    # Far from every station, only the model says where the sea floor is.
+    ceiling = np.where(np.isnan(nearby), np.maximum(floor, sea_floor), np.minimum(nearby, floor))
+    ceiling = np.where(picks.event_fixed, np.minimum(picks.event_depth, ceiling), ceiling)
+    ceiling = ceiling.clip(max=picks.depth_limits[1])
+    return picks.changed(event_ceiling=ceiling) if ceiling.any() else picks
 
 
 def _coarse_starts(network: Network, earth: Earths) -> Array:

@@ -70,9 +70,9 @@ class FixedLayers(RayLayers, stored_as="fixed_layers"):
         return {f"{name}{layer}": column for layer, column in enumerate((vp / third).T, 1)}
 
 
-def plain_gradient(tops: Array) -> Array:
-    """Vp, rising a little from each layer to the next so that all carry head waves."""
-    return np.interp(tops, PLAIN_DEPTHS, PLAIN_VP) + 0.01 * np.arange(len(tops))
+def plain_gradient(depths: Array) -> Array:
+    """Vp at one depth in each layer. It always rises a little, so that all carry head waves."""
+    return np.interp(depths, PLAIN_DEPTHS, PLAIN_VP) + 0.01 * np.arange(len(depths))
 
 
 def fixed_layers(

@@ -1,65 +1,41 @@
 """Locating events in a given model: a problem with one model, so that it too has a run file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.lattice import Axis, Lattice, Range
+from gpuinv.common.lattice import Lattice, Range
 from gpuinv.common.remarks import Remarks
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.device import Device
 from gpuinv.data.picks.assembly import read_picks
 from gpuinv.data.picks.first_location import find_epicentres
+from gpuinv.data.picks.habits import Habits, find_habits
 from gpuinv.data.picks.hypocentres import Location, Network
-from gpuinv.data.picks.layers import earths_from_tops
+from gpuinv.data.picks.layers import has_mantle
+from gpuinv.data.picks.model_file import Layers, read_model
 from gpuinv.data.picks.observations import P, Picks
 from gpuinv.data.picks.options import LocateSettings
 from gpuinv.data.picks.outliers import OutlierLimit
 from gpuinv.data.picks.reference.relocation import START_COLUMNS
 from gpuinv.data.picks.reweighting import Reweighting
-from gpuinv.data.picks.screening import require_some
+from gpuinv.data.picks.screening import as_first_arrivals, require_some
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.errors import InputError, counted
-from gpuinv.formats.catalogues.recognition import name_of, read_catalogue
+from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.recognition import name_of
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.site import Survey
 from gpuinv.problems.target import Trial
 
-# That of a Poisson solid. It fills in a Vs that no pick depends on.
-NOMINAL_VPVS = 3**0.5
 # Events move once their picks are weighed or corrected anew, so it is done again.
 REWEIGHTINGS = 2
-
-
-@dataclass(frozen=True)
-class Layers:
-    """As the user gave them. Tops above sea level are negative."""
-
-    top: Array
-    vp: Array
-    vs: Array
-
-    def __post_init__(self) -> None:
-        if not (self.top.ndim == 1 and self.top.shape == self.vp.shape == self.vs.shape):
-            raise ValueError("each layer needs a top, Vp and Vs")
-
-    def earth(self) -> Earths:
-        return earths_from_tops(self.top[None], self.vp[None], self.vs[None])
-
-    def fixed_axes(self) -> tuple[Axis, ...]:
-        columns = (("top", "km", self.top), ("vp", "km/s", self.vp), ("vs", "km/s", self.vs))
-        return tuple(
-            Axis(f"{name}{layer}", value, value, 1, unit)
-            for name, unit, column in columns
-            for layer, value in enumerate(column.tolist(), 1)
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,24 +92,31 @@ class Hypocentres(PickTarget, stored_as="hypocentres"):
 def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device | None) -> Survey:
     """It has no ranges. Those of a finished run's study only repeat its layers."""
     picks, remarks = read_picks(settings)
-    layers = _read_layers(settings, picks, remarks)
+    layers, sea_floor = _read_layers(settings, picks, remarks)
     earth = layers.earth()
-    picks = find_epicentres(picks, settings, device, earth)
+    if not has_mantle(earth):
+        picks, settings = as_first_arrivals(picks, settings), settings.changed(phases="first")
+    picks = find_epicentres(picks, settings, device, earth, sea_floor)
+    reweighting = Reweighting.of(settings)
+    habits = _habits(picks, reweighting, device, earth)
+    if habits:
+        picks = habits.as_usual(picks)
     picks = Network.of(picks).locate(device, earth).recentred()
     outlier_limit = OutlierLimit.of(settings)
     if outlier_limit:
         picks = outlier_limit.applied(picks, device, earth)
-    reweighting = Reweighting.of(settings)
-    if reweighting.wanted:
-        location = Network.of(picks).locate(device, earth)
+    if reweighting.wanted or habits:
+        location = reweighting.begun(Network.of(picks).locate(device, earth), device)
         for _ in range(REWEIGHTINGS):
-            location = reweighting.updated(location, device, picks.pick_weight)
-        picks = reweighting.finished(location.recentred(), picks.pick_weight)
+            location = reweighting.updated(location, device, picks.pick_weight, habits)
+        picks = reweighting.finished(location, picks.pick_weight)
         require_some(picks, name_of(settings.picks))
     starts = Network.of(picks).locate(device, earth).as_starts
     problem = Problem(
         parameterisation=GivenModel(lattice=Lattice(layers.fixed_axes()), layers=layers),
-        targets=(Hypocentres(picks=picks, layers=layers, starts=starts),),
+        targets=(
+            Hypocentres(picks=picks, layers=layers, starts=starts, robust=reweighting.robust),
+        ),
         rule=Rule(unknowns=0),
         notes=tuple(remarks.notes),
         diagnostics=tuple(remarks.warnings),
@@ -141,23 +124,25 @@ def pose(settings: LocateSettings, ranges: Mapping[str, Range], device: Device |
     return Survey(problem=problem)
 
 
-def _read_layers(settings: LocateSettings, picks: Picks, remarks: Remarks) -> Layers:
+def _habits(
+    picks: Picks, reweighting: Reweighting, device: Device | None, earth: Earths
+) -> Habits | None:
+    robustly = replace(reweighting, robust=True)
+    return find_habits(
+        picks,
+        reweighting.phases,
+        lambda own: robustly.begun(Network.of(own).locate(device, earth), device),
+    )
+
+
+def _read_layers(settings: LocateSettings, picks: Picks, remarks: Remarks) -> tuple[Layers, float]:
     source = settings.picks if settings.model is None else settings.model
     try:
-        catalogue = read_catalogue(source, "layers")
+        layers, sea_floor = read_model(source, remarks, settings.vpvs)
     except InputError:
         if settings.model is None:
             raise InputError(f"{name_of(source)} holds no model. Give one with --model.") from None
         raise
-    assert catalogue.layers is not None
-    top, vp, vs = catalogue.layers.T
-    if settings.vpvs:
-        if not np.isnan(vs).all():
-            catalogue.notes.append("its Vs gives way to --vpvs")
-        vs = vp / settings.vpvs
-    if np.isnan(vs).any():
-        if (picks.pick_phase[picks.used] != P).any():
-            raise InputError(f"{name_of(source)} has no Vs, and there are S picks. Give --vpvs.")
-        vs = vp / NOMINAL_VPVS
-    remarks.include(catalogue.remarks(counted(len(top), "layer")))
-    return Layers(top, vp, vs)
+    if np.isnan(layers.vs).any() and (picks.pick_phase[picks.used] != P).any():
+        raise InputError(f"{name_of(source)} has no Vs, and there are S picks. Give --vpvs.")
+    return layers.with_vs(), sea_floor

@@ -13,6 +13,7 @@ from gpuinv.compute.device import Device
 from gpuinv.data.picks.launches import LOCATION_TOLERANCE, relocate
 from gpuinv.data.picks.layers import tops_and_velocities
 from gpuinv.data.picks.observations import LAG, Picks
+from gpuinv.data.picks.reference.paths import PATHS
 from gpuinv.data.picks.reference.relocation import (
     DEPTH,
     EAST,
@@ -20,6 +21,7 @@ from gpuinv.data.picks.reference.relocation import (
     HYPOCENTRE_COLUMNS,
     NORTH,
     ORIGIN_TIME,
+    PATH,
     RAY_COLUMNS,
     SQUARES,
     START_COLUMNS,
@@ -37,6 +39,8 @@ TRIAL_DEPTHS = np.array([0.0, 3, 7, 12, 17, 23, 30, 38, 48, 70, 120])
 USUAL_DEPTH = 10
 # The sum of squares of a descent that failed. It loses to any other.
 FAILED = 1e30
+# So many events are enough to find a fair model.
+MOST_SAMPLED = 200
 
 
 class Readings(NamedTuple):
@@ -70,6 +74,12 @@ class Network:
         """Of every event that has picks in use."""
         return cls(picks, np.flatnonzero(picks.per_event(picks.used)))
 
+    @classmethod
+    def sample_of(cls, picks: Picks) -> "Network":
+        """Of an even sample of those events."""
+        events = cls.of(picks).events
+        return cls(picks, events[:: -(-len(events) // MOST_SAMPLED)])
+
     @cached_property
     def readings(self) -> Readings:
         picks = self.picks
@@ -78,7 +88,7 @@ class Network:
         pick = np.flatnonzero(picks.used & (rank_of_event[picks.pick_event] >= 0))
         rank = rank_of_event[picks.pick_event[pick]]
         ray_keys = rank * len(picks.station_name) + picks.pick_station[pick]
-        _, ray = np.unique(ray_keys, return_inverse=True)
+        _, ray = np.unique(PATHS * ray_keys + picks.paths[pick], return_inverse=True)
         return Readings(pick, rank, ray)
 
     @cached_property
@@ -95,6 +105,7 @@ class Network:
         rays[ray, EAST] = distance * np.sin(azimuth)
         rays[ray, NORTH] = distance * np.cos(azimuth)
         rays[ray, DEPTH] = -picks.station_elevation[station]
+        rays[ray, PATH] = picks.paths[pick]
         rays[:, TIMES][ray, phase] = picks.pick_time[pick] - picks.phase_delays[station, phase]
         if picks.pick_curvature is not None:
             rays[:, TIMES][ray, phase] -= picks.pick_curvature[pick]
@@ -171,6 +182,20 @@ class Location:
     @property
     def as_starts(self) -> Array:
         return self.hypocentres[:, :START_COLUMNS]
+
+    def refitted(self, device: Device | None, **changes: Array | None) -> "Location":
+        """From these hypocentres, with other weights, paths or corrections of the same picks."""
+        network = Network(self.picks.changed(**changes), self.network.events)
+        return network.locate(device, self.earth, self.as_starts[:, None])
+
+    def rescanned(self, device: Device | None) -> "Location":
+        """The misfit has several minima in depth, and another may have become an event's best."""
+        return self.network.locate(device, self.earth, self.network.depth_starts(self.as_starts))
+
+    def on_paths(self, paths: Array | None) -> "Location":
+        """The same hypocentres, with the picks taken as other phases."""
+        network = Network(self.picks.changed(pick_path=paths), self.network.events)
+        return replace(self, network=network)
 
     def model_for_each(self, count: int) -> Array:
         """(count, 3, layers): the tops, Vp and Vs, as the reference takes them."""

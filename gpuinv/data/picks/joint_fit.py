@@ -7,8 +7,10 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Device
-from gpuinv.data.picks.corrections import Solver
+from gpuinv.data.picks.correction_solver import CorrectionSystem, Solver
+from gpuinv.data.picks.corrections import pulls_of
 from gpuinv.data.picks.hypocentres import Location, Network
+from gpuinv.data.picks.layer_prior import LayerPrior
 from gpuinv.data.picks.linearised import LEAST_DEVIATION, Linearised, Normal
 from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.ray_layers import RayLayers
@@ -29,96 +31,140 @@ SPARE_STEPS = 1.01
 
 
 @dataclass(frozen=True)
+class Priors:
+    """What the sum of squares holds beside the picks."""
+
+    # Corrections are fitted only if they have a prior.
+    corrections: Array | None = None
+    layers: LayerPrior | None = None
+    # Picks that share their errors tell as much as independent ones with so many times their
+    # variance. Both priors are scaled to that variance.
+    inflation: float = 1.0
+
+
+@dataclass(frozen=True)
 class JointFit:
-    """One model with its hypocentres and, if they have a `prior`, its fitted corrections."""
+    """One model with its hypocentres and, if they have a prior, its fitted corrections."""
 
     layers: RayLayers
     device: Device | None
     values: Array
     location: Location
-    prior: Array | None = None
+    priors: Priors = Priors()
 
     @classmethod
     def at(
-        cls,
-        layers: RayLayers,
-        device: Device | None,
-        values: Array,
-        picks: Picks,
-        prior: Array | None = None,
+        cls, layers: RayLayers, device: Device | None, values: Array, picks: Picks, priors: Priors
     ) -> "JointFit":
         location = Network.of(picks).locate(device, layers.earths(values[None]))
-        return cls(layers, device, values, location, prior)
+        return cls(layers, device, values, location, priors)
 
     @property
     def picks(self) -> Picks:
         return self.location.picks
 
     @cached_property
+    def _penalty(self) -> float:
+        penalty = self._pulls @ self.picks.station_delay.ravel()
+        return float(
+            penalty + (self.priors.layers.penalty(self.values) if self.priors.layers else 0)
+        )
+
+    @cached_property
     def squares(self) -> float:
-        penalty = 0 if self.prior is None else self.prior @ self.picks.station_delay.ravel() ** 2
-        return float(self.location.hypocentres[:, SQUARES].sum() + penalty)
+        return float(self.location.hypocentres[:, SQUARES].sum() + self._penalty)
 
     @property
     def freedom(self) -> int:
+        """As the rule of acceptable models counts it."""
         return max(self.picks.freedom - len(self.layers.lattice.free), 1)
 
     @property
+    def pick_variance(self) -> float:
+        """Of a pick of mean weight. Under their prior, corrections take no freedom."""
+        squares = self.squares - self._penalty * (1 - 1 / self.priors.inflation)
+        return max(squares / (self.freedom + self.picks.corrections_fitted), LEAST_DEVIATION**2)
+
+    @property
     def variance(self) -> float:
-        """Of a pick of mean weight."""
-        return max(self.squares / self.freedom, LEAST_DEVIATION**2)
+        """The rise in the sum of squares that is one unit of χ²."""
+        return self.priors.inflation * self.pick_variance
 
     @cached_property
     def linearised(self) -> Linearised:
         return Linearised(self.location)
 
     @cached_property
+    def system(self) -> CorrectionSystem | None:
+        prior = self.priors.corrections
+        return None if prior is None else CorrectionSystem(self.linearised, prior)
+
     def solver(self) -> Solver | None:
-        return None if self.prior is None else Solver.at(self.linearised, self.prior)
+        """For trial models, which pull on the corrections much as the parameters do here."""
+        return self.system.solver(self._coupling) if self.system else None
 
     @cached_property
-    def _by_parameters(self) -> Array:
+    def by_parameters(self) -> Array:
         return self.linearised.by_parameters(self.layers.slopes(self.values))
 
     @cached_property
-    def _coupling(self) -> Array:
-        """(corrections, free parameters)."""
-        return self.linearised.curvature(self.linearised.by_corrections, self._by_parameters)
+    def _pulls(self) -> Array:
+        delays, prior = self.picks.station_delay.ravel(), self.priors.corrections
+        return 0 * delays if prior is None else pulls_of(prior, delays)
 
     @cached_property
-    def _gradients(self) -> Array:
-        return self.linearised.by_corrections.T @ self.linearised.residual
+    def _coupling(self) -> Array:
+        """(corrections, free parameters), and a last column for the residuals and the prior."""
+        columns = self.linearised.by_corrections
+        net = columns.T @ self.linearised.residual - self._pulls
+        return np.column_stack([self.linearised.curvature(columns, self.by_parameters), net])
+
+    @cached_property
+    def _following(self) -> tuple[Array, Array]:
+        """How far the corrections fall for each free parameter, and the step of their own."""
+        assert self.system is not None
+        solved = self.system.solve(self._coupling)
+        return solved[:, :-1], solved[:, -1]
+
+    @cached_property
+    def prior_normal(self) -> Normal:
+        """The share of the layers' prior in `normal`."""
+        free, prior = self.layers.lattice.free, self.priors.layers
+        if prior is None:
+            return Normal(np.zeros((len(free), len(free))), np.zeros(len(free)))
+        slopes, residuals = prior.linearised(self.values)
+        return Normal(slopes[:, free].T @ slopes[:, free], -slopes[:, free].T @ residuals)
 
     @cached_property
     def normal(self) -> Normal:
         """Of the free parameters, with the corrections following them."""
-        curvature = self.linearised.curvature(self._by_parameters, self._by_parameters)
-        gradient = self._by_parameters.T @ self.linearised.residual
-        if self.solver:
-            curvature -= self._coupling.T @ self.solver.inverse @ self._coupling
-            gradient -= self._coupling.T @ self.solver.change(
-                self._gradients, self.picks.station_delay
-            )
-        return Normal(curvature, gradient)
+        curvature = self.linearised.curvature(self.by_parameters, self.by_parameters)
+        gradient = self.by_parameters.T @ self.linearised.residual
+        if self.system:
+            following, own_step = self._following
+            taken = self._coupling[:, :-1].T @ following
+            curvature -= (taken + taken.T) / 2
+            gradient -= self._coupling[:, :-1].T @ own_step
+        return Normal(
+            curvature + self.prior_normal.curvature, gradient + self.prior_normal.gradient
+        )
 
     @cached_property
     def widths(self) -> Array:
         lattice = self.layers.lattice
         return ((lattice.sizes - 1) * lattice.steps)[lattice.free]
 
-    def precision(self, spread: float = 1.0) -> Array:
-        """Of the free parameters, if the picks' errors were `spread` times as large."""
-        from_ranges = np.diag(12 / self.widths**2)
-        return self.normal.curvature / (self.variance * spread**2) + from_ranges
+    def precision(self, variance: float | None = None) -> Array:
+        """Of the free parameters: in the posterior, or if the picks had this `variance`."""
+        return self.normal.curvature / (variance or self.variance) + np.diag(12 / self.widths**2)
 
-    def correction_errors(self) -> Array:
-        """(stations, 2)."""
-        assert self.solver is not None
-        following = self.solver.inverse @ self._coupling
-        by_model = (following @ np.linalg.inv(self.precision()) * following).sum(axis=1)
-        return np.sqrt(self.variance * self.solver.inverse.diagonal().clip(0) + by_model).reshape(
-            -1, 2
-        )
+    def correction_covariances(self) -> Array:
+        """(stations, 2, 2), with the model and the hypocentres free."""
+        assert self.system is not None
+        by_model = self._following[0] @ np.linalg.inv(np.linalg.cholesky(self.precision())).T
+        root = np.hstack([np.sqrt(self.variance) * self.system.root, by_model])
+        by_station = root.reshape(-1, 2, root.shape[1])
+        return by_station @ by_station.swapaxes(1, 2)
 
     def within_bounds(self, precision: Array, step: Array) -> Array:
         """The parameters after the allowed step that is nearest, in this precision, to `step`.
@@ -159,20 +205,16 @@ class JointFit:
     def moved_to(self, values: Array, share: float = 1.0) -> "JointFit":
         """The corrections follow, and take this share of the step that their own picks ask for."""
         picks = self.picks
-        if self.solver:
-            step = (values - self.values)[self.layers.lattice.free]
-            change = share * self.solver.change(self._gradients, picks.station_delay)
-            change -= self.solver.inverse @ self._coupling @ step
-            picks = picks.with_delays(picks.station_delay + change.reshape(-1, 2))
+        if self.system:
+            following, own_step = self._following
+            change = share * own_step - following @ (values - self.values)[self.layers.lattice.free]
+            picks = picks.changed(station_delay=picks.station_delay + change.reshape(-1, 2))
         earth = self.layers.earths(values[None])
         location = Network.of(picks).locate(self.device, earth, self.location.as_starts[:, None])
         return replace(self, values=values, location=location)
 
     def rescanned(self) -> "JointFit":
-        """The misfit has several minima in depth, and another may have become an event's best."""
-        network = self.location.network
-        starts = network.depth_starts(under=self.location.as_starts)
-        return replace(self, location=network.locate(self.device, self.location.earth, starts))
+        return replace(self, location=self.location.rescanned(self.device))
 
     def descended(self, reach: float = FIRST_REACH) -> "JointFit":
         fit, share = self, 1.0
@@ -193,9 +235,8 @@ class JointFit:
                 break
         return fit.rescanned()
 
-    def draws(self, random: np.random.Generator, count: int, spread: float) -> Array:
-        """Valid models from the linearised posterior, widened by `spread`."""
-        precision = self.precision(spread)
+    def draws(self, random: np.random.Generator, count: int, precision: Array) -> Array:
+        """Valid models from a Gaussian about this one."""
         root = np.linalg.inv(np.linalg.cholesky(precision))
         steps = random.standard_normal((count, len(root))) @ root
         return np.array([self.within_bounds(precision, step) for step in steps])

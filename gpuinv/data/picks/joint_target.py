@@ -12,6 +12,7 @@ from gpuinv.data.picks.crust import crust_within
 from gpuinv.data.picks.linearised import LEAST_DEVIATION, Linearised
 from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.options import PickSettings, TraveltimeSettings
+from gpuinv.data.picks.posed_layers import PosedLayers
 from gpuinv.data.picks.problem import Traveltimes, prepared_target
 from gpuinv.data.picks.synthetic import with_noise
 from gpuinv.earth.batch import Earths
@@ -98,7 +99,7 @@ class PickData(Data):
 
     def target(self, stack: LayerStack, settings: Any, device: Device | None) -> JointPicks:
         crust = crust_within(self.own_settings.layers, {})
-        alone = prepared_target(self.picks, crust, self.own_settings, device)
+        alone = prepared_target(self.picks, PosedLayers(crust, None), self.own_settings, device)
         assert alone.pilot_rms is not None
         picks, elevation = alone.picks, settings.elevation
         if elevation is None:
@@ -113,7 +114,6 @@ def pick_data(settings: Any) -> list[Data]:
         return []
     names = (*PickSettings.options, "station_corrections")
     renamed = {"max_depth": settings.max_event_depth, "misfit": settings.pick_misfit}
-    renamed["spherical"] = bool(settings.spherical)
     own = TraveltimeSettings(**{name: getattr(settings, name) for name in names} | renamed)
     picks, remarks = read_picks(own)
     return [PickData(picks, own, notes=tuple(remarks.notes), diagnostics=tuple(remarks.warnings))]

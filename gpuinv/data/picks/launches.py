@@ -14,6 +14,8 @@ from gpuinv.earth.batch import Earths
 # NumPy traces about this many rays at once, which bounds its memory.
 REFERENCE_RAYS = 2**16
 FLOAT_BYTES = 4
+# A launch holds a whole tile of models for each start, so one model takes its starts in groups.
+STARTS_AT_ONCE = 2**14
 # A descent ends when a step promises less than this share of the event's sum of squares.
 # The first is also in `relocation.h`.
 SEARCH_TOLERANCE = 1e-3
@@ -66,38 +68,39 @@ def relocate(
     starts: Array,
     event_of_start: Array,
     tolerance: float,
+    hold_depth: bool = False,
 ) -> Array:
     """East, north, depth, origin time and Σw·r² from each start, as (models, starts, 5)."""
     models = tops_and_velocities(earths)
     if device is None:
-        return _relocate_in_float64(models, geometry, starts, event_of_start, tolerance)
+        return _relocate_in_float64(models, geometry, starts, event_of_start, tolerance, hold_depth)
     models[:, 0] = _distinct_in_float32(earths.tops)
-    columns = HYPOCENTRE_COLUMNS * len(starts)
 
-    def launch(batch: Launch) -> Buffer:
-        hypocentres = batch.rows(columns)
-        batch.run(
-            "relocate",
-            len(starts),
-            models=batch.values,
-            layers=earths.max_layers,
-            start_count=len(starts),
-            tolerance=tolerance,
-            hypocentres=hypocentres,
-        )
-        return hypocentres
+    def descend(group: slice) -> Array:
+        count = len(starts[group])
+        columns = HYPOCENTRE_COLUMNS * count
 
-    rows = map_models(
-        device,
-        models,
-        columns,
-        FLOAT_BYTES * columns,
-        launch,
-        starts=starts,
-        event_of_start=event_of_start,
-        **vars(geometry),
-    )
-    return rows.reshape(len(earths), len(starts), HYPOCENTRE_COLUMNS)
+        def launch(batch: Launch) -> Buffer:
+            hypocentres = batch.rows(columns)
+            batch.run(
+                "relocate",
+                count,
+                models=batch.values,
+                layers=earths.max_layers,
+                start_count=count,
+                tolerance=tolerance,
+                hold_depth=hold_depth,
+                hypocentres=hypocentres,
+            )
+            return hypocentres
+
+        arrays = vars(geometry) | {"starts": starts[group], "event_of_start": event_of_start[group]}
+        rows = map_models(device, models, columns, FLOAT_BYTES * columns, launch, **arrays)
+        # The copy lets go of the tile's spare models.
+        return rows.reshape(len(earths), count, HYPOCENTRE_COLUMNS).copy()
+
+    firsts = range(0, len(starts), STARTS_AT_ONCE)
+    return np.hstack([descend(slice(first, first + STARTS_AT_ONCE)) for first in firsts])
 
 
 def _distinct_in_float32(tops: Array) -> Array:
@@ -112,13 +115,20 @@ def _distinct_in_float32(tops: Array) -> Array:
 
 
 def _relocate_in_float64(
-    models: Array, geometry: Geometry, starts: Array, event_of_start: Array, tolerance: float
+    models: Array,
+    geometry: Geometry,
+    starts: Array,
+    event_of_start: Array,
+    tolerance: float,
+    hold_depth: bool,
 ) -> Array:
     rays_so_far = np.cumsum(geometry.ray_counts[event_of_start]) * len(models)
     cuts = np.flatnonzero(np.diff(rays_so_far // REFERENCE_RAYS)) + 1
     with np.errstate(all="ignore"):
         found = [
-            relocation.relocate(models, geometry, starts[group], event_of_start[group], tolerance)
+            relocation.relocate(
+                models, geometry, starts[group], event_of_start[group], tolerance, None, hold_depth
+            )
             for group in np.split(np.arange(len(starts)), cuts)
         ]
     return np.concatenate(found, axis=1)

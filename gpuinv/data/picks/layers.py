@@ -9,6 +9,9 @@ from gpuinv.common.arrays import Array
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.density import density_from
 
+# In km/s. A model with no faster layer under its first has no Moho for Pn or PmP to meet.
+SLOWEST_MANTLE = 7.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class EarthsByTops(Earths):
@@ -36,6 +39,10 @@ def earths_from_tops(tops: Array, vp: Array, vs: Array) -> Earths:
     layers = np.stack([thickness, vp, vs, density_from(vp)], axis=-1)
     surface = float(tops[0, 0]) if models else 0.0
     return EarthsByTops(layers, np.full(models, count), surface, given_tops=tops)
+
+
+def has_mantle(earth: Earths) -> bool:
+    return bool((earth.vp[0, 1:] > SLOWEST_MANTLE).any())
 
 
 def ray_velocities(earths: Earths, wave: str) -> Array:

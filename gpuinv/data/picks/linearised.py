@@ -98,33 +98,58 @@ class Linearised:
 
     def after_relocation(self, columns: Array) -> Array:
         """What the hypocentres cannot take of each."""
-        return columns - self._hypocentre_basis @ (self._hypocentre_basis.T @ columns)
+        return columns - self.hypocentre_basis @ (self.hypocentre_basis.T @ columns)
 
-    def curvature(self, one: Any, other: Any) -> Array:
+    def curvature(self, one: Any, other: Array) -> Array:
         """Between two sets of columns, once the hypocentres have taken what they can."""
-        basis = self._hypocentre_basis
-        product = one.T @ other - (basis.T @ one).T @ (basis.T @ other)
-        return product.toarray() if hasattr(product, "toarray") else product
+        basis = self.hypocentre_basis
+        return one.T @ other - (basis.T @ one).T @ (basis.T @ other)
+
+    def hypocentre_shifts(self, changes: Array) -> Array:
+        """(events, 4, columns): how far each column of changes in the corrections moves them."""
+        whitened = (self.hypocentre_basis.T @ self.by_corrections) @ changes
+        by_event = whitened.reshape(len(self._whitening), START_COLUMNS, -1)
+        return -self._whitening.swapaxes(1, 2) @ by_event
+
+    @property
+    def leverage(self) -> Array:
+        """The share of each reading's error that its hypocentre takes up."""
+        return (self.hypocentre_basis.data.reshape(-1, START_COLUMNS) ** 2).sum(axis=1)
 
     @cached_property
-    def _hypocentre_basis(self) -> Any:
+    def _by_hypocentre(self) -> Array:
+        """(readings, 4)."""
+        gradient = self.location.paths.gradients[self.phase, :, self.location.network.readings.ray]
+        return self.root_weight[:, None] * np.column_stack([gradient, self.phase != LAG])
+
+    @cached_property
+    def event_normals(self) -> Array:
+        """(events, 4, 4): each hypocentre's own normal equations, with nothing held."""
+        network, rows = self.location.network, self._by_hypocentre
+        normal = np.empty((len(network.events), START_COLUMNS, START_COLUMNS))
+        for one, other in zip(*np.triu_indices(START_COLUMNS)):
+            sums = np.bincount(network.readings.rank, rows[:, one] * rows[:, other])
+            normal[:, one, other] = normal[:, other, one] = sums
+        return normal
+
+    @cached_property
+    def _whitening(self) -> Array:
+        movable = self._movable
+        normal = self.event_normals * movable[:, :, None] * movable[:, None]
+        ridge = (max(self.location.rms, LEAST_DEVIATION) / LOOSEST_POSITION) ** 2
+        root = np.linalg.cholesky(normal + ridge * np.eye(START_COLUMNS))
+        return np.linalg.inv(root) * movable[:, None]
+
+    @cached_property
+    def hypocentre_basis(self) -> Any:
         """Sparse: four orthonormal columns an event, which span what its hypocentre can explain."""
         from scipy.sparse import csr_array
 
-        _, rank, ray = self.location.network.readings
-        gradient = self.location.paths.gradients[self.phase, :, ray]
-        rows = np.column_stack([gradient, self.phase != LAG]) * self._movable[rank]
-        rows *= self.root_weight[:, None]
-        events = len(self._movable)
-        products = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
-        normal = np.transpose([np.bincount(rank, column, events) for column in products.T])
-        normal = normal.reshape(events, START_COLUMNS, START_COLUMNS)
-        ridge = (max(self.location.rms, LEAST_DEVIATION) / LOOSEST_POSITION) ** 2
-        whitening = np.linalg.inv(np.linalg.cholesky(normal + ridge * np.eye(START_COLUMNS)))
-        entries = np.einsum("nij,nj->ni", whitening[rank], rows)
+        rank = self.location.network.readings.rank
+        entries = np.einsum("nij,nj->ni", self._whitening[rank], self._by_hypocentre)
         columns = START_COLUMNS * rank[:, None] + np.arange(START_COLUMNS)
         offsets = START_COLUMNS * np.arange(len(rank) + 1)
-        shape = len(rank), START_COLUMNS * events
+        shape = len(rank), START_COLUMNS * len(self._whitening)
         return csr_array((entries.ravel(), columns.ravel(), offsets), shape)
 
     @cached_property

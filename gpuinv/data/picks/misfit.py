@@ -8,9 +8,10 @@ import numpy as np
 from gpuinv.common.arrays import Array, check_offsets
 from gpuinv.common.lattice import Axis
 from gpuinv.compute.device import SPARE, Device
-from gpuinv.data.picks.corrections import Solver
+from gpuinv.data.picks.correction_solver import Solver
 from gpuinv.data.picks.crust import Crust
 from gpuinv.data.picks.hypocentres import Location, Network
+from gpuinv.data.picks.layer_prior import LayerPrior
 from gpuinv.data.picks.observations import P, S
 from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
 from gpuinv.data.picks.reference.relocation import (
@@ -23,7 +24,7 @@ from gpuinv.data.picks.starts import Starts
 from gpuinv.data.picks.target import PickTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.parameterisation import Parameterisation
-from gpuinv.problems.target import DeviceTrial, Kernel, Trial, chi_square_quantile
+from gpuinv.problems.target import LEAST_MISFIT, DeviceTrial, Kernel, Trial, chi_square_quantile
 
 # The partial sums and scores of a model in a large batch, with room to spare.
 BYTES_PER_MODEL = 80
@@ -41,6 +42,12 @@ class RelocatedPicks(PickTarget, Kernel):
     starts: Starts
     # If set, each model has its own station corrections.
     solver: Solver | None = None
+    # The layers' prior, whose term the misfit holds.
+    prior: LayerPrior | None = None
+    # Picks that share their errors count as independent ones with this many times their variance.
+    # The likelihood adds to the sum of squares what that takes.
+    inflation: float = 1.0
+    added_squares: float | None = None
 
     def __post_init__(self) -> None:
         check_offsets(self.starts.offsets, self.network.geometry.events, len(self.starts.event))
@@ -51,7 +58,7 @@ class RelocatedPicks(PickTarget, Kernel):
 
     @cached_property
     def relocation_misfit(self) -> RelocationMisfit:
-        return RelocationMisfit(self.network, self.starts, self.solver)
+        return RelocationMisfit(self.network, self.starts, self.solver, self.prior)
 
     @cached_property
     def total_weight(self) -> float:
@@ -69,19 +76,33 @@ class RelocatedPicks(PickTarget, Kernel):
         return least * _widening(self.picks.freedom - unknowns)
 
     def misfit(self, trial: Trial, site: int) -> Array:
-        return np.sqrt(self.relocation_misfit.squares(trial.earths) / self.total_weight)
+        squares = self.relocation_misfit.squares(trial.earths)
+        if self.prior:
+            squares += self.prior.penalty(trial.values)
+        return np.sqrt(squares / self.total_weight)
+
+    def log_likelihood(self, misfits: Array) -> Array:
+        if self.added_squares is None:
+            return super().log_likelihood(misfits)
+        # Under their prior the corrections integrate out, and take no degree of freedom.
+        freedom = self.picks.freedom + self.picks.corrections_fitted
+        squares = misfits**2 + self.added_squares / self.total_weight
+        return -freedom / 2 * np.log(np.maximum(squares, LEAST_MISFIT**2))
+
+    @property
+    def _is_plain(self) -> bool:
+        return not (self.solver or self.prior) and self.picks.pick_path is None
 
     def _abandons(self, parameterisation: Parameterisation) -> bool:
-        """A crust with no corrections to fit has a kernel of its own, which can stop early."""
-        return isinstance(parameterisation, Crust) and self.solver is None
+        """First arrivals in a plain crust have a kernel of their own, which can stop early."""
+        return isinstance(parameterisation, Crust) and self._is_plain
 
     @property
     def bytes_per_model(self) -> int:
-        return self.relocation_misfit.bytes_per_model if self.solver else BYTES_PER_MODEL
+        return BYTES_PER_MODEL if self._is_plain else self.relocation_misfit.bytes_per_model
 
     def device_arrays(self, parameterisation: Parameterisation) -> dict[str, Array]:
-        arrays = vars(self.network.geometry) | self.relocation_misfit.device_arrays()
-        arrays |= {"starts": self.starts.hypocentres, "first_start": self.starts.offsets}
+        arrays = self.relocation_misfit.device_arrays()
         if self._abandons(parameterisation):
             floors = self.floors(parameterisation.lattice["vpvs"])
             arrays["floors"] = np.append(floors, np.zeros(SPARE))

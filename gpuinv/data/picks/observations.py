@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.geodesy import geodesic
 from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.common.remarks import NamesByReason, Reason
+from gpuinv.data.picks.reference.paths import PATHS
 from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE_AND_TIME, NOT_HELD
 
 # A pick's phase. A lag is an S−P reading, which needs no clock.
@@ -76,6 +77,16 @@ class Picks:
     event_ceiling: Array | None = None
     # What the Earth's curvature adds to each pick's time in flat layers.
     pick_curvature: Array | None = None
+    # The path that each pick is fitted as; None if all are first arrivals.
+    pick_path: Array | None = None
+    # The error in s that each pick states; NaN where it states none.
+    pick_error: Array | None = None
+    # How far each sensor lies under the ground, in km.
+    station_burial: Array | None = None
+
+    @property
+    def paths(self) -> Array:
+        return np.zeros(len(self.pick_time), int) if self.pick_path is None else self.pick_path
 
     @property
     def held(self) -> Array:
@@ -90,10 +101,11 @@ class Picks:
         fixed = np.where(self.held, self.event_depth, np.clip(self.event_depth, *ranges.T))
         return np.where(self.event_fixed[:, None], fixed[:, None], ranges)
 
-    def with_delays(self, delays: Array) -> Self:
-        changed = replace(self, station_delay=delays)
-        # The geodesics are slow, and stay the same.
-        vars(changed)["bearings"] = self.bearings
+    def changed(self, **changes: Any) -> Self:
+        """For changes that move no event or station, so that the slow geodesics are kept."""
+        changed = replace(self, **changes)
+        if "bearings" in vars(self):
+            vars(changed)["bearings"] = self.bearings
         return changed
 
     @property
@@ -139,10 +151,10 @@ class Picks:
         return self.pick_event * len(self.station_name) + self.pick_station
 
     def pairs(self) -> tuple[Array, Array]:
-        """The numbers of the P and the S picks in use that share a ray."""
+        """The numbers of the P and the S picks in use that share a ray and its path."""
         p_picks = np.flatnonzero(self.used_of(P))
         s_picks = np.flatnonzero(self.used_of(S))
-        keys = self.ray_keys
+        keys = PATHS * self.ray_keys + self.paths
         _, p_paired, s_paired = np.intersect1d(keys[p_picks], keys[s_picks], return_indices=True)
         return p_picks[p_paired], s_picks[s_paired]
 
@@ -178,8 +190,7 @@ class Picks:
         if not newly.any():
             return self
         reasons = list(dict.fromkeys([*self.reasons, reason]))
-        return replace(
-            self,
+        return self.changed(
             reasons=np.array(reasons),
             pick_reason=np.where(newly, reasons.index(reason), self.pick_reason),
         )

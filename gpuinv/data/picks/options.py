@@ -1,14 +1,16 @@
 """The options of picks, and the two commands that take them."""
 
+from contextlib import suppress
 from math import inf
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from gpuinv.common.limits import LIMITS
-from gpuinv.common.settings import REQUIRED, Settings, Source, option
+from gpuinv.common.settings import REQUIRED, Parsed, Source, option
 from gpuinv.common.units import (
     InUnit,
     Speed,
 )
+from gpuinv.earth.options import CurvatureSettings
 from gpuinv.errors import counted
 from gpuinv.kinds import Kind
 from gpuinv.output.summary import Json, Table, number, subjects
@@ -32,9 +34,28 @@ DEEPEST_EVENT = 800
 # How advice spells the option for robust weights.
 ROBUST, ROBUST_IN_JOINT = "--misfit robust", "--pick-misfit robust"
 EventDepth = Annotated[float, InUnit("km", largest_bare=DEEPEST_EVENT)]
+NO_PRIOR = "none"
+SPREADS = (0.001, 1)
+# The problem of Lopes & Assumpção (2011).
+PAPERS: dict[str, Any] = {
+    "station_corrections": False,
+    "misfit": "rms",
+    "flat": True,
+    "phases": "first",
+}
+PAPERS_FLAGS = ("--no-station-corrections", "--misfit", "rms", "--flat", "--phases", "first")
 
 
-class PickSettings(Settings):
+def _spread(given: Any) -> Any:
+    if str(given).lower() == NO_PRIOR:
+        return NO_PRIOR
+    with suppress(TypeError, ValueError):
+        if SPREADS[0] <= float(given) <= SPREADS[1]:
+            return float(given)
+    raise ValueError(f"it should be a share from {SPREADS[0]} to {SPREADS[1]}, or {NO_PRIOR}")
+
+
+class PickSettings(CurvatureSettings):
     picks: Source = option(
         REQUIRED,
         "A table, QuakeML, or the file of a locator or an associator.",
@@ -48,8 +69,10 @@ class PickSettings(Settings):
         None, "Starting hypocentres.", "FILE", shown="found from the picks"
     )
     shots: Source | None = option(None, "Events whose place, and any time, is known.", "FILE")
-    misfit: Literal["rms", "robust"] = option("rms", "robust takes the weight from outliers.")
-    spherical: bool = option(False, "Allow for the Earth's curvature.")
+    misfit: Literal["rms", "robust"] = option("robust", "robust takes the weight from outliers.")
+    phases: Literal["auto", "labelled", "first"] = option(
+        "auto", "Whether a Pg, Pb or Pn is that phase or the first arrival; auto asks the data."
+    )
     ignore_elevation: bool = option(False, "Put every station at sea level.")
     equal_weights: bool = option(False, "Weigh all usable picks alike.")
     depths: Literal["file", "free", "fixed"] = option(
@@ -59,7 +82,7 @@ class PickSettings(Settings):
         None,
         "Shallowest hypocentre, below sea level.",
         "LENGTH",
-        shown="the highest station near it",
+        shown="the ground or the sea floor, by the stations near it",
         ge=-10,
         le=DEEPEST_EVENT,
     )
@@ -92,7 +115,34 @@ class TraveltimeSettings(PosteriorSettings, PickSettings):
     max_decrease: Speed | None = option(
         None, "Largest fall of velocity from a fixed layer to the next.", "VELOCITY", ge=0
     )
-    station_corrections: bool = option(False, "Fit a P and an S delay for each station.")
+    station_corrections: bool | None = option(
+        None, "Fit a P and an S delay for each station.", shown="unless a search is named"
+    )
+    prior: Source | None = option(
+        None,
+        "A model on which the prior is centred, or a table of bounds on Vs with depth.",
+        "FILE",
+        shown="the start of fixed layers",
+    )
+    prior_spread: Annotated[float | Literal["none"], Parsed(_spread)] = option(
+        0.1, "The deviation of ln Vp about that model.", "SHARE|none"
+    )
+    posterior: bool | None = option(
+        None,
+        "Sample the posterior after the search.",
+        shown="unless a search is named, or the problem is the papers'",
+    )
+
+    long_chains: bool = option(False, "Sample many fixed layers by long chains: surer, and slower.")
+
+    @property
+    def fits_corrections(self) -> bool:
+        return self.station_corrections is not False
+
+    @property
+    def is_papers(self) -> bool:
+        departs = self.fits_corrections or self.is_round or self.misfit != PAPERS["misfit"]
+        return not departs and self.phases == PAPERS["phases"]
 
 
 class LocateSettings(PickSettings):

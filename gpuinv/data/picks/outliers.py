@@ -9,6 +9,7 @@ from gpuinv.compute.device import Device
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.options import PickSettings
+from gpuinv.data.picks.scatter import DEVIATION_PER_MEDIAN
 from gpuinv.data.picks.screening import require_some
 from gpuinv.earth.batch import Earths
 from gpuinv.errors import counted, examples
@@ -17,8 +18,6 @@ from gpuinv.formats.catalogues.recognition import name_of
 # A residual is gross past this many deviations, and past this many seconds.
 GROSS_DEVIATIONS = 5
 LEAST_GROSS = 0.5
-# Of Gaussian residuals, the deviation over the median size.
-DEVIATION_PER_MEDIAN = 1.48
 NAMED_IN_WARNING = 3
 
 

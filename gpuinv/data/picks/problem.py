@@ -1,35 +1,39 @@
 """Layers from local earthquakes: a crust (Lopes & Assumpção 2011), or a minimum 1-D model."""
 
+import logging
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gpuinv.common.lattice import Range
-from gpuinv.common.remarks import Remarks
-from gpuinv.compute.device import Device
+from gpuinv.compute.device import TILE, Device
 from gpuinv.data.picks.assembly import read_picks
-from gpuinv.data.picks.crust import crust_within
 from gpuinv.data.picks.first_location import find_epicentres
-from gpuinv.data.picks.fixed_layers import fixed_layers, plain_gradient
-from gpuinv.data.picks.given_model import NOMINAL_VPVS
+from gpuinv.data.picks.layer_prior import LayerPrior
+from gpuinv.data.picks.layers import has_mantle
 from gpuinv.data.picks.misfit import RelocatedPicks
-from gpuinv.data.picks.observations import P, Picks
+from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.options import TraveltimeSettings
 from gpuinv.data.picks.outliers import OutlierLimit
-from gpuinv.data.picks.pilot import Pilot
+from gpuinv.data.picks.pilot import Pilot, Prepared
+from gpuinv.data.picks.posed_layers import PosedLayers, posed_layers
 from gpuinv.data.picks.ray_layers import RayLayers, as_ray_layers
 from gpuinv.data.picks.reweighting import Reweighting
+from gpuinv.data.picks.screening import as_first_arrivals
 from gpuinv.data.picks.synthetic import synthetic_picks
-from gpuinv.errors import InputError, counted
-from gpuinv.formats.catalogues.recognition import read_catalogue
+from gpuinv.errors import InputError
 from gpuinv.problems.laplace import LaplaceApproximation
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule
 from gpuinv.problems.site import Survey
 from gpuinv.problems.target import Experiment, Synthetic
+from gpuinv.runs.forecast import duration
+
+log = logging.getLogger("gpuinv")
 
 GA_2011 = {
     "population": 100,
@@ -52,6 +56,12 @@ LEAST_EFFORT = 1 / 16
 # Every acceptable model is scored only if that takes at most this many picks times models: a few
 # seconds. Corrections or many layers make a score about this many times as costly.
 COMPLETION_PICKS, REFITTING_COST = 3 * 10**8, 10
+# Where a posterior leads, the search takes only this share.
+SAMPLED_EFFORT = 1 / 8
+# About so many models are scored: by a default search at full effort and at any, and by the chains.
+SEARCH_MODELS, LEAST_SEARCH_MODELS, POSTERIOR_MODELS = 80_000, 5000, 14_000
+# In s: a longer run says beforehand how long it will take.
+WORTH_A_FORECAST = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +74,8 @@ class Traveltimes(RelocatedPicks, Synthetic, stored_as="traveltimes"):
     laplace: LaplaceApproximation | None = None
     # In the best model that the pilot found.
     pilot_rms: float | None = None
+    # The layers' prior as it was before the pilot scaled it to these picks.
+    unscaled_prior: LayerPrior | None = None
 
     experiments: ClassVar[tuple[str, ...]] = ("two_block",)
 
@@ -79,90 +91,112 @@ class Traveltimes(RelocatedPicks, Synthetic, stored_as="traveltimes"):
         picks = synthetic_picks(
             location, layers, experiment, random, without_delays=self.station_corrections
         )
-        # They have no outliers, and were made with the curvature that the picks hold.
+        # They have no outliers, and were made with the paths and curvature that the picks hold.
         pilot = Pilot(
-            layers, experiment.device, self.outlier_limit, self.station_corrections, Reweighting()
+            layers,
+            experiment.device,
+            self.outlier_limit,
+            self.station_corrections,
+            Reweighting(),
+            self.unscaled_prior,
+            for_chains=experiment.posterior and self.laplace is not None,
+            long_chains=not (self.laplace and self.laplace.short_chains),
         )
-        return replace(self, **vars(pilot.prepare(picks)))
+        return replace(self, **_fields_of(pilot.prepare(picks), self.robust))
+
+
+def _fields_of(prepared: Prepared, robust: bool) -> dict[str, Any]:
+    own = {each.name: getattr(prepared.target, each.name) for each in fields(RelocatedPicks)}
+    return own | {"pilot_rms": prepared.pilot_rms, "laplace": prepared.laplace, "robust": robust}
 
 
 def pose(
     settings: TraveltimeSettings, ranges: Mapping[str, Range], device: Device | None
 ) -> Survey:
     picks, remarks = read_picks(settings)
-    layers = _layers(settings, ranges, picks, remarks)
-    target = prepared_target(picks, layers, settings, device)
+    posed = posed_layers(settings, ranges, picks, remarks)
+    layers, by_default = posed.layers, not settings.is_papers
+    sampled = (
+        by_default and device is not None if settings.posterior is None else settings.posterior
+    )
+    # The papers' crust is posed the same way whether or not it is sampled.
+    for_chains = sampled and (by_default or layers.tops_are_fixed)
+    target = prepared_target(picks, posed, settings, device, for_chains)
     problem = Problem(
         parameterisation=layers,
         targets=(target,),
         rule=Rule(unknowns=len(layers.lattice.free)),
-        advice=_advice(layers, target),
-        plan=Plan(),
+        advice=_advice(layers, target, for_chains),
+        plan=Plan(
+            by_default=by_default, settings={"station_corrections": settings.fits_corrections}
+        ),
         notes=tuple(remarks.notes),
         diagnostics=tuple(remarks.warnings),
     )
+    if for_chains:
+        _forecast(problem.on_device("cpu", device))
     return Survey(problem=problem)
 
 
 def prepared_target(
-    picks: Picks, layers: RayLayers, settings: TraveltimeSettings, device: Device | None
+    picks: Picks,
+    posed: PosedLayers,
+    settings: TraveltimeSettings,
+    device: Device | None,
+    for_chains: bool = False,
 ) -> Traveltimes:
     """Locates the events, and settles their starts, weights and corrections in a pilot search."""
-    picks = find_epicentres(picks, settings, device, layers.earths(layers.start[None]))
-    outlier_limit = OutlierLimit.of(settings)
+    layers = posed.layers
+    earth = layers.earths(layers.start[None])
+    if not has_mantle(earth):
+        picks, settings = as_first_arrivals(picks, settings), settings.changed(phases="first")
+    picks = find_epicentres(picks, settings, device, earth, posed.sea_floor)
+    outlier_limit, reweighting = OutlierLimit.of(settings), Reweighting.of(settings)
+    corrected = settings.fits_corrections
     pilot = Pilot(
-        layers, device, outlier_limit, settings.station_corrections, Reweighting.of(settings)
+        layers,
+        device,
+        outlier_limit,
+        corrected,
+        reweighting,
+        posed.prior,
+        for_chains,
+        settings.long_chains,
     )
     return Traveltimes(
-        **vars(pilot.prepare(picks)),
-        station_corrections=settings.station_corrections,
+        **_fields_of(pilot.prepare(picks), reweighting.robust),
+        station_corrections=corrected,
         outlier_limit=outlier_limit,
-        spherical=settings.spherical,
+        spherical=reweighting.spherical,
+        unscaled_prior=posed.prior,
     )
 
 
-def _layers(
-    settings: TraveltimeSettings, ranges: Mapping[str, Range], picks: Picks, remarks: Remarks
-) -> RayLayers:
-    if settings.model is not None and settings.tops:
-        raise InputError("--model and --tops both give the layers. Leave one out.")
-    if settings.model is not None:
-        catalogue = read_catalogue(settings.model, "layers")
-        assert catalogue.layers is not None
-        tops, vp, vs = catalogue.layers.T
-        remarks.include(catalogue.remarks(counted(len(tops), "layer")))
-    elif settings.tops:
-        tops = np.array(settings.tops)
-        vp, vs = plain_gradient(tops), np.nan * tops
-    elif settings.vpvs == "free" or settings.max_decrease is not None:
-        raise InputError(
-            "--vpvs free and --max-decrease are for fixed layers. Give --model or --tops."
-        )
-    else:
-        return crust_within(settings.layers, ranges)
-    if settings.layers not in (len(tops), settings.options["layers"].default):
-        raise InputError(
-            f"--layers {settings.layers} is not the {len(tops)} that are fixed. Leave it out."
-        )
-    has_s = (picks.pick_phase[picks.used] != P).any()
-    if settings.vpvs == "free" and not has_s:
-        raise InputError("--vpvs free needs S picks, and there are none. Leave it out.")
-    vs = np.where(np.isnan(vs), vp / NOMINAL_VPVS, vs)
-    return fixed_layers(tops, vp, vs, settings.vpvs == "shared", settings.max_decrease, ranges)
-
-
-def _advice(layers: RayLayers, target: Traveltimes) -> SearchAdvice:
+def _advice(layers: RayLayers, target: Traveltimes, sampled: bool) -> SearchAdvice:
     evolution = EVOLUTION | {"generations": GENERATIONS_PER_PARAMETER * len(layers.lattice.axes)}
     picks = target.picks.used.sum()
     completion = COMPLETION_PICKS // picks
-    if target.solver or target.laplace:
+    if target.solver or (target.laplace and layers.tops_are_fixed):
         completion //= REFITTING_COST
+    effort = float(np.clip(USUAL_PICKS / picks, LEAST_EFFORT, 1)) * SAMPLED_EFFORT**sampled
     return SearchAdvice(
-        effort=float(np.clip(USUAL_PICKS / picks, LEAST_EFFORT, 1)),
+        effort=effort,
         whole_up_to=int(min(SearchAdvice.whole_up_to, completion)),
         settings={
             "auto": evolution | {"completion": int(completion)},
             "de": evolution,
             "ga": GA_2011,
         },
+        expected_models=sampled
+        * int(LEAST_SEARCH_MODELS + effort * SEARCH_MODELS + POSTERIOR_MODELS),
     )
+
+
+def _forecast(problem: Problem) -> None:
+    if problem.laplace is None or problem.device is None:
+        return
+    engine, began = problem.engine, time.perf_counter()
+    engine.score(problem.laplace.posterior_draws[:TILE])
+    seconds = (time.perf_counter() - began) / TILE * problem.advice.expected_models
+    if seconds > WORTH_A_FORECAST:
+        log.info("The search and the posterior will take about %s on this CPU.", duration(seconds))

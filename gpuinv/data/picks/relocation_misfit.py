@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gpuinv.common.arrays import Array, offsets_of
-from gpuinv.compute.device import Device
-from gpuinv.compute.engine import in_chunks
-from gpuinv.data.picks.corrections import Solver
+from gpuinv.compute.device import Buffer, Device
+from gpuinv.compute.engine import Launch, in_chunks, map_models
+from gpuinv.data.picks.correction_solver import Solver
 from gpuinv.data.picks.hypocentres import Location, Network
 from gpuinv.data.picks.launches import FLOAT_BYTES, REFERENCE_RAYS, SEARCH_TOLERANCE, relocate
+from gpuinv.data.picks.layer_prior import FALL_SQUARE, LayerPrior
 from gpuinv.data.picks.layers import tops_and_velocities
 from gpuinv.data.picks.reference import relocation
 from gpuinv.data.picks.reference.relocation import SQUARES, START_COLUMNS
@@ -30,9 +32,11 @@ class RelocationMisfit:
     network: Network
     starts: Starts
     solver: Solver | None
+    # Only `launch` adds it, since it is of the parameters and not of the Earths.
+    prior: LayerPrior | None = None
 
     def __post_init__(self) -> None:
-        if self.solver and len(self.solver.prior) != self.network.picks.station_delay.size:
+        if self.solver and len(self.solver.prior) != len(self.network.picks.station_delay):
             raise ValueError("the solver is not that of these stations")
 
     @cached_property
@@ -52,9 +56,22 @@ class RelocationMisfit:
         if not self.solver:
             return location
         (change,) = self._changes(earth, location.hypocentres[None])
-        picks = self.network.picks.with_delays((self._reference_delays + change).reshape(-1, 2))
-        corrected = Network(picks, self.network.events)
-        return corrected.locate(device, earth, location.as_starts[:, None])
+        delays = (self._reference_delays + change).reshape(-1, 2)
+        return location.refitted(device, station_delay=delays)
+
+    def hypocentres(self, earths: Earths, device: Device | None) -> Array:
+        """(models, events, 4): where each Earth, with its own corrections, puts the events."""
+        if device is None or not self.solver:
+            return self._located(earths, device)[0][:, :, :START_COLUMNS]
+        columns = START_COLUMNS * len(self.network.events)
+
+        def launch(batch: Launch) -> Buffer:
+            found = self._passes(batch, batch.values, earths.max_layers, earths.surface, False, 0)
+            return found["hypocentres"]
+
+        rows, arrays = earths.layers.reshape(len(earths), -1), self.device_arrays()
+        found = map_models(device, rows, columns, self.bytes_per_model, launch, **arrays)
+        return found.reshape(len(earths), -1, START_COLUMNS)
 
     def squares(self, earths: Earths) -> Array:
         """S of each Earth, in float64."""
@@ -64,14 +81,19 @@ class RelocationMisfit:
         )
 
     def _squares(self, earths: Earths) -> Array:
+        hypocentres, penalty = self._located(earths, None)
+        return hypocentres[:, :, SQUARES].sum(axis=1) + penalty
+
+    def _located(self, earths: Earths, device: Device | None) -> tuple[Array, Array | float]:
+        """Hypocentres as (models, events, 5), and the corrections' share of each model's S."""
         geometry, offsets = self.network.geometry, self.starts.offsets
         rank = np.repeat(np.arange(geometry.events), np.diff(offsets))
-        found = relocate(None, earths, geometry, self.starts.hypocentres, rank, SEARCH_TOLERANCE)
-        if not self.solver:
-            return np.minimum.reduceat(found[:, :, SQUARES], offsets[:-1], axis=1).sum(axis=1)
+        found = relocate(device, earths, geometry, self.starts.hypocentres, rank, SEARCH_TOLERANCE)
         tried = found[:, self.starts.numbers_by_event]
         best = tried[..., SQUARES].argmin(axis=2)
         hypocentres = np.take_along_axis(tried, best[:, :, None, None], axis=2)[:, :, 0]
+        if not self.solver:
+            return hypocentres, 0.0
         changes = self._changes(earths, hypocentres)
         delays = changes.reshape(len(earths), -1, 2)[:, self.ray_station]
         again = relocation.relocate(
@@ -82,8 +104,7 @@ class RelocationMisfit:
             SEARCH_TOLERANCE,
             np.concatenate([delays, np.diff(delays)], axis=2),
         )
-        penalty = (self._reference_delays + changes) ** 2 @ self.solver.prior
-        return again[:, :, SQUARES].sum(axis=1) + penalty
+        return again, self.solver.penalty(self._reference_delays + changes)
 
     def _changes(self, earths: Earths, hypocentres: Array) -> Array:
         """(models, corrections), from hypocentres as (models, events, 5)."""
@@ -93,25 +114,35 @@ class RelocationMisfit:
         )
         by_station = np.zeros((len(self.network.picks.station_name), len(earths), 2))
         np.add.at(by_station, self.ray_station, by_ray.swapaxes(0, 1))
-        return self.solver.change(np.hstack(list(by_station)), self._reference_delays)
+        return self.solver.change(
+            by_station.swapaxes(0, 1).reshape(len(earths), -1), self._reference_delays
+        )
 
     @property
     def bytes_per_model(self) -> int:
         passed_on = 4 * len(self.network.events) + 2 * len(self.ray_station)
-        between_passes = passed_on + 3 * len(self._reference_delays) if self.solver else 0
+        between_passes = passed_on + 4 * len(self._reference_delays) if self.solver else 0
         return FLOAT_BYTES * (MOST_GROUPS + between_passes)
 
     def device_arrays(self) -> dict[str, Array]:
-        arrays = {"ray_station": self.ray_station}
-        if self.solver:
+        arrays = vars(self.network.geometry) | {
+            "ray_station": self.ray_station,
+            "starts": self.starts.hypocentres,
+            "first_start": self.starts.offsets,
+        }
+        if solver := self.solver:
             delays = self._reference_delays
             counts = np.bincount(self.ray_station, minlength=len(delays) // 2)
-            offset = self.solver.change(np.zeros(len(delays)), delays)
+            offset = solver.change(np.zeros(len(delays)), delays)
+            own = [solver.diagonal, offset, delays, solver.prior.reshape(-1, 2)]
             arrays |= {
                 "station_rays": np.argsort(self.ray_station, kind="stable"),
                 "first_station_ray": offsets_of(counts),
-                "solver": np.column_stack([self.solver.inverse, offset, delays, self.solver.prior]),
+                "vectors": solver.vectors,
+                "solver": np.column_stack([solver.vectors.T * solver.factors, *own]),
             }
+        if self.prior:
+            arrays |= {"prior_centre": self.prior.centre, "prior_root": self.prior.root}
         return arrays
 
     def launch(
@@ -123,11 +154,42 @@ class RelocationMisfit:
         """
         batch, earths = trial.batch, trial.earths
         assert earths is not None
-        events, rays = len(self.network.events), len(self.ray_station)
+        shared = self._passes(
+            batch, earths.tiles, earths.max_layers, surface, uniform, bool(self.prior)
+        )
+        if self.prior:
+            terms, parameters = self.prior.root.shape
+            sizes = {"terms": terms, "parameters": parameters, "row": self._groups[1]}
+            batch.run(
+                "prior_penalty",
+                values=batch.values,
+                stacked=self.prior.stacked,
+                fall_weight=self.prior.fall_weight,
+                fall_square=FALL_SQUARE,
+                **sizes,
+                **shared,
+            )
+        rows = range(shared["rows"])
+        batch.sum_parts(shared["parts"], rows, 1 / unit, trial.scores, trial.row, root)
+
+    @property
+    def _groups(self) -> tuple[int, int]:
+        """The events in a group, and the groups."""
+        events = len(self.network.events)
         group = -(-events // MOST_GROUPS)
-        groups = -(-events // group)
+        return group, -(-events // group)
+
+    def _passes(
+        self, batch: Launch, tiles: Buffer, layers: int, surface: float, uniform: bool, spare: int
+    ) -> dict[str, Any]:
+        """Relocates the events, and returns the kernels' shared arguments.
+
+        The rows of `parts` are those of the groups, then `spare` ones, then those of the stations.
+        """
+        events, rays = len(self.network.events), len(self.ray_station)
+        group, groups = self._groups
         corrections = len(self._reference_delays) if self.solver else 0
-        rows = groups + corrections
+        rows = groups + spare + corrections // 2
         shared = {"corrections": corrections, "parts": batch.rows(rows), "rows": rows}
         # A device cannot hold an empty array.
         sizes = {"hypocentres": 4 * events, "gradients": 2 * rays, "delays": corrections}
@@ -137,8 +199,8 @@ class RelocationMisfit:
             batch.run(
                 "relocation_misfit",
                 groups,
-                models=earths.tiles,
-                layers=earths.max_layers,
+                models=tiles,
+                layers=layers,
                 surface=surface,
                 uniform=uniform,
                 events=events,
@@ -148,9 +210,15 @@ class RelocationMisfit:
             )
 
         if self.solver:
-            sums = batch.rows(corrections)
+            rank = len(self.solver.factors)
+            shared |= {
+                "rank": rank,
+                "sums": batch.rows(corrections),
+                "projections": batch.rows(rank),
+            }
             refit(FIRST_PASS)
-            batch.run("sum_gradients", corrections // 2, ray_count=rays, sums=sums, **shared)
-            batch.run("solve_corrections", corrections, sums=sums, **shared)
+            batch.run("sum_gradients", corrections // 2, ray_count=rays, **shared)
+            batch.run("project_gradients", rank, **shared)
+            batch.run("solve_corrections", corrections // 2, **shared)
         refit(SECOND_PASS if self.solver else ONLY_PASS)
-        batch.sum_parts(shared["parts"], range(rows), 1 / unit, trial.scores, trial.row, root)
+        return shared

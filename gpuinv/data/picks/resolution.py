@@ -17,6 +17,8 @@ from gpuinv.problems.estimate import Description, Estimate
 LEAST_LENGTH = 1e-3
 # A velocity whose acceptable values deviate by this share says little that was not known.
 UNRESOLVED_SHARE = 0.05
+# With less resolution, a velocity mostly follows its neighbours and the prior.
+LEAST_RESOLUTION = 0.25
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class FittedLayer:
 @dataclass(frozen=True)
 class LayerDetails:
     layers: list[FittedLayer]
-    # Of the picks alone, in s. The misfit holds the corrections' prior too.
+    # Of the picks alone, in s. The misfit holds the priors' terms too.
     rms: float
 
 
@@ -55,7 +57,7 @@ def describe_resolution(fit: JointFit, estimate: Estimate) -> Description:
     description = Description(details=[LayerDetails(layers, fit.location.rms)])
     if isinstance(fit.layers, FixedLayers):
         description.facts["tops"] = ", ".join(f"{top:g}" for top in fit.layers.tops) + " km"
-        description.add(_doubts(fit.layers, rays, estimate))
+        description.add(_doubts(fit.layers, rays, estimate, _resolution(fit)))
     return description
 
 
@@ -66,27 +68,36 @@ def _following(layers: FixedLayers, missed: list[str]) -> list[str]:
     return [f"{derived}{n}" for n in numbers if {f"vp{n}", other.format(n)} & set(missed)]
 
 
-def _doubts(layers: FixedLayers, rays: Array, estimate: Estimate) -> Description:
+def _resolution(fit: JointFit) -> Array:
+    """The diagonal of the resolution matrix: 1 for a parameter that owes nothing to the prior."""
+    of_prior = np.linalg.solve(fit.precision(), fit.prior_normal.curvature / fit.variance)
+    diagonal = np.ones(len(fit.values))
+    diagonal[fit.layers.lattice.free] -= of_prior.diagonal()
+    return diagonal
+
+
+def _doubts(layers: FixedLayers, rays: Array, estimate: Estimate, resolution: Array) -> Description:
     lattice = layers.lattice
     reached = np.append(rays.sum(axis=0), rays[S].sum()) if layers.shares_vpvs else rays.ravel()
     mean, deviation = weighted_spread(estimate.values, estimate.weights)
     searched = lattice.sizes > 1
     names = np.array(lattice.names)
     missed = names[searched & (reached < LEAST_RAYS)].tolist()
-    loose = names[(reached >= LEAST_RAYS) & (deviation > UNRESOLVED_SHARE * mean)].tolist()
+    is_loose = (deviation > UNRESOLVED_SHARE * mean) | (resolution < LEAST_RESOLUTION)
+    loose = names[(reached >= LEAST_RAYS) & is_loose].tolist()
     description = Description(unconstrained=missed + _following(layers, missed), unresolved=loose)
     if missed:
         description.warn(
             "unconstrained",
             f"not constrained, since fewer than {LEAST_RAYS} rays depend on them: "
             f"{', '.join(missed)}. Do not use them.",
-            *missed,
+            *description.unconstrained,
         )
     if loose:
         description.warn(
             "unresolved",
-            f"not resolved by the rays, to within {UNRESOLVED_SHARE:.0%}: {', '.join(loose)}. "
-            "Thin layers do better merged with their neighbours.",
+            f"not resolved by the rays, to within {UNRESOLVED_SHARE:.0%} and apart from their "
+            f"neighbours: {', '.join(loose)}.",
             *loose,
         )
     return description

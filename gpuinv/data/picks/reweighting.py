@@ -1,29 +1,28 @@
-"""Iteratively reweighted least squares, and the correction of times for sphericity."""
+"""What is settled about each pick in a given Earth: its path, its curvature and its weight."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.compute.device import Device
-from gpuinv.data.picks.hypocentres import Location, Network
+from gpuinv.data.picks.habits import Habits, without_repeats
+from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.layers import tops_and_velocities
-from gpuinv.data.picks.observations import P, Picks, S
+from gpuinv.data.picks.observations import Picks
 from gpuinv.data.picks.options import PickSettings
-from gpuinv.data.picks.outliers import DEVIATION_PER_MEDIAN
-from gpuinv.data.picks.reference.relocation import DEPTH, EPICENTRE
+from gpuinv.data.picks.reference.paths import window_of
+from gpuinv.data.picks.reference.relocation import DEPTH, EPICENTRE, PATH, SAME_RATIO
 from gpuinv.data.picks.reference.sphere import first_arrival_times
+from gpuinv.data.picks.scatter import MOST_IMBALANCE, median_fit, misses, wave_balance
 
 # A pick keeps its weight up to the first of these deviations, and has none from the second.
 TRUSTED, REJECTED = 3.0, 5.0
-# Weights of 1/|r| beyond this many deviations make least squares a median, which outliers cannot
-# drag. It takes so many turns, and the final weights so many more.
-MEDIAN_BEYOND = 0.5
-MEDIAN_TURNS, FINAL_TURNS = 8, 2
+# The median takes so many turns from a plain fit, and so many from a robust one. The final weights
+# take so many more.
+FIRST_MEDIAN_TURNS, MEDIAN_TURNS, FINAL_TURNS = 8, 3, 2
 # A rejected pick keeps this share of its weight until the end, so that it may come back.
 LEAST_SHARE = 1e-4
-# In s: no pick is judged more finely.
-LEAST_SCATTER = 0.01
 
 
 @dataclass(frozen=True)
@@ -31,67 +30,77 @@ class Reweighting:
     robust: bool = False
     spherical: bool = False
     least_picks: int = 4
+    phases: str = "first"
+    # Whether P and S are weighed by how much each scatters.
+    balances: bool = False
 
     @classmethod
     def of(cls, settings: PickSettings) -> "Reweighting":
-        return cls(settings.misfit == "robust", settings.spherical, settings.min_picks)
+        robust, balances = settings.misfit == "robust", not settings.equal_weights
+        return cls(robust, settings.is_round, settings.min_picks, settings.phases, balances)
 
     @property
     def wanted(self) -> bool:
         return self.robust or self.spherical
 
-    def updated(self, location: Location, device: Device | None, given_weights: Array) -> Location:
+    def begun(self, location: Location, device: Device | None) -> Location:
+        """With the weights of a median, which reject no pick of a station that is merely late."""
+        location = self._on_sphere(location, device)
+        if self.robust:
+            location = median_fit(location, device, location.picks.pick_weight, FIRST_MEDIAN_TURNS)
+        return location.rescanned(device)
+
+    def updated(
+        self,
+        location: Location,
+        device: Device | None,
+        given_weights: Array,
+        habits: Habits | None = None,
+    ) -> Location:
         """In the same Earth."""
+        if habits:
+            location = habits.relabelled(location, device, given_weights)
+        location = self._on_sphere(location, device)
+        if self.robust:
+            location = median_fit(location, device, given_weights, MEDIAN_TURNS)
+        for turn in range(FINAL_TURNS * self.robust):
+            share = np.interp(
+                misses(location, given_weights), [TRUSTED, REJECTED], [1, LEAST_SHARE]
+            )
+            # A median's residuals say little of the variances.
+            if turn and self.balances:
+                share *= wave_balance(location, given_weights, share)
+            location = location.refitted(device, pick_weight=given_weights * share)
+        return location.rescanned(device)
 
-        def relocated(picks: Picks) -> Location:
-            network = Network.of(picks)
-            return network.locate(device, location.earth, location.as_starts[:, None])
+    def finished(self, location: Location, given_weights: Array) -> Picks:
+        """About their hypocentres, and without those that were rejected."""
+        picks = without_repeats(location, location.recentred())
+        if self.robust:
+            rejected = picks.pick_weight < MOST_IMBALANCE * LEAST_SHARE * given_weights
+            reason = f"off by over {REJECTED:g} deviations, under robust weights"
+            weights = np.where(rejected, given_weights, picks.pick_weight)
+            picks = picks.set_aside(rejected, reason).changed(pick_weight=weights)
+        return picks.without_sparse_events(self.least_picks)
 
-        if self.spherical:
-            location = relocated(replace(location.picks, pick_curvature=_curvature(location)))
-        for turn in range(MEDIAN_TURNS + FINAL_TURNS if self.robust else 0):
-            miss = _misses(location, given_weights)
-            share = MEDIAN_BEYOND / np.maximum(miss, MEDIAN_BEYOND)
-            if turn >= MEDIAN_TURNS:
-                share = np.interp(miss, [TRUSTED, REJECTED], [1, LEAST_SHARE])
-            location = relocated(replace(location.picks, pick_weight=given_weights * share))
-        network = location.network
-        return network.locate(device, location.earth, network.depth_starts(location.as_starts))
-
-    def finished(self, picks: Picks, given_weights: Array) -> Picks:
-        """Sets aside the picks that were rejected."""
-        if not self.robust:
-            return picks
-        rejected = picks.pick_weight < 2 * LEAST_SHARE * given_weights
-        reason = f"off by over {REJECTED:g} deviations, under robust weights"
-        return picks.set_aside(rejected, reason).without_sparse_events(self.least_picks)
-
-
-def _misses(location: Location, given_weights: Array) -> Array:
-    """Each residual over the scatter of its phase; 0 for a pick that is not used."""
-    picks = location.picks
-    weight = given_weights / given_weights[picks.used].mean()
-    miss = np.nan_to_num(np.abs(location.predictions.residual)) * np.sqrt(weight.clip(0))
-    # A median fit passes through as many picks as it has unknowns. Those show no scatter.
-    passed_through = 1 - max(picks.freedom, 1) / picks.used.sum()
-    for of_phase in (picks.used_of(P), picks.used & (picks.pick_phase != P)):
-        if of_phase.any():
-            typical = np.quantile(miss[of_phase], (1 + passed_through) / 2)
-            miss[of_phase] /= max(DEVIATION_PER_MEDIAN * typical, LEAST_SCATTER)
-    return miss
+    def _on_sphere(self, location: Location, device: Device | None) -> Location:
+        if not self.spherical:
+            return location
+        return location.refitted(device, pick_curvature=_curvature(location))
 
 
 def _curvature(location: Location) -> Array:
     """For each pick, its time in the sphere less that in flat layers."""
     rays = location.network.geometry.rays
-    tops, *speeds = tops_and_velocities(location.earth)[0]
+    tops, vp, vs = tops_and_velocities(location.earth)[0]
     distance = np.hypot(*(location.sources[:, EPICENTRE] - rays[:, EPICENTRE]).T)
+    window = window_of(rays[:, PATH], tops[:, None], vp[:, None])
     ends = location.sources[:, DEPTH], rays[:, DEPTH]
-    p, s = (
-        first_arrival_times(tops, speeds[wave], distance, *ends) - location.paths.times[wave]
-        for wave in (P, S)
-    )
+    p = first_arrival_times(tops, vp, distance, *ends, window)
+    is_uniform = np.ptp(vp / vs) < SAME_RATIO
+    s = p * vp[0] / vs[0] if is_uniform else first_arrival_times(tops, vs, distance, *ends, window)
     pick, _, ray = location.network.readings
+    gained = np.array([p, s, s - p]) - location.paths.times
     curvature = np.zeros(len(location.picks.pick_time))
-    curvature[pick] = np.array([p, s, s - p])[location.picks.pick_phase[pick], ray]
+    curvature[pick] = gained[location.picks.pick_phase[pick], ray]
     return curvature

@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.data.picks.labels import certain_paths, meanings
 from gpuinv.data.picks.observations import LAG, NOT_A_FIRST_ARRIVAL, OTHER_PHASE, PHASES, Picks
 from gpuinv.data.picks.options import PickSettings
+from gpuinv.data.picks.reference.paths import FIRST_ARRIVAL, PATHS, REFLECTED
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogues.recognition import name_of
 
 # No regional P or S is faster, in km/s. An S−P reading has no such bound.
 FASTEST_P = 9.0
@@ -21,15 +24,22 @@ ORIGIN_PLACE_ERROR = 5.0
 ORIGIN_TIME_ERROR = 1.0
 # A pick this far from the rest of its event has a wrong hour or date.
 HALF_AN_HOUR = 1800
+REPEAT = "a repeat or a later pick of the same phase"
 
 
 def screened(picks: Picks, untimed: Array, settings: PickSettings) -> Picks:
     """`untimed` marks the picks whose clock is not trusted. Times become relative to events."""
     not_first = (picks.pick_phase == OTHER_PHASE) | np.isnan(picks.pick_time)
+    _, named = meanings(picks.pick_label)
+    if settings.phases == "first":
+        not_first |= named == REFLECTED
+        named[:] = FIRST_ARRIVAL
     picks = picks.set_aside(not_first, NOT_A_FIRST_ARRIVAL)
     picks = picks.set_aside(np.isnan(picks.station_latitude[picks.pick_station]), "unknown station")
     picks = picks.set_aside(picks.pick_weight <= 0, "no weight")
-    picks = _without_duplicates(picks)
+    picks = _without_duplicates(picks, named)
+    if named.any():
+        picks = _with_certain_paths(picks, named)
     if not settings.keep_impossible:
         picks = _without_s_before_p(picks)
     picks = _with_lags(picks, untimed)
@@ -40,6 +50,15 @@ def screened(picks: Picks, untimed: Array, settings: PickSettings) -> Picks:
     picks = picks.set_aside(stray, "over half an hour from the rest of its event")
     picks = _without_distant(picks, settings.max_distance)
     return picks.without_sparse_events(settings.min_picks)
+
+
+def as_first_arrivals(picks: Picks, settings: PickSettings) -> Picks:
+    """For a model with no mantle, in which the labels have no meaning."""
+    picks = picks.set_aside(picks.paths == REFLECTED, "a reflection, and the model has no mantle")
+    picks = picks.changed(pick_path=None)
+    picks = _without_duplicates(picks, picks.paths).without_sparse_events(settings.min_picks)
+    require_some(picks, name_of(settings.picks))
+    return picks
 
 
 def require_some(picks: Picks, source: str) -> None:
@@ -60,12 +79,22 @@ def _mask(picks: Picks, numbers: Array) -> Array:
     return mask
 
 
-def _without_duplicates(picks: Picks) -> Picks:
-    """Of each phase on a ray, the earliest pick stays; of equal ones, the heaviest."""
-    keys = np.where(picks.used, PHASES * picks.ray_keys + picks.pick_phase, -1)
+def _later(picks: Picks, paths: Array | int) -> Array:
+    """The picks that follow another of their phase and path on a ray; in a tie, the lighter."""
+    keys = np.where(picks.used, PATHS * (PHASES * picks.ray_keys + picks.pick_phase) + paths, -1)
     order = np.lexsort((-picks.pick_weight, picks.pick_time, keys))
-    repeats = order[1:][np.diff(keys[order]) == 0]
-    return picks.set_aside(_mask(picks, repeats), "a repeat or a later pick of the same phase")
+    return _mask(picks, order[1:][np.diff(keys[order]) == 0])
+
+
+def _without_duplicates(picks: Picks, paths: Array) -> Picks:
+    return picks.set_aside(_later(picks, paths), REPEAT)
+
+
+def _with_certain_paths(picks: Picks, named: Array) -> Picks:
+    """A plain P that follows a Pg or a Pn is no first arrival, and its path is unknown."""
+    picks = picks.set_aside(_later(picks, FIRST_ARRIVAL) & (named == FIRST_ARRIVAL), REPEAT)
+    paths = certain_paths(picks)
+    return picks.changed(pick_path=paths) if paths.any() else picks
 
 
 def _without_s_before_p(picks: Picks) -> Picks:
@@ -90,7 +119,7 @@ def _with_lags(picks: Picks, untimed: Array) -> Picks:
     picks = replace(picks, pick_time=time, pick_phase=phase)
     picks = picks.set_aside(_mask(picks, p_picks), "counted in its station's S−P")
     picks = picks.set_aside(untimed & picks.timed, "of quality 9, with no partner for an S−P")
-    return _without_duplicates(picks)
+    return _without_duplicates(picks, picks.paths)
 
 
 def _without_impossible_speeds(picks: Picks) -> Picks:

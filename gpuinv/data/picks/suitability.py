@@ -1,17 +1,18 @@
-"""Whether the picks ask for more than the run allowed: other layers, or a round Earth."""
+"""Whether the picks ask for more than the run allowed: other layers, or another prior."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.diagnostic import Diagnostic
-from gpuinv.data.picks.corrections import on_datum, prior_weights
+from gpuinv.common.diagnostic import Diagnostic, diagnostic
+from gpuinv.data.picks.corrections import first_prior, pick_counts
 from gpuinv.data.picks.fixed_layers import FixedLayers, fixed_layers
-from gpuinv.data.picks.hypocentres import Location
 from gpuinv.data.picks.joint_fit import JointFit
+from gpuinv.data.picks.layer_prior import LayerPrior
 from gpuinv.data.picks.observations import P
 from gpuinv.data.picks.reference.relocation import DEPTH
+from gpuinv.problems.estimate import Estimate
 
 # The finer layers' tops, in km, down to the deepest ray.
 FINER_TOPS = np.array([0, 1, 2, 4, 6, 8, 12, 16, 20, 25, 30, 40, 50, 70])
@@ -20,8 +21,8 @@ NEAREST_TOPS = 0.4
 # A richer model is worth a word if it would take this share off the squared misfit, beyond so many
 # variances for each further unknown, of which chance gives one.
 WORTHWHILE_SHARE, BY_CHANCE = 0.1, 2.0
-# Beyond this many km, flat layers are too fast by more than a good pick can tell.
-FLAT_UP_TO, FAR_SHARE = 250, 0.1
+# In deviations: chance takes no layer further from a true reference.
+MOST_DEPARTURE = 3.5
 
 
 def finer_layer_warnings(fit: JointFit) -> list[Diagnostic]:
@@ -33,7 +34,7 @@ def finer_layer_warnings(fit: JointFit) -> list[Diagnostic]:
         return []
     tops = ",".join(f"{top:g}" for top in finer.location.earth.tops[0].round(1))
     options = f"--tops {tops}" + " --vpvs free" * has_s
-    if fit.prior is None and _gain_of_corrections(finer) > WORTHWHILE_SHARE * fit.squares:
+    if fit.system is None and _gain_of_corrections(finer) > WORTHWHILE_SHARE * fit.squares:
         options += " --station-corrections"
     warning = (
         f"these {fit.layers.max_layers} layers with one Vp/Vs do not suit the picks: finer ones "
@@ -55,6 +56,7 @@ def bound_warnings(fit: JointFit) -> list[Diagnostic]:
         layers.lattice.free
     ]
     gain = 2 * gradient @ step - step @ precision @ step - BY_CHANCE * len(step)
+    gain *= fit.priors.inflation
     if gain < WORTHWHILE_SHARE * fit.freedom:
         return []
     warning = (
@@ -80,7 +82,8 @@ def _cut_finer(fit: JointFit) -> tuple[JointFit, bool]:
     layers = fixed_layers(cuts, vp, vs, not has_s, None, {})
     values = np.append(vp, vs if has_s else vp[0] / vs[0])
     located = replace(location, earth=layers.earths(values[None]))
-    return replace(fit, layers=layers, values=values, location=located), has_s
+    priors = replace(fit.priors, layers=None)
+    return replace(fit, layers=layers, values=values, location=located, priors=priors), has_s
 
 
 def _gain(fit: JointFit) -> float:
@@ -90,20 +93,30 @@ def _gain(fit: JointFit) -> float:
 
 def _gain_of_corrections(fit: JointFit) -> float:
     """Beyond what the layers gain, and beyond chance."""
-    corrected = replace(fit, prior=prior_weights(fit.picks))
-    assert corrected.solver is not None
+    corrected = replace(fit, priors=replace(fit.priors, corrections=first_prior(fit.picks)))
+    assert corrected.system is not None
     gradients = fit.linearised.by_corrections.T @ fit.linearised.residual
-    gain = gradients @ corrected.solver.inverse @ gradients + _gain(corrected) - _gain(fit)
-    return float(gain - BY_CHANCE * on_datum(fit.picks).corrections_fitted * fit.variance)
+    gain = gradients @ corrected.system.solve(gradients[:, None])[:, 0]
+    gain += _gain(corrected) - _gain(fit)
+    return float(gain - BY_CHANCE * (pick_counts(fit.picks) > 0).sum() * fit.variance)
 
 
-def curvature_warnings(location: Location) -> list[Diagnostic]:
-    distance = location.predictions.distance[location.picks.used]
-    far = (distance > FLAT_UP_TO).mean()
-    if far < FAR_SHARE:
-        return []
-    warning = (
-        f"{far:.0%} of the picks are from beyond {FLAT_UP_TO} km, where flat layers make the "
-        "mantle about 0.5 % too fast. Add --spherical."
+def prior_warnings(prior: LayerPrior, estimate: Estimate) -> list[Diagnostic]:
+    deviations = np.linalg.norm(prior.covariance_root, axis=1)
+    is_searched = prior.root.any(axis=0) & (estimate.problem.lattice.sizes > 1)
+    departures = np.abs(np.log(estimate.best / prior.centre)) / np.where(
+        is_searched, deviations, np.inf
     )
-    return [Diagnostic("flat-earth", warning)]
+    if departures.max() < MOST_DEPARTURE:
+        return []
+    name = estimate.problem.names[departures.argmax()]
+    return [
+        diagnostic(
+            "prior-conflict",
+            "the picks pull {name} {deviations:.1f} deviations from the centre of its prior, which "
+            "still holds it back. Give a nearer --model, or raise --prior-spread.",
+            (name,),
+            name=name,
+            deviations=float(departures.max()),
+        )
+    ]

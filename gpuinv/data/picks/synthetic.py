@@ -46,7 +46,8 @@ def with_noise(
     deviation = rms * (used.sum() / freedom) ** 0.5
     by_weight = np.sqrt(picks.pick_weight[used].mean() / picks.pick_weight.clip(LEAST_WEIGHT))
     noise = deviation * random.standard_normal(len(times)) * by_weight
-    return replace(picks, pick_time=np.where(used, times + noise, picks.pick_time))
+    # Their errors are those just drawn, whatever the real picks state.
+    return picks.changed(pick_time=np.where(used, times + noise, picks.pick_time), pick_error=None)
 
 
 def _times_in(location: Location, layers: RayLayers, values: Array) -> Array:

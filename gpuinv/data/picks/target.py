@@ -19,6 +19,8 @@ class PickTarget(Target):
     """Its misfit is the weighted rms of all the picks in use, with every event relocated."""
 
     picks: Picks
+    # Whether outliers have lost their weight.
+    robust: bool = False
 
     name: ClassVar[str] = "traveltime"
 

@@ -25,6 +25,8 @@ UNTIMED_QUALITY = 9
 # km/s: below any soil's and above any in the mantle.
 SLOWEST_VP = 0.05
 FASTEST_VP = 15
+# km/s. A top layer with no Vs is water if its Vp is below this.
+FASTEST_WATER = 2
 
 
 class Pick(NamedTuple):
@@ -35,6 +37,7 @@ class Pick(NamedTuple):
     weight: float = 1.0
     untimed: bool = False  # see UNTIMED_QUALITY
     sensor: str = ""  # as in Station
+    error: float = math.nan  # in s, where the file states one
 
 
 class Station(NamedTuple):
@@ -69,7 +72,7 @@ class Catalogue(Remarks):
     picks: list[Pick] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
     events: dict[str, Origin] = field(default_factory=dict)
-    # Rows of top, Vp and Vs. Vs is NaN where the file has none.
+    # Rows of top, Vp and Vs. Vs is NaN where the file has none, and 0 in water on top.
     layers: Array | None = None
     # The reasons of the picks that the file itself sets aside, by their index in `picks`.
     set_aside: dict[int, str] = field(default_factory=dict)
@@ -197,5 +200,9 @@ def checked_layers(
         (vp >= SLOWEST_VP) & (vp <= FASTEST_VP),
         f"Vp must be from {SLOWEST_VP} to {FASTEST_VP} km/s. Correct it, or its unit.",
     )
-    require(~((vs <= 0) | (vs >= vp)), "Vs must be positive and below Vp. Correct it.")
+    is_water = (tops == tops[0]) & (tops < tops[-1]) & (vs == 0) & (vp < FASTEST_WATER)
+    require(
+        is_water | ~((vs <= 0) | (vs >= vp)),
+        "Vs must be positive and below Vp, or 0 for water on top. Correct it.",
+    )
     return layers

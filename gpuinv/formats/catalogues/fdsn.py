@@ -144,8 +144,10 @@ def _from_events(events: Any, source: str) -> Catalogue:
         catalogue.set_aside |= {len(catalogue.picks) + row: SUPERSEDED for row in superseded}
         catalogue.picks += picks
         _tally_doubts(catalogue, event, origin, arrivals, len(superseded))
-    if any(_has_uncertainty(pick) for event in events for pick in event.picks):
-        catalogue.notes.append("weights are the arrivals', and picks' uncertainties are not used")
+    if any(pick.error > 0 for pick in catalogue.picks):
+        catalogue.notes.append(
+            "weights are the arrivals', and picks' uncertainties only bound the errors"
+        )
     return catalogue
 
 
@@ -170,9 +172,14 @@ def _event_name(event: Any) -> str:
     return identifier.replace("=", "/").rsplit("/", 1)[-1]
 
 
-def _has_uncertainty(pick: Any) -> bool:
+def _uncertainty(pick: Any) -> float:
+    """In s; NaN if the pick states none."""
     errors = pick.time_errors
-    return errors is not None and bool(errors.uncertainty or errors.upper_uncertainty)
+    if errors is None:
+        return math.nan
+    sides = [side for side in (errors.lower_uncertainty, errors.upper_uncertainty) if side]
+    stated = errors.uncertainty or sum(sides) / max(len(sides), 1)
+    return float(stated) if 0 < stated < math.inf else math.nan
 
 
 def _tally_doubts(
@@ -217,7 +224,8 @@ def _pick(event: str, pick: Any, arrival: Any) -> Pick:
     phase = located_as or pick.phase_hint or BLANK
     time = math.nan if pick.time is None else pick.time.timestamp
     sensor = sensor_name(stream.location_code or "", stream.channel_code or "") if stream else ""
-    return Pick(event, station or BLANK, phase, time, _weight(pick, arrival), sensor=sensor)
+    weight, error = _weight(pick, arrival), _uncertainty(pick)
+    return Pick(event, station or BLANK, phase, time, weight, sensor=sensor, error=error)
 
 
 def _weight(pick: Any, arrival: Any) -> float:

@@ -1,5 +1,6 @@
 """NonLinLoc's observations, its results (.hyp), and its statements of stations and layers."""
 
+import math
 import re
 from pathlib import Path
 
@@ -148,7 +149,8 @@ def _add_pick(catalogue: Catalogue, line: Line, event: str, minutes: dict[str, f
     results = words[words.index(">") + 1 :] if ">" in words else []
     if len(results) > CORRECTION_WORD and line.value(results[CORRECTION_WORD], "correction"):
         catalogue.tally("pick", CORRECTED, code="delays-not-applied")
-    catalogue.picks.append(Pick(event, station, phase, time, weight))
+    stated = error if 0 < error < UNUSED_ERROR else math.nan
+    catalogue.picks.append(Pick(event, station, phase, time, weight, error=stated))
 
 
 def _minute(line: Line, date_word: str, clock_word: str) -> float:

@@ -42,8 +42,11 @@ DOUBTFUL = {
 ASSOCIATORS_EVENTS = ("eventindex", "eventidx")
 NO_EVENT = ("-1", "", "nan", "NaN")
 TIME_UNITS = {"utc": 1.0, "s": 1.0}
+ERROR_UNITS = {"s": 1.0, "ms": 1e-3}
 # Relative to the median sigma. It keeps the weights finite.
 LEAST_SIGMA = 1e-6
+# In s. Errors whose median is larger are not in seconds.
+LARGEST_ERROR = 3.0
 
 
 def read(path: Path, text: str, order: DateOrder) -> Catalogue:
@@ -66,8 +69,19 @@ def read(path: Path, text: str, order: DateOrder) -> Catalogue:
     else:
         weights = _weights(table, catalogue).tolist()
         untimed = list(repeat(False, len(table)))
-    catalogue.picks = list(map(Pick, events, stations, phases, times, weights, untimed, sensors))
+    errors = _stated_errors(table).tolist()
+    fields = events, stations, phases, times, weights, untimed, sensors, errors
+    catalogue.picks = list(map(Pick, *fields))
     return catalogue
+
+
+def _stated_errors(table: Table) -> Array:
+    """In s. Errors in another unit, such as samples, give only the weights."""
+    if "sigma" in table:
+        errors = table.numbers("sigma") * ERROR_UNITS.get(table.unit("sigma") or "s", np.nan)
+        if np.median(errors) <= LARGEST_ERROR:
+            return errors
+    return np.full(len(table), np.nan)
 
 
 def _choose_columns(table: Table) -> None:

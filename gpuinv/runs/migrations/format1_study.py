@@ -16,6 +16,9 @@ PICKS = {
     "max_distance": 1000.0,
     "min_picks": 4,
     "keep_impossible": False,
+    "misfit": "rms",
+    "spherical": False,
+    "phases": "first",
 }
 DISPERSION = {
     "density": "nafe-drake",
@@ -27,7 +30,8 @@ DISPERSION = {
     "posterior": False,
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "traveltime": PICKS | {"layers": 3, "station_corrections": False},
+    "traveltime": PICKS
+    | {"layers": 3, "station_corrections": False, "posterior": False, "prior_spread": "none"},
     "locate": PICKS,
     "hk": {
         "vp": 6.3,

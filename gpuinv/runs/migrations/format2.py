@@ -47,9 +47,18 @@ def problem_tree(problem: Tree) -> Tree:
         if "valley" in target:
             target["laplace"] = target.pop("valley")
             target["laplace"]["posterior_draws"] = target["laplace"].pop("likely")
+        _factorise_solver(target.get("alone", target).get("solver", {}))
     problem["diagnostics"] = _stored_diagnostics(problem.pop("warnings"))
     problem["site_count"] = len(problem.get("sites", [""]))
     return problem
+
+
+def _factorise_solver(solver: Tree) -> None:
+    """Format 2 held the corrections' whole matrix, and a prior with no correlation."""
+    if "inverse" in solver:
+        factors, vectors = np.linalg.eigh(solver.pop("inverse"))
+        prior = solver["prior"].reshape(-1, 1, 2) * np.eye(2)
+        solver.update(prior=prior, diagonal=0 * factors, vectors=vectors.T, factors=factors)
 
 
 def survey_tree(summary: Tree, problem: Callable[[], Tree], arrays: Arrays) -> Tree:

@@ -121,7 +121,7 @@ def conclude(ledger: Ledger, notes: dict[str, Any], random: np.random.Generator)
 
 def label_basins(problem: Problem, records: Array, whole: bool) -> Array:
     """By their neighbours if the records are the whole ensemble, else by the gaps among them."""
-    if problem.laplace is not None and not whole:
+    if problem.is_nearly_linear and not whole:
         # Its few walkers leave gaps in many dimensions that mean nothing.
         return np.zeros(len(records), int)
     label = basins.connected if whole else basins.parted

@@ -1,13 +1,16 @@
 """The exports for other location programs: read back, and column by column."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
+from helpers import PLAIN_PICKS
 from pyproj import Geod
 
+from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE, HELD_IN_PLACE_AND_TIME
 from gpuinv.data.picks.writers import fields, hypodd, hypoinverse, nonlinloc, velest
 from gpuinv.data.picks.writers.handover import Arrival, Event, Handover, Layer, Station
 from gpuinv.errors import InputError
@@ -53,7 +56,9 @@ def write_network(extra_picks=""):
 
 def locate(run, picks, stations, model, name):
     files = (picks, "--stations", stations, "--model", model)
-    run.text("locate", *files, "--min-depth", -0.8, "--threads", 1, "-o", f"{name}.h5")
+    run.text(
+        "locate", *files, "--min-depth", -0.8, *PLAIN_PICKS, "--threads", 1, "-o", f"{name}.h5"
+    )
     run.text("export", f"{name}.h5", "-o", name)
 
 
@@ -197,7 +202,7 @@ def test_velest_columns():
     ]
     control = [line for line in files["velest.cmn"][:-1] if not line.startswith("*")]
     assert len(control) == 24
-    assert control[1].split()[:2] == ["-10.5000", "-120.7500"]
+    assert control[1].split()[:2] == ["-10.2500", "-120.5000"]
 
 
 def test_hypoinverse_columns():
@@ -266,3 +271,54 @@ def test_changed_weights_are_counted():
     classes, note = fields.weight_classes(handover, velest.CLASS_WEIGHTS)
     assert classes == {1: 0, 0.75: 0, 0.25: 1}
     assert "the weight of 1 pick." in note
+
+
+def test_the_six_letter_velest_has_its_own_folder():
+    files = velest.files(small(name="BR.ABCDEF"))
+    assert files["six-letter/picks.cnv"].split("\n")[1] == "ABCDEFP0  3.25ABCDEFS1 65.50"
+    assert files["six-letter/stations.sta"].startswith("(a6,f7.4")
+    assert files["six-letter/stations.sta"].split("\n")[1].startswith("ABCDEF10.5000S")
+    assert files["six-letter/velest.cmn"] == files["velest.cmn"]
+
+
+@pytest.mark.parametrize(("held", "mark"), [(HELD_IN_PLACE, "X"), (HELD_IN_PLACE_AND_TIME, "O")])
+def test_a_shot_has_each_program_s_own_mark(held, mark):
+    handover = small()
+    handover.events.insert(0, handover.events[0]._replace(name="shot", depth_km=0.25, held=held))
+    assert hypoinverse.files(handover)["picks.arc"].splitlines()[3][34] == mark
+    files = velest.files(handover)
+    control = [line for line in files["velest.cmn"].split("\n") if not line.startswith("*")]
+    assert control[2] == "1 1 0.0" and control[18:20] == ["picks.cnv", "shots.cnv"]
+    assert files["shots.cnv"][37:44] == "   0.25" and " 0.25" not in files["picks.cnv"]
+    assert "event,shot,2" in files["names.csv"]
+    assert "place of 1 shot is free" in hypodd.files(handover)["notes.txt"]
+
+
+def handed_over(run, faults, name, *more):
+    folder = faults / "picks/hand-over"
+    files = folder / f"{name}-picks.csv", "--stations", folder / f"{name}-stations.csv"
+    result = run.result("locate", *files, "--model", folder / "model.csv", *more, "-o", "run.h5")
+    run.text("export", "run.h5", "-o", "out")
+    return result
+
+
+def test_longitudes_run_past_the_date_line(run, faults):
+    result = handed_over(run, faults, "dateline")
+    longitudes = [float(line[13:21]) for line in lines("out/velest/stations.sta")[1:-1]]
+    assert 179 < min(longitudes) < 180 < max(longitudes) < 181
+    assert "date line" in run.refuses("export", "run.h5", "--format", "hypoinverse")
+    files = "out/velest/picks.cnv", "--stations", "out/velest/stations.sta"
+    back = run.result("locate", *files, "--model", "out/velest/model.mod", "--flat")
+    assert back["picks"]["used"] == result["picks"]["used"] == 80
+
+
+def test_a_flat_program_gets_the_layers_that_fit_as_the_round_ones_did(run, faults):
+    result = handed_over(run, faults, "regional", "--misfit", "rms")
+    files = "out/nonlinloc/picks.obs", "--stations", "out/nonlinloc/control.in", *PLAIN_PICKS
+    flat, unchanged = (
+        run.result("locate", *files, "--model", model)["best"]["misfit"]
+        for model in ("out/nonlinloc/control.in", "out/model.csv")
+    )
+    assert abs(flat - result["best"]["misfit"]) < 0.002 < abs(unchanged - flat) / 10
+    # VELEST's own rms at these hypocentres is 0.05 to 0.06 s.
+    assert re.search(r"on a plane.* about 0\.0[56]\d s", Path("out/velest/notes.txt").read_text())

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TABLE_1_OPTIONS, options, problem_of, random_models, venezuela, warned
+from helpers import PAPERS, TABLE_1_OPTIONS, options, problem_of, random_models, venezuela, warned
 from obspy import UTCDateTime
 from pyproj import Geod
 from scipy.optimize import least_squares
@@ -43,7 +43,7 @@ def half_space_files(folder, extra="", east=0.0, phases=("P", "S")):
         + "".join(f"{n},{a},{b + east},{h}\n" for n, (a, b, h) in STATIONS.items())
     )
     (folder / "model.csv").write_text("depth_km,vp,vs\n0,6,3.5\n")
-    return "locate", "picks.csv", "--stations", "stations.csv", "--model", "model.csv"
+    return "locate", "picks.csv", "--stations", "stations.csv", "--model", "model.csv", "--flat"
 
 
 def place(result):
@@ -92,7 +92,7 @@ def test_weights_and_the_outlier_screen(run, tmp_path):
         (1, ("--max-residual", 0.5), True),
     ):
         picks.write_text("\n".join([*lines[:2], f"{late},{weight}", *lines[3:]]))
-        result = run.result(*command, *extra)
+        result = run.result(*command, "--misfit", "rms", *extra)
         assert (place(result) == pytest.approx(SOURCE, abs=0.02)) == near
     assert result["picks"] == {
         "read": 10,
@@ -168,8 +168,8 @@ def test_relocation_converges_to_scipys_optimum(demo):
                 backend="numpy",
             )[0]
             return (
-                (rays[:, 3::2] - np.column_stack([p + at[3], ratio * p + at[3], (ratio - 1) * p]))
-                * np.sqrt(rays[:, 4::2])
+                (rays[:, 3:9:2] - np.column_stack([p + at[3], ratio * p + at[3], (ratio - 1) * p]))
+                * np.sqrt(rays[:, 4:9:2])
             ).ravel()
 
         bounds = ([-np.inf, -np.inf, 0, -np.inf], np.inf)
@@ -259,6 +259,7 @@ def test_venezuela_reaches_its_optimum(run, data, seed):
             "traveltime",
             *venezuela(data),
             *TABLE_1_OPTIONS,
+            "--no-station-corrections",
             "--seed",
             seed,
             "--set",
@@ -281,9 +282,7 @@ def test_venezuela_with_station_corrections(run, data):
     )
     delays = result["station_corrections"]["stations"].values()
     fitted = sum(bool(own["p"]) + bool(own["s"]) for own in delays)
-    assert result["best"]["misfit"] <= 0.35 and result["degrees_of_freedom"] == 946 - 4 * 89 - 6 - (
-        fitted - 1
-    )
+    assert result["rms"] <= 0.35 and result["degrees_of_freedom"] == 946 - 4 * 89 - 6 - (fitted - 1)
     assert sum(own["p"] for own in delays) == pytest.approx(0, abs=1e-9)
 
 
@@ -299,6 +298,7 @@ def test_a_local_network_does_not_see_the_moho(run, data):
         "--seed",
         1,
         *options({"vp2": "6:7.5:0.1"}),
+        *PAPERS,
     )
     result = run.result("show", "run.h5")
     assert (

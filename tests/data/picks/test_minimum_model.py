@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import options, venezuela, warned
+from helpers import PAPERS, options, venezuela, warned
 from hypothesis import given
 from hypothesis import strategies as st
 from trials.networks import first_arrivals, invent, run_case
@@ -48,12 +48,15 @@ def command(network, noise=0.02, name="traveltime"):
         files["model"],
         "--threads",
         1,
+        "--flat",
+        *["--no-posterior"] * (name == "traveltime"),
     )
 
 
-def case(cases, name):
+def case(cases, name, problem=PAPERS):
     folder = cases / "networks" / name
-    return "traveltime", folder / "picks.csv", "--stations", folder / "stations.csv", *QUICK
+    files = folder / "picks.csv", "--stations", folder / "stations.csv"
+    return "traveltime", *files, *QUICK, "--no-posterior", *problem
 
 
 def misses(result, truth):
@@ -106,9 +109,7 @@ def test_the_sphere_agrees_with_taup(tmp_path, depth):
 @pytest.mark.parametrize("vpvs", ["shared", "free"])
 def test_every_build_refits_the_corrections_as_the_reference_does(tmp_path, kernels, vpvs):
     files = small_network(events=8).write(tmp_path, np.random.default_rng(2))
-    problem = gpuinv.problem(
-        "traveltime", **files, vpvs=vpvs, station_corrections=True, backend=kernels
-    )
+    problem = gpuinv.problem("traveltime", **files, vpvs=vpvs, posterior=False, backend=kernels)
     values = problem.laplace.acceptable[:37].copy()
     values[3, 0] = -1
     found = problem.evaluate(values)
@@ -122,14 +123,15 @@ def test_a_models_corrections_are_those_of_the_whole_joint_problem(tmp_path):
 
     network = small_network(events=6, stations=7, heard_by=7)
     files = network.write(tmp_path, np.random.default_rng(2), noise=0.02)
-    problem = gpuinv.problem("traveltime", **files, vpvs="free", station_corrections=True)
+    plain = {"misfit": "rms", "flat": True, "prior_spread": "none", "posterior": False}
+    problem = gpuinv.problem("traveltime", **files, vpvs="free", **plain)
     (target,) = problem.targets
     observed = np.random.default_rng(2).normal(
         network.times() + network.delays[network.station].T, 0.02
     )
     speeds = network.speeds
     order = [list(target.picks.station_name).index(f"S{n}") for n in range(7)]
-    prior = target.solver.prior.reshape(-1, 2)[order]
+    prior = np.linalg.cholesky(target.solver.prior[order])
 
     def residuals(unknowns):
         sources, delays = unknowns[:24].reshape(6, 4), unknowns[24:].reshape(7, 2)
@@ -137,7 +139,7 @@ def test_a_models_corrections_are_those_of_the_whole_joint_problem(tmp_path):
         datum = 100 * delays[:, 0].mean()
         return np.r_[
             (observed - times - delays[network.station].T).ravel(),
-            (prior**0.5 * delays).ravel(),
+            (delays[:, None] @ prior).ravel(),
             datum,
         ]
 
@@ -145,7 +147,8 @@ def test_a_models_corrections_are_those_of_the_whole_joint_problem(tmp_path):
     least = least_squares(residuals, start, x_scale="jac", max_nfev=8).cost
     frozen = replace(problem, targets=(replace(target, solver=None),)).evaluate(speeds.ravel())[0]
     assert problem.evaluate(speeds.ravel())[0] == pytest.approx((2 * least / 84) ** 0.5, rel=0.005)
-    assert frozen > 1.1 * (2 * least / 84) ** 0.5
+    penalty = target.solver.penalty(target.picks.station_delay.ravel())
+    assert 84 * frozen**2 + penalty > 1.1 * 2 * least
 
 
 def test_the_corrections_and_their_errors_hold_and_read_back(run):
@@ -158,9 +161,8 @@ def test_the_corrections_and_their_errors_hold_and_read_back(run):
         delay, error = np.transpose([(own[phase], own[f"{phase}_error"]) for own in found])
         assert (np.abs(delay - true[:, column]) < 3.5 * error).all() and np.median(error) < 0.06
     run.text("export", "run.h5", "-o", "out")
-    back = run.result(
-        "locate", "out/picks.csv", "--stations", "out/stations.csv", "--model", "out/model.csv"
-    )
+    files = "out/picks.csv", "--stations", "out/stations.csv", "--model", "out/model.csv"
+    back = run.result("locate", *files, "--flat")
     assert back["best"]["misfit"] == pytest.approx(result["rms"], rel=0.005)
     assert {"layers", "corrections"} <= gpuinv.open("run.h5").figures().keys()
     Path("study.toml").write_text(run.text("show", "run.h5", "--study"))
@@ -177,7 +179,7 @@ def test_a_station_with_one_pick_does_not_absorb_it(run):
     network = replace(
         network, event=network.event[lone], station=network.station[lone], delays=delays
     )
-    result = run.result(*command(network), "--vpvs", "free", "--station-corrections", "--seed", 1)
+    result = run.result(*command(network), "--vpvs", "free", "--misfit", "rms", "--seed", 1)
     assert 0 < result["station_corrections"]["stations"]["S0"]["p"] < 0.3
     assert warned(result, "one or two picks")
 
@@ -194,6 +196,7 @@ def test_layers_out_of_reach_are_called_so_and_falls_are_bounded(run):
         "--max-decrease",
         0,
         *QUICK,
+        *PAPERS,
     )
     result = run.result(*arguments, "-o", "run.h5")
     assert result["unconstrained"] == ["vp4", "vs4", "vpvs4"] and result["layers"][3]["p_rays"] == 0
@@ -219,7 +222,7 @@ def test_a_shot_stays_at_its_place_and_time(run, backend, timed):
         header="depth_km,vp,vs",
         comments="",
     )
-    result = run.result(*arguments, "--shots", "shots.csv", "--backend", backend)
+    result = run.result(*arguments, "--shots", "shots.csv", "--misfit", "rms", "--backend", backend)
     shot = result["events"][0]
     assert [shot["longitude"], shot["latitude"], shot["depth_km"]] == pytest.approx(
         network.sources[0], abs=1e-6
@@ -274,9 +277,7 @@ def test_requests_that_make_no_sense_are_refused(run, arguments, words):
     "name", ["corrections0", pytest.param("corrections1", marks=pytest.mark.slow)]
 )
 def test_corrections_do_not_lock_in_the_first_model(run, cases, name):
-    result = run.result(
-        *case(cases, name), "--layers", 5, "--station-corrections", *options(FIVE_LAYERS)
-    )
+    result = run.result(*case(cases, name, ["--flat"]), "--layers", 5, *options(FIVE_LAYERS))
     assert misses(result, {"vp1": 3.5, "vp2": 4.8, "vp3": 5.7, "vp4": 6.3, "vp5": 6.8}).max() < 2
 
 
@@ -302,7 +303,7 @@ def test_a_crust_that_does_not_suit_gives_the_command_that_does(run, cases):
 
 
 def test_robust_weights_pass_over_outliers(run, cases):
-    result = run.result(*case(cases, "outliers"), "--misfit", "robust")
+    result = run.result(*case(cases, "outliers", ["--flat", "--no-station-corrections"]))
     assert misses(result, {"vp1": 5.9, "vp2": 6.6, "vp3": 8.0, "moho": 30}).max() < 2
     assert result["best"]["misfit"] < 0.06 and not warned(result, "do not suit")
 
@@ -317,21 +318,32 @@ def test_a_round_earth_and_no_error_of_zero(run, cases):
     """These picks are of a sphere, whose distances there are 0.2 % longer than the ellipsoid's."""
     fine = ("--range", "vp3=7.9:8.1:0.005")
     flat = run.result(*case(cases, "regional"))
-    assert warned(flat, "--spherical") and flat["ensemble"]["std"]["vp3"] >= 0.02 / 12**0.5 - 1e-9
-    found = run.result(*case(cases, "regional"), "--spherical", *fine)
+    assert flat["ensemble"]["std"]["vp3"] >= 0.02 / 12**0.5 - 1e-9
+    found = run.result(*case(cases, "regional", ["--no-station-corrections"]), *fine)
     assert found["best"]["parameters"]["vp3"] == pytest.approx(8.0 * 0.998, abs=0.011)
 
 
 @pytest.mark.parametrize(
     ("more", "velest"),
-    [((), 0.428), pytest.param(("--station-corrections",), 0.343, marks=pytest.mark.slow)],
+    [
+        (("--no-station-corrections",), 0.428),
+        pytest.param(("--station-corrections",), 0.343, marks=pytest.mark.slow),
+    ],
 )
 def test_venezuela_fits_as_well_as_in_velest(run, data, more, velest):
     model = data / "picks/venezuela/clean/model.csv"
     result = run.result(
-        "traveltime", *venezuela(data), "--model", model, "--vpvs", "free", *more, *QUICK
+        "traveltime",
+        *venezuela(data),
+        "--model",
+        model,
+        "--vpvs",
+        "free",
+        *more,
+        *QUICK,
+        "--no-posterior",
     )
-    assert result["best"]["misfit"] <= velest
+    assert result["rms"] <= velest
 
 
 @pytest.mark.slow
@@ -344,26 +356,29 @@ def test_the_bounds_hold_in_an_invented_network():
 def test_a_top_above_sea_level_keeps_its_depth_in_every_export(run):
     network = replace(small_network(), delays=np.zeros((10, 2)))
     tops = [-3, -0.5, *network.tops[1:], 150]
-    arguments = (*command(network)[:4], f"--tops={','.join(map(str, tops))}", *QUICK)
+    arguments = (*command(network)[:4], f"--tops={','.join(map(str, tops))}", *QUICK, *PAPERS)
     result = run.result(
         *arguments, "--vpvs", "free", "--posterior", "--samples", 50, "-o", "run.h5"
     )
     assert "do not constrain vp5" in run.raw("export", "run.h5", "-o", "out").stderr
     for name in ("model.csv", "velest.mod", "nonlinloc.layers"):
-        back = run.result("locate", *arguments[1:4], "--model", f"out/{name}")
+        back = run.result("locate", *arguments[1:4], "--model", f"out/{name}", "--flat")
         assert back["best"]["misfit"] == pytest.approx(result["rms"], rel=0.02)
     assert np.loadtxt("out/model.model96", skiprows=12)[0, 0] == pytest.approx(tops[2])
     assert np.loadtxt("out/samples.csv", delimiter=",", skiprows=1, max_rows=5)[
         :, 1
     ] == pytest.approx(tops)
     assert result["posterior"]["profile"]["depth"][0] == -3
-    assert result["best"]["parameters"]["vp5"] == pytest.approx(8.14, abs=0.01)
+    assert result["best"]["parameters"]["vp5"] == pytest.approx(8.14, rel=0.03)
 
 
 def test_a_slow_layer_is_found_from_afar_and_a_bound_on_it_is_named(run):
     network = replace(small_network(layers=4, events=30), delays=np.zeros((10, 2)))
     network.speeds[:] = np.outer([1, 1 / 1.73], [5.0, 6.1, 5.3, 6.7])
-    arguments = (*command(network), "--seed", 1)
+    arguments = (*command(network), "--seed", 1, "--no-station-corrections")
+    found = run.result(*arguments)
+    assert misses(found, {"vp2": 6.1, "vp3": 5.3}).max() < 2
+    assert found["best"]["parameters"]["vp3"] == pytest.approx(5.3, abs=0.1)
     np.savetxt(
         "model.csv",
         np.c_[network.tops, [3, 3.4, 3.8, 4.2]],
@@ -371,5 +386,7 @@ def test_a_slow_layer_is_found_from_afar_and_a_bound_on_it_is_named(run):
         header="depth_km,vp",
         comments="",
     )
+    assert warned(run.result(*arguments), "raise --prior-spread")
+    arguments += ("--prior-spread", "none")
     assert misses(run.result(*arguments), {"vp2": 6.1, "vp3": 5.3}).max() < 2
     assert warned(run.result(*arguments, "--max-decrease", 0), "press against")

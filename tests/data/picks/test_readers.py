@@ -1,7 +1,7 @@
 import numpy as np
 import obspy
 import pytest
-from helpers import DECK, NORDIC, warned
+from helpers import DECK, NORDIC, PLAIN_PICKS, warned
 from pyproj import Geod
 
 from gpuinv.formats.catalogues.recognition import read_catalogue
@@ -46,6 +46,7 @@ def test_each_real_catalogue_as_it_stands(run, data, name):
 
 def test_three_formats_of_the_same_picks(run, data):
     clean, same = data / "picks/venezuela/clean", ("--equal-weights", "--ignore-elevation")
+    same += PLAIN_PICKS
     tables = run.result(
         "locate",
         clean / "picks.csv",
@@ -171,6 +172,7 @@ def test_a_namesake_far_away_is_not_used(run, data, tmp_path):
         "--model",
         clean / "model.csv",
         "--ignore-elevation",
+        *PLAIN_PICKS,
     )
     (tmp_path / "stations.csv").write_text(table.replace("\n", "\nBAUV,BAUV,48.0,11.0,500\n", 1))
     twice = run.result(*command)

@@ -1,10 +1,15 @@
-"""First arrivals in flat layers: T = p·X + Σ h_i·sqrt(1/v_i² − p²), for a ray parameter p."""
+"""First arrivals in flat layers: T = p·X + Σ h_i·sqrt(1/v_i² − p²), for a ray parameter p.
+
+A labelled phase is the earliest ray whose deepest point lies in a window of depths. If no head wave
+runs there yet, it is the reflection from the window's top, with which that head wave begins.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.data.picks.reference.paths import Window
 
 # ∂T/∂z vanishes at the station's level, where a hypocentre would stick. So the slope is taken as
 # if the source were at least this far below it, in km, and the ray at least this steep.
@@ -27,12 +32,17 @@ class Arrival(NamedTuple):
     # ∂T/∂X, which is the ray parameter, and ∂T/∂z of the source.
     by_distance: Array
     by_depth: Array
-    # The layer that carries the head wave; 0 for the direct ray.
+    # The layer that carries the head wave, or whose top reflects the ray; 0 for the direct ray.
     refractor: Array
 
 
 def first_arrival(
-    tops: Array, slowness: Array, distance: Array, depth: Array, receiver: Array
+    tops: Array,
+    slowness: Array,
+    distance: Array,
+    depth: Array,
+    receiver: Array,
+    window: Window | None = None,
 ) -> Arrival:
     """`tops` and `slowness` are (layers, rays); the rest are (rays,). Depths are positive down."""
     layers, rays = tops.shape
@@ -47,15 +57,22 @@ def first_arrival(
     at_source = np.take_along_axis(slowness, source_layer[None], 0)[0]
     deeper_end = np.maximum(depth, receiver)
 
-    time, p = _direct(np.abs(source - station), slowness, at_source, distance)
-    rise = depth - receiver
+    crossed, rise = np.abs(source - station), depth - receiver
+    refractor, deepest = np.zeros(rays, int), deeper_end
+    if window:
+        reflected, deepest = deeper_end < window.upper, np.maximum(deeper_end, window.upper)
+        crossed += 2 * (np.clip(deepest, ceilings, bottoms) - np.maximum(source, station))
+        refractor = reflected * (1 + (tops[1:] < window.upper).sum(axis=0))
+        rise = np.where(reflected, -crossed.sum(axis=0), rise)
+    time, p = _direct(crossed, slowness, at_source, distance)
     by_depth = _vertical_slowness(at_source, p)
     slant = np.hypot(distance, rise).clip(SHORTEST_SLANT)
     least_slope = slowness[0] * np.minimum(LEAST_SINE, LEAST_RISE / slant)
-    by_depth = np.where(deeper_end <= bottoms[0], np.maximum(by_depth, least_slope), by_depth)
+    by_depth = np.where(
+        (deepest <= bottoms[0]) & (refractor == 0), np.maximum(by_depth, least_slope), by_depth
+    )
     by_depth = np.where(rise < 0, -by_depth, by_depth)
 
-    refractor = np.zeros(rays, int)
     for layer in range(1, layers):
         along = slowness[layer]
         legs = 2 * bottoms[:layer] - source[:layer] - station[:layer]
@@ -63,6 +80,8 @@ def first_arrival(
         head_time = along * distance + (legs * vertical).sum(axis=0)
         critical_distance = along * (legs / vertical).sum(axis=0)
         exists = (deeper_end <= tops[layer]) & (distance >= critical_distance)
+        if window:
+            exists &= (tops[layer] >= window.upper) & (tops[layer] < window.lower)
         first = exists & (head_time < time)
         time = np.where(first, head_time, time)
         p = np.where(first, along, p)
@@ -84,9 +103,9 @@ def _direct(
     p = at_source * distance / length
     bent = np.flatnonzero(((crossed > 0) & (slowness != at_source)).any(axis=0))
     if len(bent):
-        time[bent], p[bent] = _bent(
-            crossed[:, bent], slowness[:, bent], at_source[bent], distance[bent]
-        )
+        layers = np.flatnonzero(crossed.any(axis=1))
+        both = np.ix_(layers, bent)
+        time[bent], p[bent] = _bent(crossed[both], slowness[both], at_source[bent], distance[bent])
     return time, p
 
 

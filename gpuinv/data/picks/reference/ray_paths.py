@@ -8,6 +8,8 @@ from gpuinv.common.arrays import Array
 
 # Keeps the length of a grazing ray finite, in s/km.
 LEAST_VERTICAL_SLOWNESS = 1e-9
+# A head wave has the slowness of its refractor to this share. A reflection has another.
+SAME_SLOWNESS = 1e-6
 
 
 class RayPaths(NamedTuple):
@@ -34,9 +36,10 @@ def ray_paths(
     slowness = slowness[:, None]
     source = np.clip(depth, ceilings, bottoms)
     station = np.clip(receiver, ceilings, bottoms)
-    is_head = refractor > 0
+    goes_down = refractor > 0
+    is_head = goes_down & (np.abs(p / slowness[refractor, 0] - 1) < SAME_SLOWNESS)
     down_and_up = np.where(layer < refractor, 2 * bottoms - source - station, 0)
-    crossed = np.where(is_head, down_and_up, np.abs(source - station))
+    crossed = np.where(goes_down, down_and_up, np.abs(source - station))
     vertical = np.sqrt(np.maximum(slowness**2 - p**2, LEAST_VERTICAL_SLOWNESS**2))
 
     # The ray may be level in its fastest layer, which therefore takes the time that is left.
@@ -47,5 +50,6 @@ def ray_paths(
     lengths += (layer == fastest) * time_left / slowness
 
     ends_above = (depth <= ceilings).astype(int) + (receiver <= ceilings)
-    crossings = np.where(is_head, ends_above * (layer <= refractor), ends_above == 1)
-    return RayPaths(lengths, crossings * (np.roll(vertical, 1, axis=0) - vertical))
+    crossings = np.where(goes_down, ends_above * (layer <= refractor), ends_above == 1)
+    below = np.where(goes_down & (layer == refractor), 0, vertical)
+    return RayPaths(lengths, crossings * (np.roll(vertical, 1, axis=0) - below))

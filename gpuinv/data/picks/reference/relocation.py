@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array, check_offsets, expand_ranges, offsets_of
 from gpuinv.data.picks.reference.first_arrival import Arrival, first_arrival
+from gpuinv.data.picks.reference.paths import window_of
 
 # The columns of a hypocentre. A start has no sum of squares, Σw·r².
 EAST, NORTH, DEPTH, ORIGIN_TIME, SQUARES = range(5)
@@ -17,10 +18,11 @@ EPICENTRE = slice(EAST, DEPTH)
 POSITION = slice(EAST, ORIGIN_TIME)
 START_COLUMNS = 4
 HYPOCENTRE_COLUMNS = 5
-# The columns of a ray: its station's position, then the time and the weight of P, S and S−P.
-RAY_COLUMNS = 9
-TIMES = slice(3, None, 2)
-WEIGHTS = slice(4, None, 2)
+# The columns of a ray: its station's position, the time and weight of P, S and S−P, and its path.
+RAY_COLUMNS = 10
+PATH = 9
+TIMES = slice(3, PATH, 2)
+WEIGHTS = slice(4, PATH, 2)
 # Of those three readings, the two that depend on the origin time.
 TIMED = slice(0, 2)
 # What is known of a shot.
@@ -116,10 +118,12 @@ def relocate(
     event_of_start: Array,
     tolerance: float,
     delays: Array | None = None,
+    hold_depth: bool = False,
 ) -> Array:
     """Hypocentres as (models, starts, 5). `models` is (models, 3, layers): tops, Vp and Vs.
 
-    Each model may have its own `starts`, and `delays` as (models, rays, 3).
+    Each model may have its own `starts`, and `delays` as (models, rays, 3). With `hold_depth`, each
+    event stays at the depth of its start.
     """
     model = np.repeat(np.arange(len(models)), len(event_of_start))
     event = np.tile(event_of_start, len(models))
@@ -152,7 +156,7 @@ def relocate(
         normal = fit.normal[moving]
         gradient = fit.gradient[moving]
         room = geometry.depth_range[event[moving]] - position[moving, DEPTH, None]
-        step = _step(normal, gradient, damping[moving], radius[moving], room)
+        step = _step(normal, gradient, damping[moving], radius[moving], room * (not hold_depth))
         promised[moving] = np.einsum(
             "ni,ni->n", step, 2 * gradient - np.einsum("nij,nj->ni", normal, step)
         )
@@ -217,7 +221,8 @@ def trace(models: Array, rays: Array, sources: Array) -> Paths:
     east = sources[:, EAST] - rays[EAST]
     north = sources[:, NORTH] - rays[NORTH]
     distance = np.sqrt(east**2 + north**2 + LEAST_SQUARED_DISTANCE)
-    p_wave = first_arrival(tops, 1 / vp, distance, sources[:, DEPTH], rays[DEPTH])
+    window = window_of(rays[PATH], tops, vp)
+    p_wave = first_arrival(tops, 1 / vp, distance, sources[:, DEPTH], rays[DEPTH], window)
     ratios = vp / vs
     if np.ptp(ratios, axis=0).max() < SAME_RATIO:
         ratio = ratios[0]
@@ -228,7 +233,7 @@ def trace(models: Array, rays: Array, sources: Array) -> Paths:
             p_wave.refractor,
         )
     else:
-        s_wave = first_arrival(tops, 1 / vs, distance, sources[:, DEPTH], rays[DEPTH])
+        s_wave = first_arrival(tops, 1 / vs, distance, sources[:, DEPTH], rays[DEPTH], window)
 
     def gradient(wave: Arrival) -> Array:
         by_east = wave.by_distance * east / distance

@@ -17,6 +17,7 @@ END_OF_LIST = "-9"
 
 
 def files(handover: Handover) -> dict[str, str]:
+    handover = handover.unbroken()
     codes = fields.station_codes(handover, NAME_WIDTH, keeps_network=True)
     layers = _below_sea_level(handover.layers)
     heaviest = max(arrival.weight for arrival in handover.arrivals)

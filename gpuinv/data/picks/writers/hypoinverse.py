@@ -7,6 +7,7 @@ one delay, so each station has a channel for P and another for S.
 import math
 import re
 
+from gpuinv.data.picks.reference.relocation import HELD_IN_PLACE, HELD_IN_PLACE_AND_TIME
 from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import fixed, text
 from gpuinv.data.picks.writers.handover import Arrival, Event, Handover, Station
@@ -24,11 +25,18 @@ HEADROOM = 0.1
 # The last columns of the event's number on a summary line and on a terminator.
 SUMMARY_WIDTH = 146
 TERMINATOR_WIDTH = 72
+# On a terminator, these hold a shot's place, and its time too.
+SHOT_MARKS = {HELD_IN_PLACE: "X", HELD_IN_PLACE_AND_TIME: "O"}
 # A minus sign here leaves the elevation's four columns to its digits.
 ELEVATION_SIGN_COLUMN = 86
 
 
 def files(handover: Handover) -> dict[str, str]:
+    if handover.crosses_date_line:
+        raise InputError(
+            "the network crosses the date line, which HYPOINVERSE cannot. Use VELEST, NonLinLoc "
+            "or hypoDD."
+        )
     sites = fields.station_codes(handover, SITE_WIDTH)
     networks = [_network(station.name) for station in handover.stations]
     named = list(zip(sites, networks, handover.stations))
@@ -137,7 +145,8 @@ def _event(event: Event, prefixes: list[str], classes: dict[float, int]) -> list
     hypocentre += fixed(100 * event.depth_km, 5, 0, f"the depth of {event.name}, in units of 10 m,")
     number = f"{event.number:10}"
     summary = f"{origin:%Y%m%d%H%M}{hypocentre}"
-    terminator = f"{'':6}{origin:%H%M}{hypocentre}{'-' if event.is_fixed else ''}"
+    mark = SHOT_MARKS.get(event.held, "-" * event.is_fixed)
+    terminator = f"{'':6}{origin:%H%M}{hypocentre}{mark}"
     return [
         summary.ljust(SUMMARY_WIDTH - len(number)) + number,
         *(_pick(pick, prefixes[pick.station], classes[pick.weight]) for pick in event.arrivals),

@@ -2,7 +2,12 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
+
+from gpuinv.common.geodesy import geodesic
+from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.data.picks.writers import fields
 from gpuinv.data.picks.writers.fields import fixed, text
 from gpuinv.data.picks.writers.handover import Event, Handover, Layer
@@ -12,24 +17,47 @@ from gpuinv.formats.catalogues.catalogue import UNUSED_QUALITY
 from gpuinv.formats.catalogues.velest import END_OF_FILE, WEIGHT_PER_QUALITY
 
 NAME_WIDTH = 4
+# The VELEST that comes with REAL and LOC-FLOW reads longer codes, and no others.
+LONGER_WIDTH, LONGER_FOLDER = 6, "six-letter"
+LONGER_NOTE = f"For a VELEST that reads six-letter codes, as REAL's does, use {LONGER_FOLDER}/."
+SHOT_NOTE = "VELEST holds the shots' places, but always fits their origin times."
 PICKS_PER_LINE = 6
 CLASS_WEIGHTS = [WEIGHT_PER_QUALITY**quality for quality in range(UNUSED_QUALITY)]
 # VELEST reads the stations by this line. Its fields are wide enough for the sea floor.
-STATION_FORMAT = "(a4,f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f7.3,1x,f7.3)"
+STATION_FORMAT = "(a{},f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f7.3,1x,f7.3)"
 # VELEST stops at a station or an event above its model, so the top is this much higher, in km.
 HEADROOM = 0.1
 # The sizes of its arrays as it is distributed. An event needs one spare place, which ends it.
 MOST_EVENTS = 658
+MOST_SHOTS = 50
 MOST_STATIONS = 649
 MOST_PICKS = 179
+# In degrees. VELEST divides by the tangent of its origin's latitude.
+LEAST_LATITUDE = 0.001
+# In s: an error of its map that is worth a note.
+NOTABLE_DISTORTION = 0.005
 
 
 def files(handover: Handover) -> dict[str, str]:
-    codes = fields.station_codes(handover, NAME_WIDTH)
+    handover = handover.unbroken()
+    # VELEST numbers the shots after the earthquakes.
+    handover = replace(handover, events=sorted(handover.events, key=lambda event: event.held > 0))
+    longer = {
+        f"{LONGER_FOLDER}/{name}": own for name, own in _files(handover, LONGER_WIDTH).items()
+    }
+    return _files(handover, NAME_WIDTH) | longer
+
+
+def _files(handover: Handover, width: int) -> dict[str, str]:
+    codes = fields.station_codes(handover, width)
+    padded = [code.ljust(width) for code in codes]
     classes, weight_note = fields.weight_classes(handover, CLASS_WEIGHTS)
     layers = _layers(handover)
     order = _by_picks(handover)
-    picks = [line for event in handover.events for line in _event(event, codes, classes)]
+    picks: dict[str, list[str]] = {"picks.cnv": []}
+    for event in handover.events:
+        name = "shots.cnv" if event.held else "picks.cnv"
+        picks.setdefault(name, []).extend(_event(event, padded, classes))
     notes = [
         "Run velest in this folder. velest.cmn relocates the events, and holds the model and the "
         "corrections. To invert for those too, set nsinv and invertratio to 1.",
@@ -38,14 +66,17 @@ def files(handover: Handover) -> dict[str, str]:
         weight_note,
         "The rms that VELEST prints squares the weights, and so is the run's only with equal ones.",
         "Years have two digits. Events are numbered in order. Magnitudes are unknown, and are 0.",
-        *handover.fixed_depth_notes(),
+        *[LONGER_NOTE] * (width == NAME_WIDTH),
+        *[SHOT_NOTE] * ("shots.cnv" in picks),
+        *handover.fixed_depth_notes(holds_shots=True),
+        *_projection_notes(handover),
         *_limit_notes(handover),
     ]
     return {
         "model.mod": velest_blocks(*zip(*layers)),
-        "stations.sta": _stations(handover, codes, order),
-        "picks.cnv": text([*picks, END_OF_FILE]),
-        "velest.cmn": _control(handover, reference=order[-1]),
+        "stations.sta": _stations(handover, padded, order),
+        **{name: text([*lines, END_OF_FILE]) for name, lines in picks.items()},
+        "velest.cmn": _control(handover),
     } | fields.companions(handover, codes, range(1, len(handover.events) + 1), notes)
 
 
@@ -70,14 +101,14 @@ def _place(latitude: float, longitude: float) -> str:
 def _stations(handover: Handover, codes: list[str], order: list[int]) -> str:
     """Each has an icc of its own, and so its own corrections. A blank line ends the list."""
     iccs = {station: icc for icc, station in enumerate(order, 1)}
-    lines = [STATION_FORMAT]
+    lines = [STATION_FORMAT.format(len(codes[0]))]
     for number, (code, station) in enumerate(zip(codes, handover.stations)):
         place = _place(station.latitude, station.longitude)
         elevation = fixed(station.elevation_m, 5, 0, f"the elevation of {station.name}")
         icc = fixed(iccs[number], 3, 0, "the number of a station")
         p_delay = fixed(station.p_delay, 7, 3, f"the P correction of {station.name}")
         s_delay = fixed(station.s_delay, 7, 3, f"the S correction of {station.name}")
-        lines.append(f"{code:4}{place} {elevation} 1 {icc} {p_delay} {s_delay}")
+        lines.append(f"{code}{place} {elevation} 1 {icc} {p_delay} {s_delay}")
     return text([*lines, ""])
 
 
@@ -91,22 +122,57 @@ def _event(event: Event, codes: list[str], classes: dict[float, int]) -> list[st
         what = f"a travel time of event {event.name}"
         traveltime = fixed(arrival.time - origin.timestamp(), 6, 2, what)
         code = codes[arrival.station]
-        picks.append(f"{code:4}{arrival.phase}{classes[arrival.weight]}{traveltime}")
+        picks.append(f"{code}{arrival.phase}{classes[arrival.weight]}{traveltime}")
     for first in range(0, len(picks), PICKS_PER_LINE):
         lines.append("".join(picks[first : first + PICKS_PER_LINE]))
     return [*lines, ""]
 
 
-def _control(handover: Handover, reference: int) -> str:
+def _origin(handover: Handover) -> tuple[float, float]:
+    """The latitude and longitude of the middle of the rays, where VELEST's map is truest."""
+    ends = _ray_ends(handover)
+    latitude, longitude = ends.mean(axis=(0, 2)).tolist()
+    return math.copysign(max(abs(latitude), LEAST_LATITUDE), latitude), longitude
+
+
+def _ray_ends(handover: Handover) -> np.ndarray:
+    """(2, 2, picks): the latitude and longitude of each pick's event, and of its station."""
+    events = np.array([(event.latitude, event.longitude) for event in handover.events])
+    stations = np.array([(station.latitude, station.longitude) for station in handover.stations])
+    sources = events.repeat([len(event.arrivals) for event in handover.events], axis=0)
+    return np.array([sources.T, stations[[pick.station for pick in handover.arrivals]].T])
+
+
+def _projection_notes(handover: Handover) -> list[str]:
+    """VELEST measures distances on a plane, whose east scales by the cosine of a mean latitude."""
+    (latitude, longitude), ends, step = _origin(handover), _ray_ends(handover), 0.01
+    _, _, north_scale = geodesic().inv(0, latitude - step / 2, 0, latitude + step / 2)
+    _, _, east_scale = geodesic().inv(0, latitude, step, latitude)
+    shrinking = np.cos(np.radians(ends[:, 0] + latitude) / 2) / np.cos(np.radians(latitude))
+    east = np.subtract(*((ends[:, 1] - longitude) * shrinking)) * east_scale
+    on_plane = np.hypot(east, np.subtract(*ends[:, 0]) * north_scale) / step
+    _, _, true = geodesic().inv(*ends[:, ::-1].reshape(4, -1).tolist())
+    times = [pick.time - event.time for event in handover.events for pick in event.arrivals]
+    misses = (on_plane - true) / np.maximum(true, METRES_PER_KM) * times
+    rms, worst = np.sqrt(np.mean(misses**2)), np.abs(on_plane - true).max() / METRES_PER_KM
+    note = (
+        f"VELEST measures distances on a plane, which is wrong by up to {worst:.2f} km in so wide "
+        f"a network. That adds about {rms:.3f} s rms to its residuals. gpuinv uses the ellipsoid."
+    )
+    return [note] * bool(rms > NOTABLE_DISTORTION)
+
+
+def _control(handover: Handover) -> str:
     """VELEST counts the lines that are not comments, so the blank ones matter."""
-    centre = handover.stations[reference]
+    latitude, longitude = _origin(handover)
+    shots = sum(event.held > 0 for event in handover.events)
     least_depth = min(handover.least_depth, *(event.depth_km for event in handover.events))
     settings = {
         "title": ["Written by gpuinv"],
         "olat olon (west is positive) icoordsystem zshift itrial ztrial ised": [
-            f"{centre.latitude:.4f} {-centre.longitude:.4f} 0 0.0 0 0.0 0"
+            f"{latitude:.4f} {-longitude:.4f} 0 0.0 0 0.0 0"
         ],
-        "neqs nshot rotate": [f"{len(handover.events)} 0 0.0"],
+        "neqs nshot rotate": [f"{len(handover.events) - shots} {shots} 0.0"],
         "isingle iresolcalc": ["0 0"],
         "dmax itopo zmin veladj zadj lowveloclay": [f"9999.0 0 {least_depth:.2f} 0.2 5.0 1"],
         "nsp swtfac vpvs nmod": ["2 1.0 1.73 2"],
@@ -117,7 +183,7 @@ def _control(handover: Handover, reference: int) -> str:
         "delmin ittmax invertratio": ["0.01 9 0"],
         "model, stations": ["model.mod", "stations.sta"],
         "seismometers, two files of regions, two of topography": [""] * 5,
-        "earthquakes, shots": ["picks.cnv", ""],
+        "earthquakes, shots": ["picks.cnv", "shots.cnv" if shots else ""],
         "output: main, single events, hypocentres, stations": [
             "velest.out",
             "",
@@ -130,7 +196,8 @@ def _control(handover: Handover, reference: int) -> str:
 
 def _limit_notes(handover: Handover) -> list[str]:
     sizes = (
-        ("ieq", len(handover.events), MOST_EVENTS, "event"),
+        ("ieq", sum(not event.held for event in handover.events), MOST_EVENTS, "event"),
+        ("inshot", sum(event.held > 0 for event in handover.events), MOST_SHOTS, "shot"),
         ("ist", len(handover.stations), MOST_STATIONS, "station"),
         (
             "maxobsperevent",
