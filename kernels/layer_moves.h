@@ -54,8 +54,14 @@ struct LayerMoves {
 
   INLINE Real draw_latent() { return random.uniform(MIN_LATENT, MAX_LATENT); }
 
+  // In a crust the top rows are chosen most often, since they pass between sediment and rock.
+  INLINE Real any_row(Real rows) {
+    Real share = random.uniform();
+    return to_real(truncate(rows * share * (prior.boundary == MOHO ? share : splat(1.f))));
+  }
+
   INLINE Real velocity() {
-    Real row = random.any_of(profile.rows()), before = log_determinant(profile);
+    Real row = any_row(profile.rows()), before = log_determinant(profile);
     read_log_vs(profile);
     Real size = 1.5f * random.log_uniform(jacobian.min_step, 2.f);
     size *= random.normal();
@@ -72,7 +78,7 @@ struct LayerMoves {
 
   // The contrast is taken out at the old depth, and put in at the new.
   INLINE Real interface() {
-    Real row = 1.f + random.any_of(profile.rows() - 1.f), before = log_determinant(profile);
+    Real row = 1.f + any_row(profile.rows() - 1.f), before = log_determinant(profile);
     Real last_crust = profile.last_crust_row();
     if (prior.boundary == MOHO) row = select(random.uniform() < MOHO_MOVES, last_crust + 1.f, row);
     Mask is_moho = row == last_crust + 1.f;

@@ -32,7 +32,7 @@ EXCHANGE_RISE, EXCHANGE_SINKING, BOTTOM_OVER_TOP = 0.06, 0.03, (0.5, 2.5)
 
 def velocity(profile: Profile, random: np.random.Generator) -> Array | float:
     """Perturbs the ln Vs of one row."""
-    direction, deviation = profile.direction(random.integers(profile.rows), False)
+    direction, deviation = profile.direction(_any_row(profile, profile.rows, random), False)
     sizes = profile.jacobian.min_step, MAX_STEP
     size = VELOCITY_STEP * log_uniform(random, sizes, len(deviation))
     profile.write(profile.read() + direction * random.normal(0, size * deviation)[:, None])
@@ -44,7 +44,7 @@ def interface(profile: Profile, random: np.random.Generator) -> Array | float:
     state, chains, last_crust = profile.state, len(profile.each), profile.last_crust_row
     if len(profile.row_numbers) == 1:
         return -np.inf
-    row = 1 + (random.random(chains) * (profile.rows - 1)).astype(int)
+    row = 1 + _any_row(profile, profile.rows - 1, random)
     if profile.prior.moho:
         row = np.where(random.random(chains) < MOHO_MOVES, last_crust + 1, row)
     is_moho, exists = row == last_crust + 1, row < profile.rows
@@ -185,6 +185,11 @@ def _log_odds_of_birth(split: Profile, lower: Array, contrast: Array, deviation:
     of_latent = (lower > split.last_crust_row) * LATENT_LOG_DENSITY
     of_depth = np.log((split.state.count - 1) / np.ptp(split.prior.log_interfaces))
     return of_depth + _contrast_log_density(split, contrast, deviation) + of_latent
+
+
+def _any_row(profile: Profile, rows: Array, random: np.random.Generator) -> Array:
+    """In a crust the top rows are chosen most often, since they pass between sediment and rock."""
+    return (rows * random.random(len(rows)) ** (2 if profile.prior.moho else 1)).astype(int)
 
 
 def _with_row_repeated(rows: Array, new: Array) -> Array:
