@@ -31,7 +31,8 @@ KINDS = {
     "longitude": r"^(lon|long|longitude|x)(s|grid)?\b",
     "latitude": r"^(lat|latitude|y)(s|grid)?\b",
     "place": r"^(easting|northing|node)\b",
-    "site": r"^(station|sta|site|pair|path|profile|line|curve|model|array)( name| id| ?\d)?$",
+    "site": r"^(station|sta|site|pair|path|profile|line|curve|model|array)( name| id| ?\d)?$"
+    r"|^(chainage|sounding|position|mid ?point|cmp|location)\b",
     "slowness": r"slow",
     "velocity": r"vel|speed|^(v|c|u|[vcu][rl]\d?|vph|vg|vgr|phv|grv|phase|group|rayleigh|love)\b",
 }

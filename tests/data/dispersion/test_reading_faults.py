@@ -406,3 +406,9 @@ def test_a_frame_is_read_by_its_headings(faults):
         for each in (frame, path)
     ]
     np.testing.assert_allclose(posed[0].bounds, posed[1].bounds)
+
+
+@pytest.mark.parametrize("name", ["line.csv", "line-xy.csv"])
+def test_the_soundings_of_a_line_are_not_merged(run, faults, name):
+    message = run.refuses("dispersion", faults / "curves" / name)
+    assert "several curves, by 'chainage (m)'" in message or "3 nodes" in message
