@@ -214,7 +214,7 @@ SHARED Real log_prior(const LayerPrior& prior, const ConstLayerState& state) {
            mantle = level + deep_rise(top);
       Real of_mantle = mantle_log_density(mantle_share, level, residual_above, has_crust);
       found += select(has_mantle, of_mantle, 0.f), residual_above = level;
-      constexpr float DENSE_TOP = 1.3862944f, DENSE_BOTTOM = 5.2983174f, LOG_DENSE = 1.0986123f;
+      constexpr float DENSE_TOP = 1.3862944f, DENSE_BOTTOM = 6.6846117f, LOG_DENSE = 1.0986123f;
       if (prior.interface_rate > 0.f)
         found += select((top > DENSE_TOP) & (top < DENSE_BOTTOM), LOG_DENSE, 0.f);
       Real least = larger(crust + LEAST_CONTRAST, prior.moho_at_mantle_vs * prior.mantle_vs);

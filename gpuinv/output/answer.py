@@ -57,6 +57,8 @@ def _from_posterior(summary: Json, result: Json, name: str, subject: str) -> str
         return f"{subject} is about {median}, but its bounds ({bounds}) have not converged."
     if any(entry["code"] == "prior-conflict" for entry in result["diagnostics"]):
         return f"{subject} is about {median} ({bounds}), but the data disagree with the prior."
+    if any(entry["code"] == "data-disagree" for entry in result["diagnostics"]):
+        return f"{subject} is about {median} ({bounds}), but the data disagree with each other."
     if name in posterior["unresolved"]:
         return f"{subject} is not resolved: its 90 % bounds, {bounds}, owe little to the data."
     codes = {entry["code"] for entry in result["diagnostics"] if name in entry.get("about", ())}

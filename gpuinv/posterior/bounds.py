@@ -31,6 +31,7 @@ class Bounded(NamedTuple):
     options: tuple[str, ...] = ()
     # Where the prior has a point mass at the bound, the largest share of samples allowed there.
     max_share: float | None = None
+    max_prior_share: float = MAX_PRIOR_SHARE
 
 
 def bound_diagnostics(
@@ -44,7 +45,9 @@ def bound_diagnostics(
     for found, drawn in zip(posterior, prior):
         wider = list(found.span)
         for side, (bound, moved) in enumerate(zip(found.span, _widened(found))):
-            if moved != bound and rests_against(bound, found.values, drawn.values, found.max_share):
+            if moved != bound and rests_against(
+                bound, found.values, drawn.values, found.max_share, found.max_prior_share
+            ):
                 limits[found.name, ("lower", "upper")[side]] = Amount(bound, found.unit)
                 wider[side] = moved
         if wider != list(found.span):
@@ -63,13 +66,17 @@ def bound_diagnostics(
 
 
 def rests_against(
-    bound: float, posterior: Array, prior: Array, max_share: float | None = None
+    bound: float,
+    posterior: Array,
+    prior: Array,
+    max_share: float | None = None,
+    max_prior_share: float = MAX_PRIOR_SHARE,
 ) -> bool:
     """Tells whether the data push a quantity against `bound`, from `Bounded.values` of each."""
     if max_share is not None:
         return bool((posterior == bound).mean() > max_share)
     nearest, median = np.quantile(np.abs(posterior - bound), (0.05, 0.5), axis=0)
-    pushed = (np.abs(prior - bound) <= median).mean(axis=0) < MAX_PRIOR_SHARE
+    pushed = (np.abs(prior - bound) <= median).mean(axis=0) < max_prior_share
     return bool((pushed & (nearest <= MAX_GAP * median)).any())
 
 

@@ -47,7 +47,7 @@ LATENT_LOG_VS = (float(np.log(3.6)), float(np.log(4.35)))
 LATENT_LOG_DENSITY = -float(np.log(np.ptp(LATENT_LOG_VS)))
 
 # Between these depths, where the data resolve most, interfaces are this many times as frequent.
-DENSE_DEPTHS, DENSE_FACTOR = (4.0, 200.0), 3.0
+DENSE_DEPTHS, DENSE_FACTOR = (4.0, 800.0), 3.0
 
 # On land ln Moho is logistic. The fit gives 42 km and 0.10; thinner crusts are studied more often.
 MOHO_ON_LAND = (36.0, 0.22)

@@ -11,6 +11,7 @@ from gpuinv.earth import anisotropy
 from gpuinv.earth.batch import Earths
 from gpuinv.posterior.converging import Draws
 from gpuinv.posterior.diagnostics import (
+    disagreement_diagnostics,
     layering_diagnostics,
     moho_diagnostics,
     reference_diagnostics,
@@ -18,7 +19,7 @@ from gpuinv.posterior.diagnostics import (
     vs30_diagnostics,
 )
 from gpuinv.posterior.resolution import LIKE_THE_PRIOR, resolved_depths
-from gpuinv.posterior.sampling import Sampling
+from gpuinv.posterior.sampling import STEPS_ALONE, Sampling
 from gpuinv.posterior.tempered_likelihood import noise_variances
 from gpuinv.problems.posterior_result import Marginal, Posterior, PosteriorProfile
 
@@ -88,6 +89,10 @@ def describe(sampling: Sampling, drawn: Draws, samples: int) -> Described:
         *moho_diagnostics(parameters),
         *layering_diagnostics(sampling, marginals),
     ]
+    is_named = any(each.code in ("poor-fit", "data-conflict") for each in diagnostics)
+    # The runs of each data set alone must stay a small part of the work.
+    if not is_named and drawn.steps >= 3 * STEPS_ALONE:
+        diagnostics += disagreement_diagnostics(sampling, misfits)
     factors = np.sqrt(noise_variances(sampling.likelihood.terms, misfits))
     posterior = Posterior(
         converged=drawn.converged,

@@ -25,6 +25,8 @@ from gpuinv.problems.target import ChiSquareTarget
 POOR_FIT = 2.0
 # If the median sample has a higher mean χ², the data conflict with the others or with the prior.
 CONFLICTING_FIT = 4.0
+# In −2·ln L. Data of one Earth lose 0 to 2 by sharing it, and those of unlike crusts 8 or more.
+MOST_LOSS = 6.0
 # The user is told if a smaller share of the samples has a Moho.
 MIN_MOHO_SHARE = 0.95
 # In km. A top that is not resolved matters to Vs30 if it is thicker than this.
@@ -76,7 +78,7 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
             " No Earth of the prior fits them: check their labels, units and errors, "
             "and any range that you gave."
         )
-        if others and sampling.best_fit_alone(number) <= max(POOR_FIT, own.min() / POOR_FIT):
+        if others and np.min(sampling.alone(number)) <= max(POOR_FIT, own.min() / POOR_FIT):
             listed = " and ".join(others).replace("_", " ")
             cause = (
                 f" Alone they can be fitted, so they disagree with the {listed} data: the two may "
@@ -101,6 +103,31 @@ def fit_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
                 (target.name, *others),
                 errors=float(np.median(own) ** 0.5),
             )
+
+
+def disagreement_diagnostics(sampling: Sampling, misfits: Array) -> Iterator[Diagnostic]:
+    """Yields "data-disagree" if sharing an Earth costs the data sets more than chance would.
+
+    A trace's Moho phases are a small part of its χ², so a mean χ² near 1 can hide their loss.
+    """
+    terms, targets = sampling.likelihood.terms, sampling.likelihood.targets
+    losses = {}
+    for number, (term, target) in enumerate(zip(terms, targets)):
+        if len(targets) > 1 and term.scaled:
+            together, alone = np.median(misfits[:, number]), np.median(sampling.alone(number)[0])
+            losses[target.name] = 2 * np.diff(term.log_likelihood(np.array([together, alone])))[0]
+    if (loss := float(np.sum(np.clip([*losses.values()], 0, None)))) > MOST_LOSS:
+        names = sorted((each.name for each in targets), key=lambda name: -losses.get(name, 0))
+        yield diagnostic(
+            "data-disagree",
+            "the {one} and the {other} data disagree: one Earth for both fits them worse than an "
+            "Earth for each, by {loss:.0f} in χ². The result is a compromise whose bounds may not "
+            "hold. Check that they are of one place, and invert each alone.",
+            tuple(names[:2]),
+            one=names[0].replace("_", " "),
+            other=names[1].replace("_", " "),
+            loss=loss,
+        )
 
 
 def vs30_diagnostics(resolved: list[float]) -> Iterator[Diagnostic]:

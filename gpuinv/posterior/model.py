@@ -29,6 +29,9 @@ from gpuinv.posterior.states import LayerStates
 from gpuinv.posterior.vs_priors import GROUND_VS, NearSurfaceVs, UniformVs
 from gpuinv.problems.problem import Problem
 
+# The data fix a Moho loosely, so it rests against a bound from further away than most quantities.
+MOHO_PRIOR_SHARE = 0.2
+
 
 class Model(ABC):
     """What a problem's states mean. Lengths are in km, and velocities in km/s."""
@@ -181,7 +184,11 @@ class FreeLayerModel(Model):
         earths, boundary = self.earths(states), np.exp(state.log_boundary)
         if prior.moho:
             wider = deeper if prior.moho[1] == self.max_depth else ("--range moho={low}:{high}",)
-            yield Bounded("moho", boundary, prior.moho, "km", wider)
+            span = prior.moho
+            if prior.moho_law and prior.moho[1] < self.max_depth:
+                # No crust is thicker than the default range allows.
+                span, wider = (span[0], np.inf), (f"--range moho={{low}}:{span[1]:g}",)
+            yield Bounded("moho", boundary, span, "km", wider, max_prior_share=MOHO_PRIOR_SHARE)
         if prior.water_table:
             wider = ("--water-table {low}:{high}",)
             yield Bounded("water_table", boundary, prior.water_table, "km", wider)

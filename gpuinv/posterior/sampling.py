@@ -9,7 +9,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.compute.cluster import Workers
 from gpuinv.earth import profiles
-from gpuinv.posterior.converging import BURN_IN, MIN_KEPT, Draws, converge
+from gpuinv.posterior.converging import Draws, converge
 from gpuinv.posterior.device_steps import DeviceSteps
 from gpuinv.posterior.host_steps import step_on_host
 from gpuinv.posterior.likelihood import Likelihood
@@ -26,8 +26,8 @@ PROFILE_DEPTHS, PRIOR_DRAWS = 100, 4000
 DATA_WHEN_HOTTEST, MIN_HOTTEST = 16.0, 15.0
 # The ladder has a rung for each rise in temperature by this factor.
 RUNG_FACTOR = 1.45
-# A run of this many steps shows whether one data set can be fitted at all.
-STEPS_ALONE = 1500
+# A run of this many steps shows how well one data set can be fitted, from so many states.
+STEPS_ALONE, KEPT_ALONE = 1000, 32
 
 
 class Sampling:
@@ -39,6 +39,7 @@ class Sampling:
         self.prior = self.model.proposal.prior
         self.earths, self.parameters = self.model.earths, self.model.parameters
         self.likelihood = Likelihood(problem, self.model.scored, self.plan.scaled_noise)
+        self._alone: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
     def prior_states(self) -> Array:
@@ -116,18 +117,18 @@ class Sampling:
         likelihood = Likelihood(self.problem, self.model.scored, scaled=False, as_observed=True)
         return likelihood.misfits(self.model.scored_values(states))
 
-    def best_fit_alone(self, target: int) -> float:
-        """Returns the least mean χ² that a short run reaches with one of the targets alone."""
-        own = self.problem.targets[target]
-        alone = Sampling(
-            replace(self.problem, targets=(own,), rule=Rule(unknowns=self.problem.rule.unknowns))
-        )
-        ladders = Ladders(alone.tempered(), MIN_KEPT, seed=0)
-        while ladders.steps < STEPS_ALONE:
-            ladders.advance()
-        states = np.concatenate(ladders.cold.after(BURN_IN))
-        misfits = alone.misfits(states)
-        return float(np.minimum(misfits, alone.fits(states, misfits)).min())
+    def alone(self, target: int) -> tuple[Array, Array]:
+        """Returns the `misfits` and the `fits` of a short run with one of the targets alone."""
+        if target not in self._alone:
+            own, rule = self.problem.targets[target], Rule(unknowns=self.problem.rule.unknowns)
+            alone = Sampling(replace(self.problem, targets=(own,), rule=rule))
+            ladders = Ladders(alone.tempered(), KEPT_ALONE, seed=0)
+            while ladders.steps < STEPS_ALONE:
+                ladders.advance()
+            states = np.concatenate(ladders.cold.after(1 / 2))
+            misfits = alone.misfits(states)
+            self._alone[target] = misfits[:, 0], alone.fits(states, misfits)[:, 0]
+        return self._alone[target]
 
     def velocities(self, states: Array) -> Array:
         """Returns (states, depths) in km/s: Vs, or Vp if the problem is mainly about Vp."""

@@ -156,3 +156,12 @@ def test_a_poor_fit_is_blamed_on_the_other_data_only_if_they_cause_it(run):
         messages.append(str(found))
     assert "they disagree with the receiver function data" in messages[0]
     assert "No Earth of the prior fits them" in messages[1]
+
+
+@pytest.mark.slow
+def test_the_traces_of_one_crust_and_the_curve_of_another_are_said_to_disagree(run, faults):
+    curve = faults / "stations/noisy/curve.csv"
+    options = ("--rf", faults / "stations/andes", "--dispersion", curve, "--no-search")
+    result = run.result("joint", *options, "--samples", 50, "--seed", 1, "-o", "run.h5")
+    assert {"data-disagree", "data-conflict"} & {each["code"] for each in result["diagnostics"]}
+    assert "90 % probability" not in run.text("show", "run.h5")

@@ -41,6 +41,8 @@ class Errors:
     # With what an error of `vp`, in km/s, adds.
     total: MohoAndVpvs
     vp: float
+    # What the total would be, if the ranges did not limit it.
+    unlimited: MohoAndVpvs | None = None
 
 
 @dataclass(frozen=True)

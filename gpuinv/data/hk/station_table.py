@@ -9,7 +9,7 @@ OPEN_ERROR = 10.0
 
 def answer(summary: Json, results: list[Json]) -> str:
     meaning = _meaning_of_errors(results[0])
-    resolved = [result for result in results if not (_errors(result).get("moho") or 0) > OPEN_ERROR]
+    resolved = [result for result in results if not _is_open(result)]
     depths = [result["best"]["parameters"]["moho"] for result in resolved]
     if len(results) > 1:
         if not depths:
@@ -41,6 +41,12 @@ def answer(summary: Json, results: list[Json]) -> str:
     )
 
 
+def _is_open(result: Json) -> bool:
+    """A narrow range limits the errors, and resolves nothing."""
+    errors = result.get("errors", {}).get("unlimited") or _errors(result)
+    return (errors.get("moho") or 0) > OPEN_ERROR
+
+
 def _errors(result: Json) -> Json:
     """A file of format 1 has no stated errors."""
     if "errors" in result:
@@ -50,7 +56,8 @@ def _errors(result: Json) -> Json:
 
 def _meaning_of_errors(result: Json) -> str:
     if "errors" in result:
-        return "one standard error, from the stack and from the assumed Vp"
+        limited = ", but no more than your range allows" * ("unlimited" in result["errors"])
+        return f"one standard error, from the stack and from the assumed Vp{limited}"
     return f"one deviation of the {'resampled peaks' if 'bootstrap' in result else 'good nodes'}"
 
 

@@ -114,8 +114,9 @@ def stated_errors(
     total = np.linalg.norm([stack, of_vp, *_sediment_shifts(surface, best)], axis=0)
     low, high = np.transpose([(axis.low, axis.high) for axis in surface.lattice.axes[:W1]])
     most = np.hypot(best[:W1] - (low + high) / 2, (high - low) / 12**0.5)
+    unlimited = MohoAndVpvs(*total) if (total > most)[most > 0].any() else None
     stack, total = np.minimum([stack, total], most)
-    return Errors(MohoAndVpvs(*stack), MohoAndVpvs(*total), vp_error)
+    return Errors(MohoAndVpvs(*stack), MohoAndVpvs(*total), vp_error, unlimited)
 
 
 def _sediment_shifts(surface: Surface, best: Array) -> list[Array]:

@@ -21,6 +21,7 @@ PRIOR_COARSER = 8
 # The velocity axis ends this many times past the posterior's bounds.
 VELOCITY_MARGIN = 1.15
 BELOW_RESOLVED = 1.25
+CRUSTAL_TICKS = (0, 1, 5, 10, 20, 30, 50, 75, 100, 150, 200, 300, 500, 1000, 2000)
 HISTOGRAM_BINS = 40
 # A few far samples would squeeze all the others into one bar.
 HISTOGRAM_QUANTILES = (0.005, 0.995)
@@ -41,7 +42,13 @@ def _profile(view: PosteriorView) -> Plot:
     depth = scale * np.array(profile.depth)
     name = samples.velocity if samples.earths.anisotropy is None else "Vsv"
     top, bottom = profile.depth[0], _deepest_shown(view)
-    edges = np.linspace(top, bottom, DEPTH_CELLS + 1)
+    # A crust's depths are spaced by their square root, or the mantle would leave it no room.
+    power = 1 if view.near_surface or samples.velocity == "Vp" else 2
+
+    def spaced(count: int) -> Array:
+        return top + (bottom - top) * np.linspace(0, 1, count) ** power
+
+    edges = spaced(DEPTH_CELLS + 1)
     fastest = VELOCITY_MARGIN * np.max(
         profile.q95, where=np.array(profile.depth) <= bottom, initial=0
     )
@@ -59,7 +66,7 @@ def _profile(view: PosteriorView) -> Plot:
     bounds = scale * np.transpose([profile.q05, profile.q95])
     posterior.plot(bounds, depth, color=RED, linewidth=0.8, linestyle="--", label="90 % bounds")
     posterior.plot(scale * np.array(profile.q50), depth, color=RED, label="median")
-    fine = np.linspace(top, bottom, MODEL_DEPTHS)
+    fine = spaced(MODEL_DEPTHS)
     (model,) = samples.at(fine, view.earth)
     posterior.plot(
         scale * model, scale * fine, color="black", linewidth=0.7, label="representative"
@@ -69,9 +76,13 @@ def _profile(view: PosteriorView) -> Plot:
         if top < end < bottom:
             posterior.axhline(scale * end, color=GREY, linestyle="-.", label="the data's reach")
     datum = " below the water's surface" * bool(samples.earths.under_water[0])
+    if power > 1:
+        roots = (lambda z: np.sqrt(np.maximum(z - top, 0)), lambda root: top + root**2)
+        prior.set_yscale("function", functions=roots)
+        prior.set_yticks([z for z in CRUSTAL_TICKS if top <= z <= bottom])
     prior.set(ylabel=f"Depth{datum} ({unit})", ylim=(scale * bottom, scale * top))
 
-    edges = np.linspace(top, bottom, INTERFACE_CELLS + 1)
+    edges = spaced(INTERFACE_CELLS + 1)
     velocities = samples.at(edges)
     steps = np.abs(np.diff(velocities)) > LEAST_STEP * velocities[:, 1:]
     interfaces.stairs(
@@ -81,8 +92,7 @@ def _profile(view: PosteriorView) -> Plot:
     legend_below(figure, posterior)
     caption = (
         f"The density of {name} at each depth, before and after the data, and the "
-        f"probability of a step of over {LEAST_STEP:.0%} in each "
-        f"{scale * (edges[1] - edges[0]):.2g} {unit}."
+        f"probability of a step of over {LEAST_STEP:.0%} in each of {INTERFACE_CELLS} bins."
     )
     return Plot("posterior-profile", caption, figure)
 

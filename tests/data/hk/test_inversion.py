@@ -265,6 +265,7 @@ def test_no_error_is_larger_than_the_range_allows(run, tmp_path):
     folder = write_station(tmp_path / "rf", traces=-crust_traces())
     errors = run.result("hk", folder, "--range", "moho=30:40", "--range", "vpvs=1.75")["errors"]
     assert 2 < errors["total"]["moho"] < 6 and errors["total"]["vpvs"] == 0
+    assert "The Moho is not resolved" in run.text("hk", folder, "--range", "moho=30:40")
 
 
 def test_a_sediment_adds_its_own_errors(run, tmp_path):
