@@ -8,7 +8,7 @@ from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.data.hk import uncertainty
 from gpuinv.data.hk.crust import HkCrust
 from gpuinv.data.hk.details import HkDetails, SedimentLayer, Station
-from gpuinv.data.hk.diagnosis import diagnose, rivals_text
+from gpuinv.data.hk.diagnosis import diagnose, floor_of, rivals_text
 from gpuinv.data.hk.reference import W1
 from gpuinv.data.hk.sediment import Sediment
 from gpuinv.data.hk.target import HkTarget, as_crust
@@ -35,7 +35,7 @@ def describe_stack(target: HkTarget, estimate: Estimate) -> Description:
         arrays["bootstrap"] = peaks.resampled[:, :W1].astype(np.float32)
     doubts = diagnose(target, surface, best, estimate.values, peaks)
     slopes = uncertainty.vp_sensitivity(target.stacking, best, site)
-    floors = [doubt.errors for doubt in doubts]
+    floors = [floor_of(doubt, best) for doubt in doubts]
     details = HkDetails(
         bootstrap=peaks.bootstrap,
         rivals=peaks.rivals,

@@ -59,6 +59,15 @@ UNKNOWN = (
 )
 
 
+def floor_of(doubt: Doubt, best: Array) -> tuple[float, float]:
+    """A doubt's least errors. Where nothing is known, they are the rms distances of the ranges."""
+    if doubt.errors != UNKNOWN:
+        return doubt.errors
+    centres = [(axis.low + axis.high) / 2 for axis in DEFAULT_AXES]
+    moho, vpvs = np.hypot(best[: len(centres)] - centres, UNKNOWN)
+    return moho, vpvs
+
+
 def diagnose(
     target: HkTarget, surface: Surface, best: Array, acceptable: Array, peaks: Peaks
 ) -> list[Doubt]:
