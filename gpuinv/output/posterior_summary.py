@@ -90,12 +90,13 @@ def posterior_lines(result: Json) -> Lines:
             f"the data need it in {needed}" if needed else "the data do not need it"
         )
     # Picks alone list their layers, and say of each whether they resolve it.
-    if "resolved_km" in posterior and "layers" not in result:
+    by_depth = "layers" not in result
+    if by_depth and "resolved_km" in posterior:
         resolved = posterior["resolved_km"]
         lines["resolved"] = (
             f"the velocity from {_spans([resolved], result)}" if resolved else "no depth"
         )
-    elif spans := posterior["like_prior_km"]:
+    elif by_depth and (spans := posterior["like_prior_km"]):
         lines["as wide as the prior"] = f"the velocity from {_spans(spans, result)}"
     # The facts are those of the representative model, which a file of format 2 did not choose.
     return lines | (result["facts"] if "model" in result else {})
