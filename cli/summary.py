@@ -56,24 +56,33 @@ def show_summary(summary: Json, path: Path, as_json: bool, ensemble: bool = Fals
 class Listing(list[str]):
     """The lines of a table of sites or events, which may lose its last rows."""
 
+    least_lines = 1 + LEAST_ROWS
+
+
+class Notes(Listing):
+    """How the files were read. They give way last, and only to a summary full of warnings."""
+
+    least_lines = 3
+
 
 def _fitted(blocks: list[list[str]], free_lines: int | None) -> list[str]:
-    """Joins the blocks with blank lines, and shortens a listing that overflows the screen."""
+    """Joins the blocks with blank lines, and shortens the listings that overflow the screen."""
     blocks = [block for block in blocks if block]
-    lines: list[str] = []
     excess = sum(len(block) + 1 for block in blocks) - 1 - (free_lines or 0)
-    for block in blocks:
-        kept = max(len(block) - excess - 1, 1 + LEAST_ROWS)
-        if free_lines is not None and isinstance(block, Listing) and kept < len(block) - 1:
+    for number, block in reversed(list(enumerate(blocks))):
+        if free_lines is None or not isinstance(block, Listing):
+            continue
+        kept = max(len(block) - excess - 1, block.least_lines)
+        if kept < len(block) - 1:
             more = f"  … and {len(block) - kept:,} more: --ensemble lists them all"
-            block = [*block[:kept], more]
-        lines += [*block, ""]
-    return lines[:-1]
+            blocks[number] = [*block[:kept], more]
+            excess -= len(block) - kept - 1
+    return [line for block in blocks for line in (*block, "")][:-1]
 
 
 def _blocks(kind: Kind, summary: Json, ensemble: bool) -> Iterator[list[str]]:
     results = summary["results"]
-    yield summary["notes"]
+    yield Notes(summary["notes"])
     if "site_count" in summary:
         yield _answer(kind, summary, results)
         yield table_lines(many_sites.overview(summary, kind.site_noun))

@@ -85,7 +85,7 @@ def test_a_map_of_short_periods_claims_no_moho(run, faults):
         "map", faults / "maps/map-shallow.csv", "--samples", 50, "--seed", 1, "-o", "m.h5"
     )
     run.text("report", "m.h5")
-    answer = "The Moho's depth is not established at any node"
+    answer = "The Moho's depth below the ground is not established at any node"
     assert answer in text
     assert answer.replace("'", "&#x27;") in Path("m.html").read_text(encoding="utf-8")
 
@@ -95,7 +95,7 @@ def test_a_maps_summary_counts_the_nodes_that_no_model_fits(run, faults):
     # With the errors of real curves, its posterior does fit.
     errors = ("--error-floor", "1.5%", "--noise", "scaled")
     summary = run("map", faults / "maps/map-misfit.csv", *errors, "--samples", 50, "--seed", 1)
-    poor = [result["name"] for result in summary["results"] if result["chi2"] > 10]
+    poor = [result["name"] for result in summary["results"] if result["chi2"] > 4]
     (entry,) = [
         each for each in summary["diagnostics"] if each["code"] in ("poor-fit", "data-conflict")
     ]

@@ -14,7 +14,7 @@ ANSWERS = {
     "station": (r"The Moho is ([\d.]+) ±", 37, 1),
     "network": (r"vp3 +km/s +([\d.]+)", 6.1, 0.06),
     "curve": (r"Moho: \d+ to (\d+) km", 43, 15),
-    "map": (r"The Moho's depth is [\d.]+ to ([\d.]+) km", 48, 8),
+    "map": (r"below the ground is [\d.]+ to ([\d.]+) km", 48, 8),
 }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic, diagnostic
+from gpuinv.compute.cpu import on_host
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.target import DispersionTarget
@@ -54,7 +55,9 @@ def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description
     rows_of_earths = estimate.earth.max_layers
     target = (target.as_observed if estimate.sampled else target.for_layers)(rows_of_earths)
     problem, data, stack = estimate.problem, target.data, estimate.problem.parameterisation
-    predicted = target.predict(estimate.earth, problem.device)[0]
+    # A few models are not worth compiling a GPU's kernel for each number of layers.
+    device = on_host(problem.device)
+    predicted = target.predict(estimate.earth, device)[0]
     residuals = predicted - data.velocity
     squares = (residuals / data.sigma) ** 2
     description = Description(arrays={"predicted": predicted})
@@ -84,7 +87,7 @@ def describe_curves(target: DispersionTarget, estimate: Estimate) -> Description
     blind = estimate.blind_below
     if np.isinf(blind):
         some = earths.layers[:: -(-len(earths) // (BLIND_MODELS if problem.device else 1))]
-        blind = float(np.median([blind_depth(target, problem.device, each) for each in some]))
+        blind = float(np.median([blind_depth(target, device, each) for each in some]))
     description.details.append(DispersionFit(fits, squares.mean(), blind))
     # A posterior says what it resolves.
     if not estimate.sampled:

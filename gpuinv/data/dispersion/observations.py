@@ -102,7 +102,7 @@ def dispersion_data(settings: DispersionSettings) -> list[DispersionData]:
     if _takes_real_error(points, settings):
         floor += f"; a posterior takes {REAL_ERROR:.0%} where none is stated"
     warnings = tuple(each for file in files for each in file.warnings)
-    return [DispersionData(points, notes=(*notes, floor), diagnostics=warnings)]
+    return [DispersionData(points, notes=(*notes, *[floor] * bool(raised)), diagnostics=warnings)]
 
 
 def in_band(points: Array, band: str) -> Array:

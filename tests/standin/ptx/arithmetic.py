@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from standin.ptx.operands import assign, assign_extended, read
+from standin.ptx.operands import assign, assign_extended, elements, read
 from standin.ptx.parsing import UnknownPtx
 
 WIDTHS = (16, 32, 64)
@@ -123,6 +123,9 @@ def translate(instruction):
     destination, *sources = instruction.operands
     if instruction.opcode == "mov.b32" and sources[0].startswith("%f"):
         return assign(destination, "b32", f"bits_of({read(sources[0], 'f32')})")
+    if instruction.opcode == "mov.b64" and sources[0].startswith("{"):
+        low, high = (read(half, "u32") for half in elements(sources[0]))
+        return assign(destination, "b64", f"u64({high}) << 32 | {low}")
     value = operation.formula.format(*map(read, sources, operation.sources))
     if instruction.opcode.startswith("cvt."):
         return assign_extended(destination, operation.result, value)
