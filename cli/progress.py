@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Update = Callable[[int, int | None, float], None]
+Update = Callable[..., None]
 # In s.
 BETWEEN_LINES = 60
 
@@ -15,7 +15,7 @@ BETWEEN_LINES = 60
 def _line_writer(unit: str) -> Update:
     began = last = time.monotonic()
 
-    def update(done: int, total: int | None, best: float) -> None:
+    def update(done: int, total: int | None, best: float, unit: str = unit) -> None:
         nonlocal last
         if (now := time.monotonic()) - last < BETWEEN_LINES:
             return
@@ -57,7 +57,7 @@ def progress_bar(unit: str = "models") -> Iterator[Update]:
     compilation = bar.add_task("", visible=False)
     began = time.monotonic()
 
-    def update(done: int, total: int | None, best: float) -> None:
+    def update(done: int, total: int | None, best: float, unit: str = unit) -> None:
         # Started late, so that it does not tangle with what is printed before the search.
         bar.start()
         rate = done / max(time.monotonic() - began, 1e-3)

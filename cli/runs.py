@@ -1,5 +1,6 @@
 """The commands that start from a study or a run file."""
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -25,7 +26,6 @@ from gpuinv.cli.shared import (
 )
 from gpuinv.cli.summary import show_summary
 from gpuinv.errors import InputError, command_line, examples
-from gpuinv.kinds import find_kind
 from gpuinv.output.formats import all_formats
 from gpuinv.posterior.options import PosteriorSettings
 from gpuinv.runs.study import Study, read_study
@@ -39,8 +39,9 @@ SAMPLING = Flags(PosteriorSettings)
 TIME_LIMIT = Flags(SearchSettings, ("max_hours",))
 
 
-def _counted_in(kind: str) -> str:
-    return "models" if find_kind(kind).searches else f"{find_kind(kind).site_noun}s"
+def _name_for(path: Path, site: str | None) -> str:
+    """The stem of an output's default name."""
+    return path.stem if site is None else f"{path.stem}-{re.sub(r'[^A-Za-z0-9.=-]+', '_', site)}"
 
 
 def carry_out(
@@ -53,7 +54,7 @@ def carry_out(
 
     output = options["output"]
     naming = nullcontext(file_path(output)) if output else free_run_name(stem)
-    with naming as path, progress_bar(_counted_in(study.kind)) as progress:
+    with naming as path, progress_bar() as progress:
         check_outputs([path], True, [*inputs, *study.inputs()], signature=SIGNATURE)
         file = start(study, path, options["force"], options.get("cluster", ""), progress)
     show_summary(file.summary, file.path, options["as_json"], options.get("ensemble", False))
@@ -76,11 +77,18 @@ def opened(path: Path, options: dict[str, Any]) -> Iterator["RunFile"]:
             folder = Path(stack.enter_context(temporary_folder()))
             with progress_bar() as progress:
                 file = node_run(file, options["node"], folder, progress)
+        if options["site"] is not None:
+            from gpuinv.runs.one_site import one_site
+
+            if options["rule"] is not None:
+                raise InputError("--rule needs the run of one site. Leave out it or --site.")
+            file = one_site(file, options["site"])
         if options["rule"] is not None:
             from gpuinv.runs.reselect import Reselected
 
             file = Reselected(file.path, options["rule"])
-        if options.get("ensemble"):
+        # Under many sites, --ensemble lists them all.
+        if options.get("ensemble") and not (file.has_many_problems and file.kind.keeps_samples):
             file.require_search()
         yield file
 
@@ -105,9 +113,9 @@ def run(
 @command(SAMPLES, COMPUTING, sharing, printing)
 def resume(path: Path = RUN_FILE, **options: Any) -> None:
     """Continue a run that was stopped, or sample its posterior further."""
-    from gpuinv.runs.running import latest_file, resume
+    from gpuinv.runs.running import resume
 
-    with progress_bar(_counted_in(latest_file(path).summary["kind"])) as progress:
+    with progress_bar() as progress:
         file = resume(
             path, options["cluster"], progress, **SAMPLES.given(options), **COMPUTING.given(options)
         )
@@ -212,7 +220,9 @@ def report(
     from gpuinv.common.files import file_path
     from gpuinv.output.report.page import write_report
 
-    target = file_path(options["output"] or path.with_suffix(".html"))
+    target = file_path(
+        options["output"] or path.with_name(f"{_name_for(path, options['site'])}.html")
+    )
     pair = tuple(landscape.split(",")) if landscape else None
     with opened(path, options) as file:
         write_report(
@@ -246,7 +256,7 @@ def export(
     """Write tables, models and events for other programs."""
     from gpuinv.output.export import export
 
-    target = Path(options["output"] or path.with_name(f"{path.stem}-export"))
+    target = Path(options["output"] or path.with_name(f"{_name_for(path, options['site'])}-export"))
     with opened(path, options) as file:
         of_node = file.path.parent.glob("node.*") if options["node"] is not None else ()
         more = {own.name: own.read_bytes for own in of_node}

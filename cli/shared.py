@@ -61,6 +61,7 @@ def selecting(
     node: str | None = Option(
         None, metavar="LAT,LON", help="Of a map: run this node again, as a run of its own."
     ),
+    site: str | None = Option(None, metavar="NAME", help="Of many sites: take this one alone."),
 ) -> None: ...
 
 

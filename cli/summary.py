@@ -39,7 +39,7 @@ def show_summary(summary: Json, path: Path, as_json: bool, ensemble: bool = Fals
 
     warnings = warnings_with_advice(summary, path)
     for result in summary["results"]:
-        if shows_ensemble(summary, result, ensemble):
+        if "site_count" not in summary and shows_ensemble(summary, result, ensemble):
             warnings += ensemble_warnings(result)
     if as_json:
         print(json.dumps(summary, indent=1, allow_nan=False))
@@ -86,6 +86,8 @@ def _blocks(kind: Kind, summary: Json, ensemble: bool) -> Iterator[list[str]]:
     if "site_count" in summary:
         yield _answer(kind, summary, results)
         yield table_lines(many_sites.overview(summary, kind.site_noun))
+        if kind.keeps_samples and results:
+            yield Listing(table_lines(many_sites.site_table(summary, kind.site_noun)))
     elif kind.site_table and len(results) > RESULTS_IN_FULL:
         yield _answer(kind, summary, results)
         yield Listing(table_lines(kind.site_table(summary)))

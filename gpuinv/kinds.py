@@ -31,6 +31,7 @@ class Kind:
     purpose: str
     settings: type[Settings]
     # The module with `pose(settings, ranges, device) -> Survey`. It imports all the stored classes.
+    # It may have its own `compose_data`, which makes the problem of one site's data.
     module: str
     # The setting whose file gives the run its name. With none, a run is named after its kind.
     named_after: str = ""
@@ -43,7 +44,11 @@ class Kind:
     # For many sites with a problem each: the module with `exports(file)` and `page(file)`, and how
     # a user gets the run of one site.
     site_outputs: str = "gpuinv.output.site_files"
-    one_site: str = "Run that site alone."
+    one_site: str = "Name one with --site."
+    # The setting that takes the names of the sites that are to be run, if there is one.
+    site_option: str = ""
+    # Whether a run of many sites keeps each one's problem and samples.
+    keeps_samples: bool = True
     # The formats that its targets export, beside those of every run.
     exports: tuple[str, ...] = ()
     # From a run's JSON: a row for each site, shown in place of many results.

@@ -178,10 +178,10 @@ class Located:
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         from pydantic_core import core_schema
 
-        return core_schema.with_info_plain_validator_function(_located)
+        return core_schema.with_info_plain_validator_function(located)
 
 
-def _located(given: Any, info: Any) -> Any:
+def located(given: Any, info: Any) -> Any:
     if isinstance(given, int | float | list):
         raise ValueError("it should be the name of a file")
     if isinstance(given, str | os.PathLike):

@@ -1,9 +1,10 @@
 """The options that choose a profile's layers."""
 
+from numbers import Real
 from typing import Annotated, Any, Literal
 
-from gpuinv.common.settings import Parsed, Positive, Separated, Settings, Source, option
-from gpuinv.common.units import InUnit, Length, Speed
+from gpuinv.common.settings import Parsed, Positive, Separated, Settings, Source, located, option
+from gpuinv.common.units import AMOUNT, InUnit, Length, Speed
 from gpuinv.errors import InputError
 
 MOST_LAYERS = 170
@@ -44,6 +45,23 @@ def _quality(given: Any) -> float | str:
     return float(text)
 
 
+class DepthOrFile(InUnit):
+    """In an annotation: a depth of water, or else a source of such depths."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        return core_schema.with_info_plain_validator_function(self._depth_or_file)
+
+    def _depth_or_file(self, given: Any, info: Any) -> Any:
+        if not (isinstance(given, Real) or (isinstance(given, str) and AMOUNT.fullmatch(given))):
+            return located(given, info)
+        depth = self._validate(given, float)
+        if not 0 <= depth <= DEEPEST_SEA:
+            raise ValueError(f"it should be from 0 to {DEEPEST_SEA} km")
+        return depth
+
+
 class CurvatureSettings(Settings):
     flat: bool = option(False, "Take the Earth as flat and elastic, as the papers do.")
     spherical: bool | None = option(
@@ -81,8 +99,8 @@ class LayerSettings(CurvatureSettings):
         "soil|nafe-drake|berteussen|gardner|NUMBER",
         shown="soil near the surface, else nafe-drake",
     )
-    water: Annotated[float, InUnit("km", largest_bare=DEEPEST_SEA)] = option(
-        0.0, "Depth of water on top.", "LENGTH", ge=0, le=DEEPEST_SEA
+    water: Annotated[Any, DepthOrFile("km", largest_bare=DEEPEST_SEA)] = option(
+        0.0, "Depth of water on top, or a table or grid of each site's.", "LENGTH|FILE"
     )
     max_depth: Length | None = option(None, "Deepest top of the half-space.", "LENGTH", gt=0)
     max_decrease: Speed | None = option(

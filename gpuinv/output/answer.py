@@ -25,10 +25,11 @@ def answer_of(kind: Kind, summary: Json, results: list[Json]) -> str:
     if summary["status"] != "finished":
         return "This run is not finished."
     sentence = kind.own_answer(summary, results) if kind.own_answer else ""
-    return sentence or _usual(summary, results[0])
+    return sentence or usual_answer(summary, results[0])
 
 
-def _usual(summary: Json, result: Json) -> str:
+def usual_answer(summary: Json, result: Json) -> str:
+    """The answer at one site, for a kind of data that has no words of its own."""
     posterior = result.get("posterior")
     for name in subjects(summary):
         if posterior and name in posterior["parameters"]:

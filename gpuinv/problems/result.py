@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.position import Position
 from gpuinv.common.quantities import CRUSTAL, NEAR_SURFACE
 from gpuinv.common.trees import TRANSIENT, Tree, from_tree, plain, to_tree
 from gpuinv.problems.estimate import Description
@@ -153,12 +154,10 @@ class SearchResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Position):
     """A search's part, a posterior's part, or both. The posterior leads where there is one."""
 
     name: str = ""
-    latitude: float | None = None
-    longitude: float | None = None
     scale: str = CRUSTAL
     # The level from which depths count. The first release did not state it.
     datum: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
+from gpuinv.common.position import Position
 from gpuinv.common.trees import TRANSIENT, Stored
 from gpuinv.compute.device import Device
 from gpuinv.earth.default_layers import Reach
@@ -41,13 +42,17 @@ class Data(Stored, ABC):
 
 
 @dataclass(frozen=True)
-class Site:
-    """A station, a sounding or a map's node. Its position is in degrees."""
+class Site(Position):
+    """A station, a sounding or a map's node."""
 
     name: str = ""
     data: tuple[Data, ...] = ()
-    latitude: float | None = None
-    longitude: float | None = None
+    # Why it cannot be inverted, if that is known already.
+    fault: str = ""
+
+    def settings(self, shared: Any) -> Any:
+        """The settings that all the sites share, with this site's own depth of water."""
+        return shared if self.water is None else shared.changed(water=self.water)
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,10 @@ class Target(Stored, ABC):
         """The same, but datum by datum with independent errors, as a fit is judged and drawn."""
         return self.for_likelihood(max_layers)
 
+    def as_drawn(self, max_layers: int | None) -> "Target":
+        """The target whose data and predictions are shown, for Earths of `max_layers` rows."""
+        return self
+
     def whitened(self, earths: Earths, device: Device | None) -> Array | None:
         """Its predictions, up to a constant, as numbers with independent unit errors.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.earth.default_layers import Reach
 from gpuinv.earth.stacking import stack_layers
+from gpuinv.errors import InputError
+from gpuinv.kinds import find_kind
 from gpuinv.posterior.default_priors import plan_for, prior_notes
 from gpuinv.problems.plan import Plan
 from gpuinv.problems.problem import Problem, SearchAdvice
 from gpuinv.problems.rules import Rule, WeightedSum
-from gpuinv.problems.site import Data
+from gpuinv.problems.site import Data, Site
 from gpuinv.problems.target import ChiSquareTarget
+from gpuinv.runs.study import Study
 
 # Periods times layers in a usual problem. A lighter one affords up to three times the search,
 # whose larger batches also keep the lanes fuller.
@@ -85,3 +89,11 @@ def compose(
         notes=(*(note for each in data for note in each.remarks()[0]), *prior_notes(plan)),
         diagnostics=tuple(found for each in data for found in each.remarks()[1]),
     )
+
+
+def compose_site(study: Study, site: Site, device: Device | None) -> Problem:
+    """Composes one site's problem, in its kind's own way if that has one."""
+    if site.fault:
+        raise InputError(site.fault)
+    own = getattr(import_module(find_kind(study.kind).module), "compose_data", compose)
+    return own(site.data, site.settings(study.data), study.ranges, device)

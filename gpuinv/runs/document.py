@@ -42,10 +42,11 @@ def heading(study: Study, survey: Survey, problem: Problem) -> Tree:
     }
     if survey.problem is None:
         # Each site has its own scale.
-        quantities = {each.name: each for each in (VS30, MOHO)}
+        quantities |= {each.name: each for each in (VS30, MOHO)}
         count = len(survey.sites)
-        document |= {"search": NO_SEARCH, "notes": survey.notes, "site_count": count}
-        document["units"] = {name: each.unit for name, each in quantities.items()}
+        search = study.search.method if study.searches_each_site else NO_SEARCH
+        document |= {"search": search, "notes": survey.notes, "site_count": count}
+        document["units"] = {each.name: each.unit for each in (VS30, MOHO)}
         document[f"{find_kind(study.kind).site_noun}s"] = count
     document["quantities"] = {
         name: {"unit": each.unit, "role": each.role, "label": each.label}
@@ -68,10 +69,9 @@ def completed(study: Study, survey: Survey, number: int, parts: Sequence[Result]
     return replace(
         result,
         name=name,
-        latitude=site.latitude,
-        longitude=site.longitude,
         truth=_truth_at(study, name),
         search=next((part.search for part in parts if part.search), None),
+        **site.position,
     )
 
 
@@ -117,7 +117,10 @@ def _group(code: str, noun: str, by_site: dict[str, list[Tree]]) -> Diagnostic:
     example = " ".join(entry["message"] for entry in by_site[names[0]])
     sites = counted(len(names), noun)
     places = examples([f"[{name}]" if "," in name else name for name in names], SITES_NAMED)
-    if code in COUNTED_AS:
+    if code == "no-result" and len(names) <= SITES_NAMED:
+        causes = (f"{name}: {own[0]['values']['cause']}" for name, own in by_site.items())
+        text = f"{sites} {COUNTED_AS[code]}. {' '.join(causes)}"
+    elif code in COUNTED_AS:
         text = f"{sites} {COUNTED_AS[code]} (at {places}); --json has the details of each."
     elif len(names) == 1:
         text = f"{names[0]}: {example}"

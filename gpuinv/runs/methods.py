@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
@@ -18,8 +18,13 @@ from gpuinv.runs.journal import Journal
 from gpuinv.runs.loop import Loop
 from gpuinv.runs.study import Study
 
-# Called with the work done, its total if that is known, and the best misfit.
-Progress = Callable[[int, int | None, float], None]
+if TYPE_CHECKING:
+    from gpuinv.posterior.converging import Draws
+    from gpuinv.posterior.sampling import Sampling
+
+# Called with the work done, its total if that is known, and the best misfit. Work that is not
+# counted in models has the keyword `unit` too.
+Progress = Callable[..., None]
 # A generous size for a site's summary and arrays, beside its ensemble or its samples.
 BYTES_PER_RESULT = 2**16
 
@@ -81,9 +86,7 @@ class Sampler:
         self.finished: list[Outcome] = []
 
     def run(self, journal: Journal | None, progress: Progress) -> int:
-        from gpuinv.posterior.description import describe
         from gpuinv.posterior.sampling import Sampling
-        from gpuinv.runs.representative import Samples, describe_samples
 
         samples, sampling = self.study.data.samples, Sampling(self.problem)
         dispatcher = Dispatcher(self.workers, journal, self.key)
@@ -91,31 +94,7 @@ class Sampler:
         draws = sampling.run(
             samples, self.study.seed, lambda done: progress(done, None, math.inf), stepper
         )
-        described = describe(sampling, draws, samples)
-        findings, arrays = describe_samples(
-            Samples(self.problem, described.posterior, described.arrays), described.blind_below_km
-        )
-        # The posterior has judged each data set's fit from all its samples.
-        own = [each for each in findings.diagnostics if each.code != "poor-fit"]
-        # A parameter that has no number needs no wider range.
-        absent, loose = _named_by(own, "unconstrained"), _named_by(own, "unresolved")
-        general = [
-            each
-            for each in described.diagnostics
-            if each.code != "at-bound" or not {*each.about} <= {*absent}
-        ]
-        findings = replace(findings, diagnostics=[*general, *own])
-        known = described.posterior
-        unresolved = dict.fromkeys([*known.unresolved, *loose, *absent])
-        posterior = replace(
-            known,
-            unresolved=[name for name in unresolved if name in known.parameters],
-            warnings=[
-                text for text, each in zip(known.warnings, described.diagnostics) if each in general
-            ],
-        )
-        paths = {f"posterior/{name}": each for name, each in (described.arrays | arrays).items()}
-        self.finished = [Outcome(Result(posterior=posterior, findings=findings), paths)]
+        self.finished = [sampled_outcome(sampling, draws, samples)]
         return draws.evaluations
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -125,9 +104,41 @@ class Sampler:
         return sum(array.nbytes for each in self.finished for array in each.arrays.values())
 
 
+def sampled_outcome(sampling: "Sampling", draws: "Draws", samples: int) -> Outcome:
+    """A posterior in full. `samples` is the effective sample size that was asked for."""
+    from gpuinv.posterior.description import describe
+    from gpuinv.runs.representative import Samples, describe_samples
+
+    described = describe(sampling, draws, samples)
+    findings, arrays = describe_samples(
+        Samples(sampling.problem, described.posterior, described.arrays), described.blind_below_km
+    )
+    # The posterior has judged each data set's fit from all its samples.
+    own = [each for each in findings.diagnostics if each.code != "poor-fit"]
+    # A parameter that has no number needs no wider range.
+    absent, loose = _named_by(own, "unconstrained"), _named_by(own, "unresolved")
+    general = [
+        each
+        for each in described.diagnostics
+        if each.code != "at-bound" or not {*each.about} <= {*absent}
+    ]
+    findings = replace(findings, diagnostics=[*general, *own])
+    known = described.posterior
+    unresolved = dict.fromkeys([*known.unresolved, *loose, *absent])
+    posterior = replace(
+        known,
+        unresolved=[name for name in unresolved if name in known.parameters],
+        warnings=[
+            text for text, each in zip(known.warnings, described.diagnostics) if each in general
+        ],
+    )
+    paths = {f"posterior/{name}": each for name, each in (described.arrays | arrays).items()}
+    return Outcome(Result(posterior=posterior, findings=findings), paths)
+
+
 def _named_by(diagnostics: list[Diagnostic], code: str) -> list[str]:
     return [name for each in diagnostics if each.code == code for name in each.about]
 
 
-def unwatched(done: int, total: int | None, best: float) -> None:
+def unwatched(done: int, total: int | None, best: float, unit: str = "") -> None:
     """The progress of a run that nobody watches."""

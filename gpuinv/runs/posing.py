@@ -32,9 +32,12 @@ def read_survey(study: Study, cluster: str = "", large: bool = False) -> Survey:
     survey: Survey = import_module(kind.module).pose(study.data, study.ranges, device)
     problem = survey.problem
     if problem is None and len(survey.sites) == 1 and kind.searches:
-        from gpuinv.runs.composing import compose
+        from gpuinv.runs.composing import compose_site
 
-        problem = compose(survey.sites[0].data, study.data, study.ranges, device)
+        (site,) = survey.sites
+        if site.fault and site.name:
+            raise InputError(f"{site.name}: {site.fault}")
+        problem = compose_site(study, site, device)
     if problem is None:
         return survey
     sites = tuple(replace(site, data=()) for site in survey.sites)
@@ -69,12 +72,9 @@ def settled(study: Study, survey: Survey, cluster: str) -> tuple[Study, Survey]:
     """Leaves nothing to a default, so that the study means the same to a later release."""
     study = study.changed(name=study.name or study.kind)
     if survey.problem is None:
-        named = study.search.method not in ("auto", NO_SEARCH)
-        if find_kind(study.kind).searches and (named or study.data.posterior is False):
-            raise InputError(
-                "many sites get a posterior each, and no search. Leave out --search and "
-                "--no-posterior, or run one site."
-            )
+        study = _without_extras(_as_published(study))
+        if study.search.method == NO_SEARCH and study.data.posterior is False:
+            raise InputError("--no-search and --no-posterior leave nothing to do. Leave out one.")
         return study.changed(backend=backend_for_sites(study, cluster, len(survey.sites))), survey
     problem = _as_asked(survey.problem, study)
     # The study keeps the prior even if it is not sampled, so that --posterior can be added.

@@ -113,3 +113,21 @@ def describe_samples(
     )
     description = describe_estimate(estimate)
     return Findings.of(description), description.arrays | {"representative": np.array(chosen)}
+
+
+def thinned(arrays: dict[str, Array], group: str, wanted: int) -> dict[str, Array]:
+    """A posterior's arrays, whose paths start with `group`, with about `wanted` of its samples.
+
+    The representative sample is among them.
+    """
+    times, ladders = arrays[f"{group}layers"].shape[:2]
+    stride = max(times * ladders // wanted, 1)
+    time, ladder = divmod(int(arrays[f"{group}representative"]), ladders)
+    fewer = {f"{group}representative": np.array(time // stride * ladders + ladder)}
+    for path, array in arrays.items():
+        name = path.removeprefix(group)
+        if name.startswith(PARAMETER) or name in ("layers", "misfits", "anisotropy"):
+            fewer[path] = array[time % stride :: stride]
+        elif name == "prior_layers":
+            fewer[path] = array[: wanted // 4]
+    return arrays | fewer

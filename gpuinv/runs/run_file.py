@@ -44,7 +44,11 @@ FORMAT_VERSION = 3
 DATASET, ROWS = "dataset", "rows"
 # The rows of each site's profile in a run of many problems, in km and km/s.
 PROFILE_ROWS = ("depth", "vs", "vs_std", "vs_q05", "vs_q50", "vs_q95", "resolved")
+# The group of each site that holds them, and its predicted data.
+OVERVIEW = "overview"
 MODELS_IN_BLOCK = 2**18
+# No group lies deeper within a site. A damaged file could nest without end.
+MOST_NESTED = 8
 GIVE_RUN_FILE = "Give the .h5 file that a run wrote."
 
 
@@ -164,19 +168,28 @@ class RunFile:
         return self._definition("sites", json.loads)
 
     def _definition(self, group: str, parse: Callable[[str], Any]) -> "Tree":
-        def with_arrays(tree: Any) -> Any:
-            if isinstance(tree, list):
-                return [with_arrays(item) for item in tree]
-            if not isinstance(tree, dict):
-                return tree
-            if tree.keys() - {ROWS} == {DATASET}:
-                array = read(f"{group}/{tree[DATASET]}")
-                return array[slice(*tree[ROWS])] if ROWS in tree else array
-            return {name: with_arrays(item) for name, item in tree.items()}
-
         with self.reading() as file:
-            read = cache(partial(self._read, file))
-            return with_arrays(parse(read(f"{group}/definition").item()))
+            read = cache(lambda name: self._read(file, f"{group}/{name}"))
+            return _with_arrays(parse(read("definition").item()), read)
+
+    def all_arrays_of(self, site: int) -> dict[str, Array]:
+        """In a run of many problems, every array of one site by its path."""
+        with self.reading() as file:
+            return dict(self._below(self.find(file, f"results/{site}"), "", MOST_NESTED))
+
+    def _below(self, group: h5py.Group, path: str, levels: int) -> Iterator[tuple[str, Array]]:
+        for name in group:
+            if isinstance(item := self.find(group, name), h5py.Dataset):
+                yield path + name, self._read(group, name)
+            elif levels:
+                yield from self._below(item, f"{path}{name}/", levels - 1)
+
+    def site_problem_trees(self) -> Iterator["Tree | None"]:
+        """In a run that keeps them, each finished site's problem; None where it has no result."""
+        with self.reading() as file:
+            for site in range(len(self.summary["results"])):
+                group = self.find(file, f"results/{site}/problem")
+                yield group and site_problem_tree(dict(self._below(group, "problem/", MOST_NESTED)))
 
     def site_arrays(self) -> Iterator[dict[str, Array]]:
         """In a run of many problems, the profile and the predictions of each finished site."""
@@ -186,7 +199,7 @@ class RunFile:
         with self.reading() as file:
             results = self.find(file, "results")
             for site in range(len(self.summary["results"])):
-                group = self.find(results, f"{site}/posterior") or {}
+                group = self.find(results, f"{site}/{OVERVIEW}") or {}
                 yield {name: self._read(group, name) for name in group}
 
     def arrays(self, name: str) -> dict[str, Array]:
@@ -245,3 +258,22 @@ class RunFile:
             f"{self.path}: damaged, or not a gpuinv run file ({type(error).__name__}: "
             f"{str(error)[:80]}). Restore it, or run the study again."
         )
+
+
+def _with_arrays(tree: Any, read: Callable[[str], Array]) -> Any:
+    """A definition, with each array in the place of its name."""
+    if isinstance(tree, list):
+        return [_with_arrays(item, read) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
+    if tree.keys() - {ROWS} == {DATASET}:
+        array = read(tree[DATASET])
+        return array[slice(*tree[ROWS])] if ROWS in tree else array
+    return {name: _with_arrays(item, read) for name, item in tree.items()}
+
+
+def site_problem_tree(arrays: dict[str, Array]) -> "Tree":
+    """The problem among the arrays of one site of many."""
+    definition = arrays["problem/definition"].item()
+    text = definition.decode() if isinstance(definition, bytes) else definition
+    return _with_arrays(tomllib.loads(text), lambda name: arrays[f"problem/{name}"])

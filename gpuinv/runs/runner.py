@@ -94,9 +94,10 @@ class Runner:
         done: int,
         total: int | None,
         best: float,
+        **unit: str,
     ) -> None:
         expected = self.survey.problem.advice.expected_models if self.survey.problem else 0
-        progress(before + done, (total and before + total) or expected or None, best)
+        progress(before + done, (total and before + total) or expected or None, best, **unit)
         if time.monotonic() > self.next_checkpoint and not journal.replaying:
             journal.sync()
             # Only a search has interim results. Finished sites are read from the journal.

@@ -1,139 +1,143 @@
-"""A worker's job in a run of many sites: to sample whole sites, and summarise each in brief."""
+"""A worker's job in a run of many sites: to invert whole sites, and give a record of each."""
 
 import io
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import diagnostic
+from gpuinv.common.files import temporary_folder
+from gpuinv.common.input_names import without_folders
+from gpuinv.common.trees import to_tree
 from gpuinv.compute.device import Device
-from gpuinv.earth import profiles
 from gpuinv.errors import InputError
+from gpuinv.kinds import find_kind
 from gpuinv.posterior.converging import Draws
-from gpuinv.posterior.description import QUANTILES, is_like_prior, marginals_of
-from gpuinv.posterior.diagnostics import sampling_diagnostics
 from gpuinv.posterior.lockstep import in_lockstep
-from gpuinv.posterior.resolution import LIKE_THE_PRIOR
 from gpuinv.posterior.sampling import Sampling
-from gpuinv.problems.posterior_result import Posterior
-from gpuinv.problems.result import Findings, Result, frame_of
-from gpuinv.problems.site import Site
+from gpuinv.problems.problem import Problem
+from gpuinv.problems.result import Findings, KeptModels, Result
+from gpuinv.problems.site import Site, Survey
 from gpuinv.problems.target import ChiSquareTarget
-from gpuinv.runs.composing import compose
-from gpuinv.runs.methods import Outcome
+from gpuinv.runs import document, site_overview, writing
+from gpuinv.runs.composing import compose_site
+from gpuinv.runs.effort import search_settings
+from gpuinv.runs.methods import Outcome, Search, sampled_outcome
+from gpuinv.runs.representative import thinned
+from gpuinv.runs.study import Study
 
 # Fewer data say nothing of a profile.
 LEAST_DATA = 3
-# So many samples give the median prediction.
-PREDICTED_FROM = 100
+# A site keeps about so many samples for each effective one that was asked for.
+KEPT_PER_SAMPLE = 2.5
 
 
 @dataclass(frozen=True)
 class SiteJob:
-    """All that the sites share. A site's posterior is that of its own run with the same seed."""
+    """All that the sites share. A site's result is that of its own run with the same seed."""
 
-    settings: Any
-    ranges: dict[str, Any]
-    seed: int
-    backend: str
+    study: Study
     # In km. If None, each site's profile has its own depths.
     depths: Array | None
+    # Messages must not name their folders.
+    inputs: Sequence[Path] = ()
+
+    @property
+    def samples(self) -> bool:
+        return self.study.data.posterior is not False
 
     def __call__(
         self, device: Device | None, sites: Sequence[Site], tick: Callable[[], None] = lambda: None
     ) -> list[bytes]:
-        """Samples the sites together, and gives a record for each. A bad site costs only itself."""
-        outcomes, samplings = {}, {}
+        """Inverts the sites together, and gives a record for each. A bad site costs only itself."""
+        records, samplings, searches = {}, {}, {}
         for number, site in enumerate(sites):
             try:
-                samplings[number] = self.sampling(site, device)
+                problem = self.problem(site, device)
+                searches[number] = self._searched(problem, tick)
+                if self.samples:
+                    samplings[number] = Sampling(problem)
+                else:
+                    records[number] = self._record(problem, searches.pop(number))
             except InputError as error:
-                outcomes[number] = _no_result(error)
-        for number, draws in in_lockstep(device, samplings, self.settings.samples, self.seed, tick):
-            sampling = samplings.pop(number)
+                records[number] = self._no_result(error)
+        wanted, seed = self.study.data.samples, self.study.seed
+        for number, draws in in_lockstep(device, samplings, wanted, seed, tick):
+            sampling, parts = samplings.pop(number), searches.pop(number)
             if isinstance(draws, InputError):
-                outcomes[number] = _no_result(draws)
+                records[number] = self._no_result(draws)
+            elif find_kind(self.study.kind).keeps_samples:
+                parts.append(self._sampled(sampling, draws))
+                records[number] = self._record(sampling.problem, parts)
             else:
-                outcomes[number] = self._outcome(sampling, draws)
-        return [_packed(outcomes[number]) for number in range(len(sites))]
+                brief = site_overview.in_brief(sampling, draws, wanted, self.depths)
+                records[number] = self._packed(brief)
+        return [records[number] for number in range(len(sites))]
 
-    def sampling(self, site: Site, device: Device | None) -> Sampling:
-        problem = compose(site.data, self.settings, self.ranges, device)
+    def problem(self, site: Site, device: Device | None) -> Problem:
+        problem = compose_site(self.study, site, device)
         counts = [each.count for each in problem.targets if isinstance(each, ChiSquareTarget)]
         if sum(counts) < LEAST_DATA:
             raise InputError(f"it has fewer than {LEAST_DATA} points.")
-        return Sampling(problem.on_device(self.backend, device))
+        if not self.samples:
+            problem = replace(problem, plan=None)
+        elif problem.plan and problem.plan.impossible:
+            raise InputError(f"{problem.plan.impossible}. Give --no-posterior.")
+        return problem.on_device(self.study.backend, device)
 
-    def _outcome(self, sampling: Sampling, draws: Draws) -> Outcome:
-        problem, misfits = sampling.problem, sampling.misfits(draws.pooled)
-        fits = sampling.fits(draws.pooled, misfits)
-        marginals, prior = (
-            marginals_of(sampling.parameters(states))
-            for states in (draws.pooled, sampling.prior_states)
-        )
-        subjects = [each.name for each in problem.quantities if each.role == "subject"]
-        marginals = {name: marginals[name] for name in subjects if name in marginals}
-        posterior = Posterior(
-            converged=draws.converged,
-            r_hat=draws.mixing.r_hat,
-            effective_samples=int(draws.mixing.effective_samples),
-            tail_effective_samples=int(draws.mixing.tail_effective_samples),
-            evaluations=draws.evaluations,
-            parameters=marginals,
-            unresolved=[
-                name
-                for name, marginal in marginals.items()
-                if name not in prior or is_like_prior(marginal, prior[name])
-            ],
-        )
-        found = sampling_diagnostics(
-            sampling, draws, self.settings.samples, np.minimum(misfits, fits)
-        )
-        findings = Findings({"chi2": np.median(fits)}, {}, [*found, *problem.diagnostics])
-        some = sampling.earths(draws.pooled[:: len(draws.pooled) // PREDICTED_FROM | 1])
-        predicted = [
-            each.as_observed(some.max_layers).predict(some, problem.device)
-            for each in problem.targets
-        ]
+    def _searched(self, problem: Problem, tick: Callable[[], None]) -> list[Outcome]:
+        if not self.study.searches_each_site:
+            return []
+        study = self.study.changed(search=search_settings(problem, self.study.search))
+        with temporary_folder() as folder:
+            search = Search(study, problem, problem.engine, Path(folder))
+            search.run(None, lambda *_, **__: tick())
+            (outcome,) = search.outcomes()
+            assert outcome.kept_models is not None
+            kept = KeptModels(*map(np.concatenate, zip(*outcome.kept_models())))
+        arrays = {f"ensemble/{name}": column for name, column in kept._asdict().items()}
+        overview = site_overview.of_ensemble(problem, kept, outcome.arrays["profile_depth"])
+        return [Outcome(outcome.result, outcome.arrays | arrays | overview)]
+
+    def _sampled(self, sampling: Sampling, draws: Draws) -> Outcome:
+        wanted = self.study.data.samples
+        outcome = sampled_outcome(sampling, draws, wanted)
+        findings, posterior = outcome.result.findings, outcome.result.posterior
+        assert posterior is not None
+        details = findings.details | {"chi2": np.median(outcome.arrays["posterior/misfits"])}
         return Outcome(
-            Result(posterior=posterior, findings=findings, **frame_of(problem)),
-            {
-                "posterior/profile": self._profile(sampling, draws),
-                "posterior/predicted": np.median(np.hstack(predicted), axis=0),
-            },
+            replace(outcome.result, findings=replace(findings, details=details)),
+            thinned(outcome.arrays, "posterior/", int(KEPT_PER_SAMPLE * wanted))
+            | site_overview.of_posterior(sampling, draws, posterior),
         )
 
-    def _profile(self, sampling: Sampling, draws: Draws) -> Array:
-        """The rows of `PROFILE_ROWS`."""
-        depths = sampling.depths if self.depths is None else self.depths
-        found, prior = (
-            profiles.at_depths(earths.interfaces, earths.vs, depths)
-            for earths in map(sampling.earths, (draws.pooled, sampling.prior_states))
-        )
-        low, middle, high = np.quantile(found, QUANTILES, axis=0)
-        prior_width = np.ptp(np.quantile(prior, QUANTILES, axis=0), axis=0)
-        resolved = (high - low <= LIKE_THE_PRIOR * prior_width) & (depths <= sampling.depths[-1])
-        return np.array(
-            [depths, found.mean(axis=0), found.std(axis=0), low, middle, high, resolved]
-        )
+    def _record(self, problem: Problem, parts: list[Outcome]) -> bytes:
+        """It holds the site's problem, so that the site can be shown with no default consulted."""
+        results = [part.result for part in parts]
+        result = document.completed(self.study, Survey(problem=problem), 0, results)
+        definition, arrays = writing.split_tree(without_folders(to_tree(problem), self.inputs))
+        arrays["definition"] = np.array(definition.encode(errors="replace"))
+        arrays = {f"problem/{path}": array for path, array in arrays.items()}
+        for part in parts:
+            arrays |= part.arrays
+        return self._packed(Outcome(result, arrays))
 
+    def _no_result(self, error: InputError) -> bytes:
+        cause = diagnostic("no-result", "no result: {cause}", cause=str(error))
+        return self._packed(Outcome(Result(findings=Findings(diagnostics=[cause])), {}))
 
-def _no_result(error: InputError) -> Outcome:
-    cause = diagnostic("no-result", "no result: {cause}", cause=str(error))
-    return Outcome(Result(findings=Findings(diagnostics=[cause])), {})
-
-
-def _packed(outcome: Outcome) -> bytes:
-    """A line of JSON, and then the arrays that it names."""
-    stream = io.BytesIO()
-    stream.write(json.dumps([outcome.result.as_json(), list(outcome.arrays)]).encode() + b"\n")
-    for array in outcome.arrays.values():
-        np.save(stream, array.astype(np.float32))
-    return stream.getvalue()
+    def _packed(self, outcome: Outcome) -> bytes:
+        """A line of JSON, and then the arrays that it names."""
+        stream = io.BytesIO()
+        result = without_folders(outcome.result.as_json(), self.inputs)
+        stream.write(json.dumps([result, list(outcome.arrays)]).encode() + b"\n")
+        for array in outcome.arrays.values():
+            np.save(stream, array, allow_pickle=False)
+        return stream.getvalue()
 
 
 def unpacked(record: bytes) -> Outcome:

@@ -8,18 +8,21 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from gpuinv.compute import host_backend, open_device
 from gpuinv.compute.cluster import open_pool
 from gpuinv.compute.cpu import core_count
-from gpuinv.compute.device import groups_of
+from gpuinv.compute.device import Device, groups_of
 from gpuinv.compute.engine import Engine
 from gpuinv.compute.worker_pool import LocalPool, Pending, WorkerPool
 from gpuinv.errors import InputError, counted
 from gpuinv.kinds import find_kind
+from gpuinv.posterior.converging import FIRST_CHECK
+from gpuinv.posterior.sampling import Sampling
+from gpuinv.posterior.tempering import Ladders
 from gpuinv.problems.problem import Problem
 from gpuinv.problems.site import Site, Survey
 from gpuinv.runs.forecast import duration
@@ -37,6 +40,9 @@ AHEAD = 8
 SITES_ON_A_GPU = 800
 # The time is estimated once each worker has done so many batches.
 BATCHES_TIMED = 2
+# The first estimate times so many steps, and takes a site to need so many for an effective sample.
+STEPS_TIMED, USUAL_STEPS_PER_SAMPLE = 60, 30
+SITES_TRIED = 3
 # A site's groups in the run file and its place in the summary, beside its arrays.
 BYTES_PER_SITE = 2**13
 
@@ -54,6 +60,8 @@ class SiteSampler:
     most_together: int
     journal_path: Path
     key: int
+    # A first estimate of a site's time, if there is one.
+    seconds: float | None
 
     def run(self, journal: Journal | None, progress: Progress) -> int:
         assert journal is not None
@@ -61,9 +69,10 @@ class SiteSampler:
         while first < total and journal.recall(self.key ^ first) is not None:
             first += 1
         waiting, workers = max(total - first, 1), self.pool.size()
-        log.info(
-            "%s to sample, on %s.", counted(total - first, self.noun), counted(workers, "worker")
-        )
+        plan = f"{counted(total - first, self.noun)} to invert, on {counted(workers, 'worker')}."
+        if self.seconds:
+            plan += f" That may take about {duration(self.seconds * groups_of(workers, waiting))}."
+        log.info("%s", plan)
         # The batches are even, and give every worker the same number.
         size = groups_of(workers * groups_of(workers * self.most_together, waiting), waiting)
         began = time.monotonic()
@@ -74,7 +83,7 @@ class SiteSampler:
             if done == BATCHES_TIMED * workers * size and done < waiting:
                 seconds = (time.monotonic() - began) / done * (waiting - done)
                 log.info("The rest will take about %s.", duration(seconds))
-            progress(site + 1, total, math.inf)
+            progress(site + 1, total, math.inf, unit=f"{self.noun}s")
         return total
 
     def _in_order(self, sites: Sequence[Site], size: int) -> Iterator[bytes]:
@@ -95,7 +104,7 @@ class SiteSampler:
 
     def most_bytes(self) -> int:
         recorded = self.journal_path.stat().st_size if self.journal_path.exists() else 0
-        return recorded + BYTES_PER_SITE * len(self.sites)
+        return 2 * recorded + BYTES_PER_SITE * len(self.sites)
 
 
 def journalled_sites(journal_path: Path, key: int) -> Iterator[Outcome]:
@@ -114,12 +123,9 @@ def open_site_sampler(
     kind, backend = find_kind(study.kind), study.backend
     # The workers need the sites' data, and not the names of their files.
     settings = study.data.changed(**dict.fromkeys(filter(None, [kind.named_after])))
-    job = SiteJob(settings, study.ranges, study.seed, backend, survey.depths)
+    job = SiteJob(study.changed(data=settings), survey.depths, study.inputs())
     host = open_device("numpy" if backend == "numpy" else host_backend(), 1)
-    try:
-        typical = job.sampling(max(survey.sites, key=_size), host).problem
-    except InputError as error:
-        raise InputError(f"even at the {kind.site_noun} with the most data, {error}") from None
+    typical = _typical_problem(job, survey.sites, host, kind.site_noun)
     ended = threading.Event()
 
     def tick() -> None:
@@ -137,9 +143,34 @@ def open_site_sampler(
         stack.callback(ended.set)
         work = job if cluster else partial(job, tick=tick)
         together = SITES_ON_A_GPU if backend == "cuda" else 1
+        is_timed = backend == "cpu" and not cluster and not study.searches_each_site
+        seconds = _seconds_per_site(typical, study.data.samples) if is_timed else None
         yield SiteSampler(
-            survey.sites, kind.site_noun, typical, pool, work, together, journal_path, key
+            survey.sites, kind.site_noun, typical, pool, work, together, journal_path, key, seconds
         )
+
+
+def _typical_problem(
+    job: SiteJob, sites: Sequence[Site], host: Device | None, noun: str
+) -> Problem:
+    """That of the site with the most data. If several such fail, the settings are at fault."""
+    faults = []
+    for site in sorted(sites, key=_size, reverse=True)[:SITES_TRIED]:
+        try:
+            return job.problem(site, host)
+        except InputError as error:
+            faults.append(error)
+    raise InputError(f"even at the {noun} with the most data, {faults[0]}")
+
+
+def _seconds_per_site(problem: Problem, samples: int) -> float:
+    """A first estimate, from a few steps of one site's chains."""
+    ladders = Ladders(Sampling(problem).tempered(), capacity=2, seed=0)
+    began = time.thread_time()
+    block = replace(ladders.next_block(), steps=range(1, 1 + STEPS_TIMED), keep_every=STEPS_TIMED)
+    ladders.posterior.stepper(block)
+    steps = max(USUAL_STEPS_PER_SAMPLE * samples, FIRST_CHECK)
+    return (time.thread_time() - began) / STEPS_TIMED * steps
 
 
 def _size(site: Site) -> int:

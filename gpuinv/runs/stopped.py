@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 
 from gpuinv.common.arrays import Array
-from gpuinv.runs.run_file import FORMAT_VERSION, RunFile
+from gpuinv.common.trees import Tree
+from gpuinv.runs.run_file import FORMAT_VERSION, OVERVIEW, RunFile, site_problem_tree
 from gpuinv.runs.workspace import find_workspace
 
 
@@ -27,13 +30,24 @@ class Stopped(RunFile):
         super().__init__(path)
         study, survey = self.settings(), stored_survey(self)
         journal = find_workspace(self.path).journal_path
-        self._outcomes = list(journalled_sites(journal, self.identity ^ self.code_checksum))
+        self._outcomes = partial(journalled_sites, journal, self.identity ^ self.code_checksum)
         results = [
             document.completed(study, survey, site, [outcome.result]).as_json()
-            for site, outcome in enumerate(self._outcomes)
+            for site, outcome in enumerate(self._outcomes())
         ]
         self.summary = document.summarise(self.summary, survey, results, finished=False)
 
+    def _arrays_by_site(self) -> Iterator[dict[str, Array]]:
+        """The run may have gone on since it was opened."""
+        return (each.arrays for each in islice(self._outcomes(), len(self.summary["results"])))
+
     def site_arrays(self) -> Iterator[dict[str, Array]]:
-        for outcome in self._outcomes:
-            yield {path.removeprefix("posterior/"): each for path, each in outcome.arrays.items()}
+        for arrays in self._arrays_by_site():
+            paths = (path.partition("/") for path in arrays)
+            yield {name: arrays[f"{own}/{name}"] for own, _, name in paths if own == OVERVIEW}
+
+    def all_arrays_of(self, site: int) -> dict[str, Array]:
+        return next(islice(self._arrays_by_site(), site, None))
+
+    def site_problem_trees(self) -> Iterator[Tree | None]:
+        return (site_problem_tree(arrays) if arrays else None for arrays in self._arrays_by_site())

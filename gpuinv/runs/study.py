@@ -8,7 +8,7 @@ from gpuinv.common.settings import REQUIRED, Settings, absolute, option
 from gpuinv.common.units import ParameterValue
 from gpuinv.errors import InputError
 from gpuinv.kinds import find_kind
-from gpuinv.search import resolved
+from gpuinv.search import NO_SEARCH, resolved
 from gpuinv.search.settings import SearchSettings
 
 FORMAT_VERSION = 2
@@ -35,6 +35,12 @@ class Study(Settings):
     )
     search: SearchSettings = option(SearchSettings(), "How it is searched.", flag="")
     truth: dict[str, ParameterValue] = option({}, "The true model of synthetic data.", flag="")
+
+    @property
+    def searches_each_site(self) -> bool:
+        """Many sites are searched only if a search is named, or in place of a posterior."""
+        method = self.search.method
+        return method != NO_SEARCH and (method != "auto" or self.data.posterior is False)
 
     def to_toml(self, name_of: Callable[[Path], str] = absolute) -> str:
         """`name_of` names each input."""

@@ -19,6 +19,7 @@ from benchmarks import (  # noqa: E402
     posterior,
     release,
     searches,
+    sites,
 )
 from benchmarks.pages import headlines, rewrite, table  # noqa: E402
 from gpuinv.compute.cpu import Cpu, core_count  # noqa: E402
@@ -48,6 +49,8 @@ GROUPS = {
             measuring.correlations,
             posterior.posteriors,
             maps.maps,
+            sites.sites,
+            sites.site_scaling,
             posterior.bayesbay,
             kernels.gpu,
         ),

@@ -10,8 +10,6 @@ from benchmarks.timing import FOLDER, Row, command, demo_study
 from gpuinv.runs.run_file import RunFile
 
 FEW, MANY = 2, 20
-# Enough that starting the workers is a small part of the time.
-ON_A_CLUSTER = 80
 
 
 def written(nodes: int) -> Path:
@@ -34,14 +32,3 @@ def maps() -> Iterator[Row]:
     converged = sum(result["posterior"]["converged"] for result in results)
     yield at_most("a converged node of a map, on one core", many / converged, " s", 3, 0.2)
     yield at_most("time of ten times the nodes", many / few, "×", 11, ours=f"{megabytes:.0f} MB")
-    one, two = (
-        command("map", written(ON_A_CLUSTER), "--cluster", f"local:{n}", "--seed", 1, *RUN)[0]
-        for n in (1, 2)
-    )
-    yield Row(
-        f"{ON_A_CLUSTER} nodes on two Dask workers",
-        f"{two:.0f} s",
-        "one worker",
-        one / two,
-        must=1.7,
-    )

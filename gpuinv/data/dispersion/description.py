@@ -12,7 +12,9 @@ from gpuinv.data.dispersion.curves import Curves
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.earth.batch import Earths
 from gpuinv.earth.layer_stack import LayerStack
+from gpuinv.formats.statements import VELOCITIES, WAVES
 from gpuinv.problems.estimate import Description, Estimate, describe
+from gpuinv.problems.series import Series, series
 from gpuinv.problems.target import ChiSquareTarget, chi_square_quantile
 
 # A mean χ² above this is not chance.
@@ -205,3 +207,24 @@ def blind_depth(target: DispersionTarget, device: Device | None, layers: Array) 
     if not len(noticed):
         return float(depths[0])
     return float(depths[min(noticed[-1] + 1, len(depths) - 1)])
+
+
+@series.register
+def curves_as_series(target: DispersionTarget) -> list[Series]:
+    data, found = target.data, []
+    for branch, rows in data.branches.items():
+        columns = np.flatnonzero(rows)[data.period[rows].argsort(kind="stable")]
+        name = f"{WAVES[branch.love]}_{VELOCITIES[branch.group]}"
+        found.append(
+            Series(
+                name=name + f"_mode{branch.mode}" * bool(branch.mode),
+                axis="period",
+                axis_unit="s",
+                along=data.period[columns],
+                unit="km/s",
+                observed=data.velocity[columns],
+                error=data.sigma[columns],
+                columns=columns,
+            )
+        )
+    return found

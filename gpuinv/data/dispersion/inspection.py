@@ -5,9 +5,9 @@ from functools import partial
 from gpuinv.common.inspection import Inspection, UnreadFiles
 from gpuinv.common.remarks import Remarks
 from gpuinv.common.settings import Settings
-from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.dispersion.readers import recognises_curves
+from gpuinv.data.dispersion.soundings import read_soundings
 from gpuinv.formats.roles import roles_in_option
 
 HOLDS = "dispersion curves"
@@ -26,5 +26,6 @@ def inspect(unread: UnreadFiles, given: Settings) -> list[Inspection]:
 
 
 def _read(settings: DispersionSettings) -> Remarks:
-    (observed,) = dispersion_data(settings)
+    survey = read_soundings(settings)
+    observed = survey if len(survey.sites) > 1 else survey.sites[0].data[0]
     return Remarks(notes=list(observed.notes), warnings=list(observed.diagnostics))

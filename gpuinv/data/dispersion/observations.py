@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.limits import check_limit
 from gpuinv.common.units import advise_metres, exceeds_bare, parse_amount
 from gpuinv.compute.device import Device
 from gpuinv.data.dispersion.correlated_errors import OF_REAL_CURVES, REAL_ERROR
 from gpuinv.data.dispersion.launches import Physics
 from gpuinv.data.dispersion.options import AUTO, MODES, DispersionSettings, parse_band
-from gpuinv.data.dispersion.readers import Label, read_curves
+from gpuinv.data.dispersion.readers import CurveFile, Label, read_curves
 from gpuinv.data.dispersion.standard_earth import standard_factors
 from gpuinv.data.dispersion.target import Curves, DispersionTarget
 from gpuinv.earth.default_layers import Reach
@@ -78,31 +79,34 @@ class DispersionData(Data, stored_as="dispersion_points"):
         return len(np.unique(self.points[:, 3])) * len(stack.sources)
 
 
-def dispersion_data(settings: DispersionSettings) -> list[DispersionData]:
-    """The curves that the settings name, if they name any."""
+def curve_files(settings: DispersionSettings) -> list[CurveFile]:
     shared = Label(settings.wave, settings.velocity, settings.mode)
     labelled = [(file, shared) for file in settings.files]
     for curve in settings.curve:
         labelled.append(
             (curve.file, Label(curve.wave, curve.velocity, curve.mode, of_one_file=True))
         )
-    if not labelled:
-        return []
-    files = [read_curves(file, label, settings.columns) for file, label in labelled]
-    points = np.vstack([file.rows for file in files])
-    notes = [file.note for file in files]
+    return [read_curves(file, label, settings.columns) for file, label in labelled]
+
+
+def data_of(
+    points: Array,
+    settings: DispersionSettings,
+    notes: tuple[str, ...] = (),
+    warnings: tuple[Diagnostic, ...] = (),
+) -> DispersionData:
+    """One site's points within --band, with notes on that and on their errors."""
     if settings.band:
         inside = in_band(points, settings.band)
         if not inside.any():
             raise InputError(f"no point lies within --band {settings.band}. Widen it.")
-        notes.append(f"{inside.sum()} of {len(points)} points lie within --band {settings.band}")
+        notes += (f"{inside.sum()} of {len(points)} points lie within --band {settings.band}",)
         points = points[inside]
     raised = (DispersionData(points).curves(settings).sigma > points[:, 5]).sum()
     floor = f"{raised} of {len(points)} errors are raised to the floor of {_floor_text(settings)}"
     if _takes_real_error(points, settings):
         floor += f"; a posterior takes {REAL_ERROR:.0%} where none is stated"
-    warnings = tuple(each for file in files for each in file.warnings)
-    return [DispersionData(points, notes=(*notes, *[floor] * bool(raised)), diagnostics=warnings)]
+    return DispersionData(points, notes=(*notes, *[floor] * bool(raised)), diagnostics=warnings)
 
 
 def in_band(points: Array, band: str) -> Array:

@@ -75,6 +75,8 @@ class DispersionSettings(PriorSettings, LayerSettings):
     curve: list[Annotated[LabelledFile, Parsed(_labelled_file)]] = option(
         [], "A file with its own wave and velocity.", "FILE,WAVE,VELOCITY[,MODE]", repeatable=True
     )
+    each_file: bool = option(False, "Take each file, or each curve in a folder, as a site.")
+    site: list[str] = option([], "Of many sites, invert only this one.", "NAME", repeatable=True)
     wave: Wave | None = option(None, "For files that do not say.")
     velocity: Velocity | None = option(None, "For files that do not say.")
     mode: int | None = option(
@@ -122,4 +124,5 @@ DISPERSION = Kind(
     named_after="files",
     example={"files": ["dispersion.surf96"]},
     example_range='vs1 = "1.5:3.5"',
+    site_option="site",
 )

@@ -1,18 +1,21 @@
 """Vs with depth from surface-wave dispersion, with an optional Ps−P delay (An & Assumpção 2006)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.borehole.data import borehole_data
-from gpuinv.data.dispersion.observations import dispersion_data
 from gpuinv.data.dispersion.options import DispersionSettings
+from gpuinv.data.dispersion.soundings import read_soundings
 from gpuinv.data.ps_p.data import delay_data
 from gpuinv.data.ps_p.target import DelayRule
+from gpuinv.data.water import with_water
 from gpuinv.errors import InputError
+from gpuinv.problems.problem import Problem
 from gpuinv.problems.rules import Rule, WeightedSum
-from gpuinv.problems.site import Survey
+from gpuinv.problems.site import Data, Survey
 from gpuinv.problems.target import ChiSquareTarget
 from gpuinv.runs.composing import compose, weights_by_count
 
@@ -28,8 +31,24 @@ def pose(
 ) -> Survey:
     if not settings.files and not settings.curve:
         raise InputError("no dispersion data. Give a file, or --curve FILE,WAVE,VELOCITY.")
-    data = [*dispersion_data(settings), *delay_data(settings), *borehole_data(settings)]
-    return Survey(problem=compose(data, settings, ranges, device, partial(_rule, settings)))
+    survey = read_soundings(settings)
+    if len(survey.sites) > 1 and (settings.ps_p or settings.borehole is not None):
+        raise InputError("--ps-p and --borehole belong to one site. Name it with --site.")
+    others = (*delay_data(settings), *borehole_data(settings))
+    sites = [replace(site, data=(*site.data, *others)) for site in survey.sites]
+    if "water" in settings.given:
+        # The option takes the place of a column of depths.
+        sites = [replace(site, water=None) for site in sites]
+    return replace(survey, sites=with_water(sites, settings.water))
+
+
+def compose_data(
+    data: Sequence[Data],
+    settings: DispersionSettings,
+    ranges: Mapping[str, Range],
+    device: Device | None,
+) -> Problem:
+    return compose(data, settings, ranges, device, partial(_rule, settings))
 
 
 def _rule(settings: DispersionSettings, targets: Sequence[ChiSquareTarget], unknowns: int) -> Rule:

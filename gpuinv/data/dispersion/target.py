@@ -113,6 +113,9 @@ class DispersionTarget(ChiSquareTarget, Kernel, Synthetic, stored_as="dispersion
         physics = self.for_layers(max_layers).physics
         return SampledDispersion(replace(self.data, sigma=sigma), physics, self.paper)
 
+    def as_drawn(self, max_layers: int | None) -> "DispersionTarget":
+        return self.as_observed(max_layers)
+
     def for_likelihood(self, max_layers: int | None) -> "DispersionTarget":
         observed = self.as_observed(max_layers)
         return replace(

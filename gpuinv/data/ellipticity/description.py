@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.data.ellipticity.target import EllipticityTarget
 from gpuinv.problems.estimate import Description, Estimate, describe
+from gpuinv.problems.series import Series, series
 
 # A mean χ² above this is not chance.
 POOR_FIT = 2
@@ -31,3 +34,20 @@ def describe_ellipticity(target: EllipticityTarget, estimate: Estimate) -> Descr
     if len(estimate.problem.targets) == 1:
         description.diagnostics.append(ALONE)
     return description
+
+
+@series.register
+def angles_as_series(target: EllipticityTarget) -> list[Series]:
+    """The data are arctan |H/V|."""
+    return [
+        Series(
+            name=target.name,
+            axis="period",
+            axis_unit="s",
+            along=target.period,
+            unit="rad",
+            observed=target.angle,
+            error=target.sigma,
+            columns=np.arange(len(target.period)),
+        )
+    ]

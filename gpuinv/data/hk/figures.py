@@ -9,6 +9,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.data.hk.details import HkDetails
 from gpuinv.data.hk.reference import MOHO, VPVS
 from gpuinv.data.hk.stacking import Stacking
+from gpuinv.data.hk.station_table import is_open
 from gpuinv.data.hk.surface import Surface
 from gpuinv.data.hk.target import HkTarget, as_crust
 from gpuinv.output.report.extensions import figures, overview
@@ -21,6 +22,7 @@ from gpuinv.output.report.style import (
     TRUE,
     Plot,
     as_map,
+    draw_stations,
     legend_below,
     panels,
     unwrapped,
@@ -50,7 +52,6 @@ PHASES = {"Ps": GREEN, "PpPs": BLUE, "PpSs + PsPs": ORANGE}
 
 # Past these numbers of stations, their names and then their large marks would overlap.
 MOST_NAMED = 30
-CROWDED = 50
 MAPPED = (("moho", "Moho depth (km)", "viridis"), ("vpvs", "Vp/Vs", "cividis"))
 
 
@@ -211,23 +212,15 @@ def network_map(target: HkTarget, views: list[SearchView]) -> Iterator[Plot]:
     latitude = latitude[placed]
     longitude = unwrapped(longitude[placed], longitude[placed[0]])
 
+    resolved = np.array([not is_open(view.json) for view in mapped])
     figure, both = panels(1, len(MAPPED), height=3.9, sharex=False)
     for axes, (parameter, label, colours) in zip(both, MAPPED):
-        marks = axes.scatter(
-            longitude,
-            latitude,
-            c=[view.parameters[parameter] for view in mapped],
-            cmap=colours,
-            s=90 if len(mapped) < CROWDED else 22,
-            marker="^",
-            edgecolors="black",
-            linewidths=0.4,
-        )
+        values = np.array([view.parameters[parameter] for view in mapped])
+        draw_stations(axes, longitude, latitude, values, resolved, label, colours)
         if len(mapped) <= MOST_NAMED:
             _name_stations(axes, mapped, longitude, latitude)
-        axes.margins(0.12)
         as_map(axes, latitude)
-        figure.colorbar(marks, ax=axes, label=label, orientation="horizontal", shrink=0.8)
+    legend_below(figure, both[0])
     yield Plot("network", "Moho depth and Vp/Vs across the network.", figure)
 
 

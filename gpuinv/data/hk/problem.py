@@ -77,7 +77,10 @@ def pose(settings: HkSettings, ranges: Mapping[str, Range], device: Device | Non
         diagnostics=tuple(reading.warnings()),
     )
     places = zip(site_headers.latitude.tolist(), site_headers.longitude.tolist())
-    return Survey(tuple(Site(name, (), *place) for name, place in zip(by_site, places)), problem)
+    sites = (
+        Site(name, latitude=north, longitude=east) for name, (north, east) in zip(by_site, places)
+    )
+    return Survey(tuple(sites), problem)
 
 
 def _end_to_end(traces: list[ReceiverTrace], traces_per_site: list[int]) -> Traces:

@@ -9,7 +9,7 @@ OPEN_ERROR = 10.0
 
 def answer(summary: Json, results: list[Json]) -> str:
     meaning = _meaning_of_errors(results[0])
-    resolved = [result for result in results if not _is_open(result)]
+    resolved = [result for result in results if not is_open(result)]
     depths = [result["best"]["parameters"]["moho"] for result in resolved]
     if len(results) > 1:
         if not depths:
@@ -41,7 +41,7 @@ def answer(summary: Json, results: list[Json]) -> str:
     )
 
 
-def _is_open(result: Json) -> bool:
+def is_open(result: Json) -> bool:
     """A narrow range limits the errors, and resolves nothing."""
     errors = result.get("errors", {}).get("unlimited") or _errors(result)
     return (errors.get("moho") or 0) > OPEN_ERROR

@@ -15,8 +15,16 @@ HIGHEST_PEAK = 9
 
 
 class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
-    files: Sources = option([], "Dispersion data.", "FILE", flag="--dispersion", repeatable=True)
-    rf: Sources = option([], "One station's receiver functions.", "FILE_OR_FOLDER", repeatable=True)
+    files: Sources = option(
+        [],
+        "A curve, a folder of curves that are named for the stations, or maps.",
+        "FILE_OR_FOLDER",
+        flag="--dispersion",
+        repeatable=True,
+    )
+    rf: Sources = option(
+        [], "Receiver functions, of any stations.", "FILE_OR_FOLDER", repeatable=True
+    )
     picks: Source | None = option(None, "Local earthquakes' picks, as for traveltime.", "FILE")
     station_corrections: bool = option(False, "Fit a P and an S delay for each station's picks.")
     pick_misfit: Literal["rms", "robust"] = option("rms", "robust takes the weight from outliers.")
@@ -61,6 +69,7 @@ class JointSettings(DispersionSettings, TraceSettings, EllipticitySettings):
 
 
 # Where a name is taken, the Earth's option stands.
+JointSettings.options = JointSettings.options_but("each_file", "site")
 JointSettings.options |= PickSettings.options_but(*JointSettings.options)
 
 JOINT = Kind(
@@ -71,5 +80,7 @@ JOINT = Kind(
     named_after="rf",
     example={"files": ["dispersion.surf96"], "rf": ["receiver-functions"]},
     example_range='vs1 = "1.5:3.5"',
+    site_noun="station",
+    site_option="station",
     exports=EXPORTS,
 )

@@ -11,7 +11,6 @@ from gpuinv.data.receiver_functions.readers.folders import Reading
 from gpuinv.data.receiver_functions.readers.sac_dialects import GPUINV
 from gpuinv.data.receiver_functions.rotation import UNROTATED
 from gpuinv.data.receiver_functions.sea import echo_damping
-from gpuinv.data.receiver_functions.selection import select_traces
 from gpuinv.data.receiver_functions.stack import Stack
 from gpuinv.data.receiver_functions.stacks import stack_waveforms
 from gpuinv.data.receiver_functions.target import WaveformTarget
@@ -68,5 +67,16 @@ def _with_fading_echoes(stack: Stack, sea: float) -> Stack:
     )
 
 
-def waveform_data(settings: JointSettings) -> list[Data]:
-    return [WaveformData(select_traces(settings.rf, settings))] if settings.rf else []
+@dataclass(frozen=True)
+class Stacks(Data, stored_as="receiver_stacks"):
+    """A station's receiver functions once stacked, as a run of many stations holds them."""
+
+    stacked: WaveformTarget
+
+    def widened(self, reach: Reach, settings: JointSettings) -> Reach:
+        return replace(reach, sharp=True)
+
+    def target(
+        self, stack: LayerStack, settings: JointSettings, device: Device | None
+    ) -> WaveformTarget:
+        return self.stacked

@@ -32,6 +32,8 @@ class MapSettings(DispersionSettings):
 # A map has no search, and one delay, log or reference cannot serve all its nodes.
 MapSettings.options = MapSettings.options_but(
     "curve",
+    "each_file",
+    "site",
     "misfit",
     "level",
     "ps_p",
@@ -57,5 +59,6 @@ MAP = Kind(
     site_noun="node",
     site_outputs="gpuinv.data.maps.outputs",
     one_site="With --node LAT,LON, `export` writes that of a node.",
+    keeps_samples=False,
     exports=("nodes", "profiles"),
 )

@@ -89,8 +89,12 @@ def _values(result: Tree, arrays: dict[str, Array]) -> list[float]:
 
 def node_run(file: RunFile, place: str, folder: Path, progress: Progress | None) -> RunFile:
     """Runs `dispersion` on one node. Its curves and its run file go into the folder."""
-    nodes, study = _nodes(stored_survey(file)), file.settings(backend=host_backend())
+    survey, study = stored_survey(file), file.settings(backend=host_backend())
+    nodes = _nodes(survey)
     node = _nearest(nodes, place)
+    if fault := survey.sites[node].fault:
+        raise InputError(f"the node {nodes.name_of(node)} has no result: {fault}")
+    settings = survey.sites[node].settings(study.data)
     lines = [
         f"SURF96 {'RL'[int(love)]} {'CU'[int(group)]} X {int(mode)} "
         f"{period!r} {velocity!r} {error!r}\n"
@@ -98,7 +102,7 @@ def node_run(file: RunFile, place: str, folder: Path, progress: Progress | None)
     ]
     write_file(folder / "node.surf96", lines, force=False)
     names = DispersionSettings.options.keys() - OF_FILES
-    given = {name: value for name, value in study.data.given.items() if name in names}
+    given = {name: value for name, value in settings.given.items() if name in names}
     data = DispersionSettings(**given, files=[folder / "node.surf96"], posterior=True)
     own = study.changed(kind="dispersion", name=nodes.name_of(node), data=data)
     return start(own, folder / "node.h5", progress=progress)

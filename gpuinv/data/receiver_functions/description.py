@@ -8,6 +8,7 @@ from gpuinv.common.diagnostic import Diagnostic, diagnostic
 from gpuinv.data.receiver_functions.target import WaveformTarget
 from gpuinv.errors import counted
 from gpuinv.problems.estimate import Description, Estimate, describe
+from gpuinv.problems.series import Series, series
 
 # Flat layers explain more of a sound station's power than this.
 POOR_FIT = 0.8
@@ -86,3 +87,21 @@ def describe_stacks(target: WaveformTarget, estimate: Estimate) -> Description:
     if len(estimate.problem.targets) == 1:
         description.diagnostics.append(ALONE)
     return description
+
+
+@series.register
+def stacks_as_series(target: WaveformTarget) -> list[Series]:
+    columns = target.by_stack(np.arange(sum(len(stack.times) for stack in target.stacks)))
+    return [
+        Series(
+            name=f"receiver_function_{number}",
+            axis="time",
+            axis_unit="s",
+            along=stack.times,
+            unit="" if stack.scaling == "fit" else "1/s",
+            observed=stack.amplitude,
+            error=np.full(len(own), stack.sigma),
+            columns=own,
+        )
+        for number, (stack, own) in enumerate(zip(target.stacks, columns), 1)
+    ]

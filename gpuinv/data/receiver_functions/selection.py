@@ -71,6 +71,8 @@ def _exclude(reading: Reading, names: list[str]) -> None:
 
 def _keep_stations(reading: Reading, codes: set[str]) -> None:
     """With or without their network."""
+    every = {trace.station.rpartition(".")[2] for trace in reading.traces}
+    reading.other_stations = sorted(every - codes)
     reading.keep(
         lambda trace: trace.station in codes or trace.station.rpartition(".")[2] in codes,
         NOT_SELECTED,

@@ -52,12 +52,6 @@ def stack_waveforms(
         lambda trace: trace.gauss > 0, Reason("missing-header", "no Gaussian width (give --gauss)")
     )
     groups = reading.stacks()
-    stations = {trace.station.rpartition(".")[2] for trace in reading.traces}
-    if len(stations) > 1:
-        raise InputError(
-            "the receiver functions are from several stations "
-            f"({examples(sorted(stations))}). Choose one with --station."
-        )
     stacks = []
     for group in groups.values():
         for alike in _by_scale_and_span(group, window):

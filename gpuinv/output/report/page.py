@@ -63,9 +63,12 @@ def write_report(
     check_outputs([path], force or bool(folder), inputs, signature=SIGNATURE)
     contents: dict[Path, Content] = {}
     if file.has_many_problems:
-        if folder or landscape:
+        outputs = import_module(file.kind.site_outputs)
+        if landscape or (folder and not hasattr(outputs, "figures")):
             raise file.kind.many_sites_error()
-        contents[path] = import_module(file.kind.site_outputs).page(file)
+        if folder:
+            contents |= _saved(outputs.figures(file), folder, "", form)
+        contents[path] = outputs.page(file)
     else:
         sites = views(file)
         brief = len(sites) > RESULTS_IN_FULL

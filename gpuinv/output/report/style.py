@@ -24,6 +24,8 @@ SKY = "#56B4E9"
 # S waves, beside blue for P.
 VIOLET = "#5D3A9B"
 GREY = "#999999"
+# What is not resolved.
+DOUBTFUL = "#CCCCCC"
 MISFITS = "viridis"
 STYLE: Any = {
     "font.size": 9,
@@ -50,6 +52,8 @@ MOST_BINS = 40
 # On a logarithmic axis that spans more than each factor, these multiples of a power of ten are
 # labelled. A narrower one gets even ticks.
 LOG_TICKS = {300: (1,), 8: (1, 2, 5), 2.5: (1, 1.5, 2, 3, 4, 5, 7)}
+# From this many stations on, their symbols are small.
+CROWDED_MAP = 60
 # A degree of longitude is drawn at least this share of one of latitude, even at a pole.
 NARROWEST_DEGREE = 0.05
 
@@ -100,6 +104,8 @@ def legend_below(figure: Figure, *axes: Any, columns: int = 5) -> None:
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles))
+    if not entries:
+        return
     legend = figure.legend(
         list(entries.values()), list(entries), loc="outside lower center", ncols=columns
     )
@@ -151,6 +157,26 @@ def as_map(axes: Any, latitude: Array) -> None:
     axes.set_aspect(1 / degree_of_longitude, adjustable="datalim")
     axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     axes.spines[:].set_visible(True)
+
+
+def draw_stations(
+    axes: Any, x: Array, y: Array, values: Array, resolved: Array, label: str, colours: str
+) -> None:
+    """Colours the stations whose values are resolved. The others are grey, or crosses if NaN."""
+    style = {"s": 90 if len(x) < CROWDED_MAP else 22, "linewidths": 0.4}
+    triangles = style | {"marker": "^", "edgecolors": "black"}
+    if (lacking := np.isnan(values)).any():
+        axes.scatter(x[lacking], y[lacking], s=22, marker="x", color="0.4", label="no result")
+    if (doubtful := ~resolved & ~lacking).any():
+        axes.scatter(x[doubtful], y[doubtful], color=DOUBTFUL, label="not resolved", **triangles)
+    if resolved.any():
+        marks = axes.scatter(
+            x[resolved], y[resolved], c=values[resolved], cmap=colours, **triangles
+        )
+        axes.figure.colorbar(marks, ax=axes, label=label, orientation="horizontal", shrink=0.8)
+    else:
+        axes.set_title(label)
+    axes.margins(0.12)
 
 
 def unwrapped(longitude: Array, about: float) -> Array:

@@ -68,7 +68,6 @@ def settle_roles(table: Table, given: list[Role], label: Label, remarks: FileRem
                 "velocity, with their errors. --columns settles it.",
                 file=table.path.name,
             )
-    _refuse_many_places(table, roles)
     return roles
 
 
@@ -180,8 +179,8 @@ def _refuse_many_places(table: Table, roles: Roles) -> None:
 
 def _is_a_map(table: Table, nodes: int) -> InputError:
     return InputError(
-        f"{table.path} is a map of {nodes:,} nodes, not a curve. Give one node's curve: its "
-        "periods and velocities."
+        f"{table.path} is a map of {nodes:,} nodes, not a curve. Give it to `gpuinv map`, or "
+        "give one node's periods and velocities."
     )
 
 

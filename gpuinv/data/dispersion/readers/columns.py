@@ -18,7 +18,7 @@ from gpuinv.data.dispersion.readers.statements import (
     without_block_titles,
 )
 from gpuinv.data.dispersion.readers.units import LARGEST_S_M
-from gpuinv.errors import InputError
+from gpuinv.errors import InputError, examples
 from gpuinv.formats.columns import (
     CELL_WORDS,
     Roles,
@@ -30,12 +30,15 @@ from gpuinv.formats.columns import (
 )
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.numbers import to_float
+from gpuinv.formats.places import Places, places_in
 from gpuinv.formats.roles import Role
 from gpuinv.formats.statements import VELOCITIES, WAVES, Statement, statement
 from gpuinv.formats.table import Table
 
 # Dinver 3 writes frequency, slowness, deviation, weight and this flag, which it gives no heading.
 DINVER_FLAG = "5"
+# A column that parts the rows into smaller sets than this does not name sites.
+LEAST_POINTS = 3
 GEOPSY_MODEL = re.compile(r"Layered model (\d+)")
 GEOPSY_BLOCK = re.compile(r"(dispersion|ellipticity) mode\(s\)")
 
@@ -50,6 +53,7 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     table = _valid_rows(table, roles, statements, remarks)
     curves = arrange(table, roles)
     side_by_side = len(curves) > 1
+    places = _places(table, roles)
     curves = _asked_for(curves, roles, label)
     comments = "\n".join(said.text for said in statements)
 
@@ -63,11 +67,13 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
                 codes[:, 1] == 0,
                 "a wavelength gives no period with a group velocity. Give periods or frequencies.",
             )
-        blocks.append(np.column_stack([codes[points.present], points.values]))
+        of_row = [places.of_row[points.present]] if places else []
+        blocks.append(np.column_stack([codes[points.present], points.values, *of_row]))
         formats.append(points.read_as)
     rows = np.vstack(blocks)
 
     used = [column for kind in (*CELL_WORDS, "mode") for column in columns_of(roles, kind)[:1]]
+    used += places.columns if places and len(places.places) > 1 else []
     remarks.unused += unused_columns(table, sum((curve.names() for curve in curves), used))
     is_headed = any(role.kind for role in headed_roles(table).values())
     name_unused_lines(statements, table.header if is_headed else "", remarks)
@@ -78,7 +84,18 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
         )
     _warn_of_doubts(path, rows, roles, remarks)
     read_as = " and ".join(dict.fromkeys(formats))
-    return described(path, read_as, rows, label, remarks, every_mode=not label.mode)
+    return described(path, read_as, rows, label, remarks, not label.mode, places)
+
+
+def _places(table: Table, roles: Roles) -> Places | None:
+    places = places_in(table, roles)
+    if places and len(places.places) > 1 and np.median(np.bincount(places.of_row)) < LEAST_POINTS:
+        raise InputError(
+            f"{table.path} holds several curves, by {places.told_by}, of under {LEAST_POINTS} "
+            f"points each: {examples(each.name or each.typed for each in places.places)}. If its "
+            "rows are one curve, skip that column in --columns."
+        )
+    return places
 
 
 def _refuse_many_models(path: Path, text: str) -> None:

@@ -11,6 +11,7 @@ from gpuinv.common.arrays import Array
 from gpuinv.common.diagnostic import Diagnostic
 from gpuinv.common.remarks import FileRemarks
 from gpuinv.errors import InputError, counted, examples
+from gpuinv.formats.places import Place, Places
 from gpuinv.formats.statements import VELOCITIES, WAVES
 
 # km/s: below that of any soil, and above any velocity in the mantle.
@@ -41,6 +42,15 @@ class CurveFile:
     rows: Array
     note: str
     warnings: tuple[Diagnostic, ...] = ()
+    name: str = "an array"
+    # The sites that its columns name, if they name any, and the number of each row's.
+    places: tuple[Place, ...] = ()
+    place_of_row: Array | None = None
+
+    def rows_by_place(self) -> list[Array]:
+        assert self.place_of_row is not None
+        ends = np.bincount(self.place_of_row, minlength=len(self.places)).cumsum()
+        return np.split(self.rows[self.place_of_row.argsort(kind="stable")], ends[:-1])
 
 
 def is_possible(velocities: Any) -> Any:
@@ -55,8 +65,12 @@ def described(
     label: Label,
     remarks: FileRemarks,
     every_mode: bool = False,
+    places: Places | None = None,
 ) -> CurveFile:
-    """The curves with their note. --curve keeps only the one that it names."""
+    """The curves with their note. --curve keeps only the one that it names.
+
+    With `places`, the rows have a seventh column, which holds the number of each one's place.
+    """
     if not len(rows):
         reasons = "".join(f"; {reason}" for reason in remarks.set_aside + remarks.unused)
         raise InputError(f"{path} holds no velocities to use{reasons}. Check the file.")
@@ -73,10 +87,13 @@ def described(
     else:
         remarks.unused += _overruled(rows, label)
     note = f"{path.name}: read as {read_as}, {_census(rows)}"
-    repeats = len(rows) - len(np.unique(rows[:, :4], axis=0))
+    repeats = len(rows) - len(np.unique(np.delete(rows, [4, 5], axis=1), axis=0))
+    if places and len(places.places) > 1:
+        note += f", at {len(places.places):,} sites by {places.told_by}"
     if repeats:
         note += f", {repeats:,} of which repeat another's period"
-    return CurveFile(rows, remarks.note(note), tuple(remarks.warnings))
+    placed = (places.places, rows[:, 6].astype(int)) if places else ()
+    return CurveFile(rows[:, :6], remarks.note(note), tuple(remarks.warnings), path.name, *placed)
 
 
 def _name(codes: Sequence[float]) -> str:

@@ -4,15 +4,18 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpuinv.data.dispersion.readers.arrangement import is_grid
-from gpuinv.data.maps.readers.grids import has_grid, is_netcdf, read_grids
+from gpuinv.data.dispersion.readers.arrangement import is_grid, names_a_curve
+from gpuinv.data.maps.readers.grids import has_grid, read_grids
 from gpuinv.data.maps.readers.metadata import metadata_in_header, metadata_in_name, place_in_name
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
-from gpuinv.formats.columns import headed_roles
+from gpuinv.formats.columns import columns_of, headed_roles
+from gpuinv.formats.frames import is_frame, named_text
 from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.netcdf import is_netcdf
 from gpuinv.formats.roles import Role
+from gpuinv.formats.table import Table
 from gpuinv.formats.text import read_text
 
 # What is published beside maps: notes, figures and scripts.
@@ -70,6 +73,34 @@ def recognises_map(path: Path, by_node: bool) -> bool:
         return False
     said = metadata_in_header(table.preamble).before(metadata_in_name(path.name))
     return is_grid(table) or bool(said.is_pixels)
+
+
+def are_maps(sources: list[Any]) -> bool:
+    """Whether files, folders or frames that may hold either curves or maps hold maps."""
+    paths = []
+    for source in sources:
+        if isinstance(source, Path):
+            paths += _listing(source) if source.is_dir() else [source]
+        elif is_frame(source) and _has_nodes(read_numbers(*named_text(source))):
+            return True
+    by_node = len({node_in_name(path) for path in paths} - {None}) > 1
+    return any(
+        recognises_map(path, by_node) and not _is_curve(path) for path in paths if path.is_file()
+    )
+
+
+def _has_nodes(table: Table) -> bool:
+    """A table with a station's name or with one place is of curves, though it has coordinates."""
+    roles = headed_roles(table)
+    places = {*zip(*(table.text(own, False) for own in columns_of(roles, "longitude", "latitude")))}
+    return len(places) > 1 and not columns_of(roles, "site")
+
+
+def _is_curve(path: Path) -> bool:
+    if is_netcdf(path) or node_in_name(path):
+        return False
+    table = read_numbers(path)
+    return names_a_curve(headed_roles(table)) and not _has_nodes(table)
 
 
 def _listing(folder: Path) -> list[Path]:

@@ -1,8 +1,5 @@
 """Maps as NetCDF grids: a file a period, or with a period axis."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,18 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpuinv.common.arrays import Array
-from gpuinv.common.hdf5 import DAMAGE_ERRORS, open_for_reading
 from gpuinv.common.limits import check_limit
 from gpuinv.data.maps.readers.columns import ANOMALY, role_named
 from gpuinv.data.maps.readers.metadata import Metadata, metadata_in_header, metadata_in_name
 from gpuinv.data.maps.readers.raw_map import GRIDS, RawMap
 from gpuinv.data.maps.readers.velocities import LEAST_FILL, periods_of
 from gpuinv.errors import InputError, examples
+from gpuinv.formats.netcdf import opened
 from gpuinv.formats.roles import VELOCITY, Role
-from gpuinv.formats.text import read_bytes
 
-# The engine of xarray for each signature. The classic format with 64-bit data is only refused.
-ENGINES = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "scipy", b"\x89HDF": "h5netcdf"}
 # Attributes that record commands and papers, whose words need not be about this grid.
 IGNORED_ATTRIBUTES = ("history", "references", "source")
 PROJECTED_UNITS = ("m", "km", "meters", "metres")
@@ -30,48 +24,15 @@ PLAIN_NAMES = ("z", "band1", "avgmap")
 CELLS_READ_AT_ONCE = 2**21
 
 
-def is_netcdf(path: Path) -> bool:
-    return read_bytes(path, 4) in ENGINES
-
-
 def has_grid(path: Path) -> bool:
     """Whether it has a latitude, as other files of HDF5 have not."""
-    with _opened(path) as dataset:
+    with opened(path) as dataset:
         return any(role_named(name).kind == "latitude" for name in dataset.variables)
 
 
 def read_grids(path: Path) -> list[RawMap]:
-    with _opened(path) as dataset:
+    with opened(path) as dataset:
         return _raw_maps(path, dataset)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import xarray
-
-    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    engine = ENGINES[read_bytes(path, 4)]
-    try:
-        if engine == "h5netcdf":
-            # If h5netcdf meets damage here, its half-made file prints a traceback later.
-            with open_for_reading(path) as file:
-                dict(file.attrs)
-        # The warnings are about conventions that the file breaks, and that xarray makes up for.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            xarray.open_dataset(path, engine=engine, **options) as dataset,
-        ):
-            yield dataset
-    except InputError:
-        raise
-    except MemoryError:
-        raise InputError(
-            f"{path}: it does not fit in memory. Split it, or write it again."
-        ) from None
-    except (*DAMAGE_ERRORS, LookupError, AttributeError):
-        raise InputError(
-            f"{path}: it is damaged, or is neither classic NetCDF nor NetCDF-4. Write it again."
-        ) from None
 
 
 def _raw_maps(path: Path, dataset: Any) -> list[RawMap]:

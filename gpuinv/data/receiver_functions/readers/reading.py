@@ -17,6 +17,8 @@ from gpuinv.errors import InputError, counted
 # Two traces are of one event if they are this near in its latitude and longitude (which some
 # programs round to 0.01°), its time in s (the origin or the arrival), and slowness in s/km.
 SAME_EVENT_WITHIN = (0.006, 0.006, 1500, 3e-4)
+# In degrees.
+SAME_STATION_WITHIN = 0.02
 
 
 class _StackKey(NamedTuple):
@@ -35,12 +37,27 @@ class Reading:
     # What was done to the traces after they were read, and what may be wrong with that.
     remarks: list[str] = field(default_factory=list)
     doubts: list[Diagnostic] = field(default_factory=list)
+    # The codes of the stations that --station left out.
+    other_stations: list[str] = field(default_factory=list)
 
     def keep(self, wanted: Callable[[ReceiverTrace], bool], reason: Reason) -> None:
         unwanted = [trace.name for trace in self.traces if not wanted(trace)]
         if unwanted:
             self.set_aside[reason] += unwanted
             self.traces = list(filter(wanted, self.traces))
+
+    def by_station(self) -> dict[str, "Reading"]:
+        """Each station's traces, by its code. Two networks' stations of one code may be two."""
+        by_code = defaultdict(list)
+        for trace in self.traces:
+            by_code[trace.station.rpartition(".")[2]].append(trace)
+        readings: dict[str, Reading] = defaultdict(Reading)
+        for code, traces in sorted(by_code.items()):
+            places = np.array([trace.place[:2] for trace in traces])
+            are_apart = (np.abs(places - places[0]) > SAME_STATION_WITHIN).any()
+            for trace in traces:
+                readings[trace.station if are_apart else code].traces.append(trace)
+        return dict(readings)
 
     def stacks(self) -> dict[str, list[ReceiverTrace]]:
         """By name: the traces of one station, component and Gaussian, each event once."""

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from gpuinv.common.arrays import Array
+from gpuinv.common.geodesy import EARTH_RADIUS_KM
 from gpuinv.common.remarks import Reason, Unusable
 from gpuinv.data.receiver_functions.options import TraceSettings
 
-EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = 111.19493
 # What turns a ray parameter in each unit into s/km.
 PER_KM = {"s/km": 1.0, "s/deg": 1 / KM_PER_DEGREE, "s/rad": 1 / EARTH_RADIUS_KM}
