@@ -21,7 +21,10 @@ nav:
       - tutorials/station.md
       - tutorials/network.md
       - tutorials/curve.md
+      - tutorials/noise.md
       - tutorials/map.md
+      - notebooks/soil.md
+      - notebooks/station.md
   - Jobs:
       - dispersion.md
       - hk.md
@@ -30,7 +33,9 @@ nav:
       - traveltimes.md
       - minimum-model.md
       - measuring.md
+      - tomography.md
       - maps.md
+      - many-sites.md
   - Trusting a result:
       - uncertainty.md
       - posterior.md
@@ -54,6 +59,7 @@ nav:
   - Reference:
       - reference.md
       - python.md
+      - python-reference.md
       - citing.md
       - papers.md
       - architecture.md

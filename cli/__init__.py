@@ -40,7 +40,7 @@ def _run() -> None:
     gc.set_threshold(200_000)
     import logging
 
-    from gpuinv.cli import check, inversions, measure, runs, tools  # noqa: F401  (they register the commands)
+    from gpuinv.cli import check, inversions, measure, runs, tomography, tools  # noqa: F401  (they register the commands)
     from gpuinv.cli.app import app
 
     for stream in (sys.stdout, sys.stderr):

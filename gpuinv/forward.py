@@ -1,17 +1,19 @@
 """Batched forward models. Units are km, km/s, s and g/cm³; ray parameters are in s/km.
 
 Layer arrays are (models, layers) or (layers,). The last layer is the half-space, and its
-thickness is ignored. `backend` is auto, cuda, cpu or numpy.
+thickness is ignored. `backend` is auto, cuda, cpu or numpy. Given CuPy arrays, a function returns
+one, in float32.
 """
 
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arguments import broadcast, is_empty, numbers, require, scalar, vector
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, is_on_gpu, module_of
 from gpuinv.common.limits import check_limit
 from gpuinv.compute import choose_backend, open_device
 from gpuinv.compute.cuda import Cuda
@@ -46,8 +48,31 @@ _DEEPEST_FLATTENED = 5000
 _JITTER = 0.01
 # `auto` gives fewer to the CPU, which has them before CUDA would have started.
 _MANY_RESULTS = 2**24
+_Arguments = ParamSpec("_Arguments")
 
 
+def _where_given(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
+    """Makes a function that is given CuPy arrays run on their GPU, and return one."""
+
+    @wraps(function)
+    def on_their_device(*given: _Arguments.args, **named: _Arguments.kwargs) -> Array:
+        on_gpu: list[Any] = [each for each in (*given, *named.values()) if is_on_gpu(each)]
+        if not on_gpu:
+            return function(*given, **named)
+        require(named.get("backend", "auto") in ("auto", "cuda"), "CuPy arrays need backend cuda")
+        named["backend"] = "cuda"
+        index = cast(Cuda, open_device("cuda", None)).index
+        here = all(each.device.id == index for each in on_gpu)
+        require(here, f"the arrays must be on GPU {index}; CUDA_VISIBLE_DEVICES chooses another")
+        with on_gpu[0].device:
+            return module_of(*on_gpu).asarray(
+                function(*given, **named).astype(np.float32, copy=False)
+            )
+
+    return on_their_device
+
+
+@_where_given
 def traveltime(
     thickness: ArrayLike,
     velocity: ArrayLike,
@@ -68,7 +93,7 @@ def traveltime(
     -------
     (models, rays) in s.
     """
-    earths = acoustic_earths(thickness, velocity)
+    earths = acoustic_earths(thickness, velocity).on_host()
     check_limit("traveltime layers", earths.max_layers)
     distance, depth = broadcast(distance=vector("distance", distance), depth=vector("depth", depth))
     require((distance >= 0) & (depth >= 0), "distance and depth must not be negative")
@@ -78,6 +103,7 @@ def traveltime(
     return first_arrivals(device, earths, distance, depth)
 
 
+@_where_given
 def dispersion(
     thickness: ArrayLike,
     vp: ArrayLike,
@@ -119,6 +145,7 @@ def dispersion(
     loss = _loss(qp, qs, earths.max_layers, periods.max())
     require(not isinstance(spherical, str), "spherical must be True or False")
     if spherical:
+        earths = earths.on_host()
         shallow = earths.thickness.sum(axis=1) < _DEEPEST_FLATTENED
         require(shallow, f"flattening needs a model under {_DEEPEST_FLATTENED} km deep")
         earths, parent = sphere.cut_up(earths, periods.max())
@@ -127,6 +154,7 @@ def dispersion(
     return curves(device, earths, periods, branch, Physics(bool(spherical), loss))
 
 
+@_where_given
 def sensitivity(
     thickness: ArrayLike,
     vp: ArrayLike,
@@ -165,6 +193,7 @@ def sensitivity(
     return sensitivities(device, earths, periods, branch, _PARAMETERS.index(parameter))
 
 
+@_where_given
 def ellipticity(
     thickness: ArrayLike,
     vp: ArrayLike,
@@ -198,6 +227,7 @@ def ellipticity(
     return ratios(device, earths, periods, branch.mode)
 
 
+@_where_given
 def receiver_function(
     thickness: ArrayLike,
     vp: ArrayLike,
@@ -244,6 +274,7 @@ def receiver_function(
     )
 
 
+@_where_given
 def hk_stack(
     traces: ArrayLike,
     times: ArrayLike,

@@ -143,7 +143,7 @@ class Command:
 
     @property
     def app(self):
-        from gpuinv.cli import check, inversions, measure, runs, tools  # noqa: F401
+        from gpuinv.cli import check, inversions, measure, runs, tomography, tools  # noqa: F401
         from gpuinv.cli.app import app
 
         return app

@@ -16,7 +16,7 @@ from importlib import import_module
 # Python's audit events for the calls that change a folder.
 CHANGES = {"os.rename", "os.remove", "os.mkdir", "os.rmdir", "os.chmod", "os.chown", "os.truncate"}
 PRELOADED = (
-    "gpuinv.api",
+    "gpuinv.api.inverting",
     "gpuinv.checks.inputs",
     "gpuinv.cli.tools",
     "gpuinv.demos",

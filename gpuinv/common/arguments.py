@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, to_host
 from gpuinv.common.limits import LARGEST_NUMBER, check_limit
 from gpuinv.errors import InputError
 
@@ -23,6 +23,7 @@ def is_empty(rows: int, columns: int) -> bool:
 
 def numbers(name: str, given: Any, finite: bool = True) -> Array:
     try:
+        given = to_host(given)
         if np.iscomplexobj(given):
             raise TypeError
         if np.ma.isMaskedArray(given):

@@ -1,5 +1,6 @@
 """The array type, and helpers for ragged data."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -53,3 +54,23 @@ def contains(ordered: Array, keys: Array) -> Array:
         return np.zeros(len(keys), bool)
     places = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
     return ordered[places] == keys
+
+
+def is_on_gpu(array: object) -> bool:
+    """Whether it is CuPy's. Whoever has such an array has imported CuPy."""
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def module_of(*arrays: object) -> Any:
+    """CuPy if any of the arrays is on a GPU, and else NumPy."""
+    return sys.modules["cupy"] if any(map(is_on_gpu, arrays)) else np
+
+
+def to_host(array: Any) -> Any:
+    """A NumPy copy of an array that is on a GPU, or whatever else it is given."""
+    return module_of(array).asnumpy(array) if is_on_gpu(array) else array
+
+
+def filled_like(other: Array, shape: tuple[int, ...], value: float) -> Array:
+    """A new array where the `other` is: float32 on a GPU, and float64 on the host."""
+    return module_of(other).full(shape, value, np.float32 if is_on_gpu(other) else float)

@@ -50,3 +50,8 @@ def unit_vectors(longitude: Array, latitude: Array) -> Array:
     """Returns (..., 3): from the centre of a sphere to places that are given in degrees."""
     east, north = np.radians(longitude), np.radians(latitude)
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
+
+
+def path_lengths(ends: Array) -> Array:
+    """In km, for rows of lat1, lon1, lat2 and lon2 in degrees."""
+    return np.asarray(geodesic().inv(*ends.T[[1, 0, 3, 2]])[2]) / METRES_PER_KM

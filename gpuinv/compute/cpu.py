@@ -2,9 +2,10 @@
 
 import ctypes
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.compute.device import (
     DTYPES,
+    ON_HOST,
     Buffer,
     Call,
     Device,
@@ -126,6 +128,9 @@ class Cpu:
         return buffer
 
     def launch(self, kernel: str, models: int, parts: int = 1, /, **arguments: Any) -> None:
+        if kernel == ON_HOST:
+            arguments["work"]()
+            return
         # An item of work is one part of a block, and a block has a model for each lane.
         blocks = groups_of(self.lanes, models)
         items = blocks * parts
@@ -162,19 +167,32 @@ class Cpu:
             future.result()
 
     def _repeat(self, program: Sequence[Call], steps: range) -> None:
-        cursor = ctypes.c_longlong(0)
-        step = ctypes.c_int(steps.start)
-        arguments = [self._by_address(call, cursor, step) for call in program]
+        stages: list[Callable[[range], None]] = []
+        for is_on_host, group in groupby(program, lambda call: call.kernel == ON_HOST):
+            calls = list(group)
+            stages.append(partial(_work_on_host, calls) if is_on_host else self._runner(calls))
+        # With no work for the host, the library takes all the steps without returning.
+        for some in [steps] if len(stages) == 1 else (range(step, step + 1) for step in steps):
+            for stage in stages:
+                stage(some)
+
+    def _runner(self, calls: Sequence[Call]) -> Callable[[range], None]:
+        """Return a function that launches the calls in order, once for each of its steps."""
+        cursor, step = ctypes.c_longlong(0), ctypes.c_int(0)
+        arguments = [self._by_address(call, cursor, step) for call in calls]
         addresses = [_addresses(values) for values in arguments]
-        kernels = [getattr(self.library, f"{call.kernel}_by_address") for call in program]
-        self.library.repeat_launches(
-            (ctypes.c_void_p * len(kernels))(*(ctypes.cast(k, ctypes.c_void_p) for k in kernels)),
-            _addresses(addresses),
-            len(program),
-            ctypes.byref(cursor),
-            ctypes.byref(step),
-            steps.stop,
+        kernels = [getattr(self.library, f"{call.kernel}_by_address") for call in calls]
+        entries = (ctypes.c_void_p * len(calls))(
+            *(ctypes.cast(k, ctypes.c_void_p) for k in kernels)
         )
+        fixed = entries, _addresses(addresses), len(calls), ctypes.byref(cursor), ctypes.byref(step)
+
+        def run(steps: range, _alive: object = (arguments, addresses)) -> None:
+            # The default keeps alive the objects whose addresses the library is given.
+            step.value = steps.start
+            self.library.repeat_launches(*fixed, steps.stop)
+
+        return run
 
     def _by_address(self, call: Call, cursor: ctypes.c_longlong, step: ctypes.c_int) -> list[Any]:
         """Return a launch's arguments as C objects, such that one thread does all the work."""
@@ -193,6 +211,11 @@ class Cpu:
 def on_host(device: Device | None) -> Device | None:
     """Return a device for a few models, which are not worth compiling a GPU's kernels for."""
     return Cpu(1) if device and instruction_sets() else device
+
+
+def _work_on_host(calls: Sequence[Call], steps: range) -> None:
+    for call in calls:
+        call.arguments["work"]()
 
 
 def _addresses(objects: Sequence[Any]) -> Any:

@@ -144,6 +144,11 @@ class Cuda:
         with self._in_use():
             return self.cupy.asnumpy(buffer)
 
+    def finished(self, buffer: Buffer) -> Buffer:
+        """Return a buffer for CuPy's own use, once the launches that fill it have been started."""
+        self.flush()
+        return buffer
+
     def launch(self, kernel: str, models: int, parts: int = 1, /, **arguments: Any) -> None:
         if models * parts:
             self.queue.append(Call(kernel, models, parts, arguments))

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, module_of
 
 # Models that lie side by side in memory: a GPU's warp, and a multiple of any CPU's lanes.
 TILE = 32
 # A lookup may read this many floats past the end of its table.
 SPARE = 48
 Buffer = Any
+# In place of a kernel's name: the CPU calls the argument `work`, between its launches.
+ON_HOST = "on the host"
 # The kernels' array arguments, by their C++ types.
 DTYPES = {"float*": np.float32, "int*": np.int32}
 
@@ -106,7 +108,7 @@ def padded(models: int) -> int:
 def to_tiles(rows: Array) -> Array:
     """Rearrange (models, rows...) as float32 [tile][row][model], padded with the last model."""
     whole, spare = divmod(len(rows), TILE)
-    tiles = np.empty((groups_of(TILE, len(rows)), *rows.shape[1:], TILE), np.float32)
+    tiles = module_of(rows).empty((groups_of(TILE, len(rows)), *rows.shape[1:], TILE), np.float32)
     by_model = np.moveaxis(tiles, -1, 1)
     by_model[:whole] = rows[: whole * TILE].reshape(whole, TILE, *rows.shape[1:])
     if spare:

@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, is_on_gpu, module_of
 from gpuinv.common.lattice import Lattice
 from gpuinv.compute.device import TILE, Buffer, Device, from_tiles, padded, to_tiles
 
@@ -367,19 +367,23 @@ def map_models(
 
     Returns
     -------
-    The results as float64, (models, columns).
+    The results, (models, columns): float64, or float32 on the GPU if the models are there.
     """
     uploaded = {name: device.upload(array) for name, array in device_arrays.items()}
-    found = np.empty((padded(len(models)) // TILE, TILE, columns))
+    shape, stays = (padded(len(models)) // TILE, TILE, columns), is_on_gpu(models)
+    found = module_of(models).empty(shape, np.float32 if stays else float)
 
     def work(first: int, last: int) -> None:
-        tiles = device.upload(to_tiles(models[first:last]))
+        tiles = to_tiles(models[first:last])
+        tiles = tiles if stays else device.upload(tiles)
         batch = Launch(device, uploaded, tiles, last - first, sites=np.zeros(0), limits=np.zeros(0))
-        destination = found[_tiles_of(first, last)]
+        destination, results = found[_tiles_of(first, last)], launch(batch)
         # The last tile's spare lanes may hold anything.
         with np.errstate(invalid="ignore"):
-            rows = device.download(launch(batch)).reshape(len(destination), -1, TILE)
-            destination[:] = rows[:, :columns].transpose(0, 2, 1)
+            rows = cast(Any, device).finished(results) if stays else device.download(results)
+            destination[:] = rows.reshape(len(destination), -1, TILE)[:, :columns].transpose(
+                0, 2, 1
+            )
 
     in_chunks(len(models), chunk_size(device, bytes_per_model, reference=0), work)
     return found.reshape(-1, columns)[: len(models)]

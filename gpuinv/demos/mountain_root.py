@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv import forward
+from gpuinv.common.arrays import Array
 from gpuinv.common.files import write_file
 from gpuinv.demos.basin import layers_of
 from gpuinv.demos.writing import write_study
@@ -20,14 +21,18 @@ NOISE = 0.01
 SAMPLES = 100
 
 
-def maps(folder: Path, seed: int) -> Path:
-    random = np.random.default_rng(seed)
-    longitude, latitude = (axis.ravel() for axis in np.meshgrid(LONGITUDES, LATITUDES))
+def earths_at(longitude: Array, latitude: Array) -> tuple[Array, Array, Array, Array]:
+    """The thickness, Vp, Vs and density of the layers under each place."""
     moho = CRUST + ROOT * np.exp(-((latitude - RANGE_AT) ** 2))
     sediment = 0.2 + BASIN * np.exp(-((latitude - BASIN_AT) ** 2) - ((longitude - 11) / 2) ** 2)
     thickness = np.column_stack([sediment, moho / 2 - sediment, moho / 2, 0 * moho])
-    _, vp, vs, density = layers_of(thickness, VS, VPVS)
-    velocities = forward.dispersion(thickness, vp, vs, density, PERIODS, backend="numpy")
+    return thickness, *layers_of(thickness, VS, VPVS)[1:]
+
+
+def maps(folder: Path, seed: int) -> Path:
+    random = np.random.default_rng(seed)
+    longitude, latitude = (axis.ravel() for axis in np.meshgrid(LONGITUDES, LATITUDES))
+    velocities = forward.dispersion(*earths_at(longitude, latitude), PERIODS, backend="numpy")
     lines = ["longitude,latitude,period (s),rayleigh phase velocity (km/s),error (km/s)\n"]
     for east, north, curve in zip(longitude, latitude, velocities):
         for period, velocity in zip(PERIODS, curve):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, is_on_gpu, module_of, to_host
 from gpuinv.compute.device import Buffer
 
 # Vp/Vs must pass √(4/3), or the bulk modulus is negative.
@@ -34,7 +34,7 @@ class Earths:
         """With a `count`, whatever stands below each model's half-space is replaced."""
         models, max_layers, _ = layers.shape
         if count is None:
-            return cls(layers, np.full(models, max_layers), surface)
+            return cls(layers, module_of(layers).full(models, max_layers, np.int32), surface)
         half_space = count[:, None] - 1
         rows = np.minimum(np.arange(max_layers), half_space)
         padded = np.take_along_axis(layers, rows[:, :, None], axis=1)
@@ -50,6 +50,12 @@ class Earths:
         return replace(
             self, layers=self.layers[models], count=self.count[models], anisotropy=ratios
         )
+
+    def on_host(self) -> "Earths":
+        """The same in NumPy's float64, if a user gave them on a GPU."""
+        if not is_on_gpu(self.layers):
+            return self
+        return replace(self, layers=to_host(self.layers).astype(float), count=to_host(self.count))
 
     def layers_of(self, model: int) -> Array:
         """The rows of one model, without those that have no thickness."""

@@ -1,10 +1,12 @@
 """A batch of Earths from a Python user's arrays, each (models, layers) or (layers,)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.common.arguments import broadcast, numbers, require
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, is_on_gpu, module_of
 from gpuinv.common.limits import LARGEST_NUMBER, check_limit
 from gpuinv.earth.batch import LEAST_VPVS, Earths
 
@@ -31,10 +33,8 @@ def acoustic_earths(thickness: ArrayLike, velocity: ArrayLike) -> Earths:
 
 def _layers(**given: ArrayLike) -> Array:
     """(models, layers, properties), with thickness first. The half-space's may be anything."""
-    arrays = {
-        name: np.atleast_2d(numbers(name, values, finite=name != "thickness"))
-        for name, values in given.items()
-    }
+    module = module_of(*given.values())
+    arrays = {name: np.atleast_2d(_numbers(name, own, module)) for name, own in given.items()}
     flat = all(array.ndim == 2 for array in arrays.values())
     require(flat, "layer arrays must be (models, layers) or (layers,)")
     counts = {name: array.shape[1] for name, array in arrays.items()}
@@ -44,9 +44,20 @@ def _layers(**given: ArrayLike) -> Array:
     )
     check_limit("layers", counts["thickness"])
     # Each property stays contiguous, which makes the checks on it quick.
-    layers = np.array(broadcast(**arrays)).transpose(1, 2, 0)
+    layers = np.stack(broadcast(**arrays)).transpose(1, 2, 0)
     thickness = layers[:, :, 0]
     thickness[:, -1] = 0
     possible = (thickness >= 0) & (thickness < LARGEST_NUMBER)
     require(possible, "thickness must be finite and not negative")
     return layers
+
+
+def _numbers(name: str, given: Any, module: Any) -> Array:
+    """The layers stay on a GPU, in float32, if any of their arrays is there."""
+    finite = name != "thickness"
+    if not is_on_gpu(given):
+        array = numbers(name, given, finite)
+        return array if module is np else module.asarray(array.astype(np.float32))
+    require(given.dtype.kind in "fiu", f"{name} must be an array of real numbers")
+    require(not finite or np.all(np.abs(given) < LARGEST_NUMBER), f"{name} must be finite")
+    return given.astype(np.float32, copy=False)

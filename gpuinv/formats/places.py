@@ -13,6 +13,7 @@ from gpuinv.errors import InputError
 from gpuinv.formats.columns import Roles
 from gpuinv.formats.headings import unit_in, words_of
 from gpuinv.formats.numbers import split_unit, to_float
+from gpuinv.formats.path_ends import end_columns
 from gpuinv.formats.table import Table
 
 # Patterns for the words of a heading. The first match counts.
@@ -101,7 +102,8 @@ def _columns(table: Table, roles: Roles) -> tuple[list[str], dict[str, str]]:
         )
     if "x" in measures and measures.keys().isdisjoint(("y", "chainage")):
         measures["chainage"] = measures.pop("x")
-    return names, measures
+    # The curves of two paths are not of one place either.
+    return names or end_columns(table), measures
 
 
 def _holds_numbers(table: Table, column: str) -> bool:

@@ -56,9 +56,13 @@ def read_header(path: Path) -> Header:
 
 def read_sac(path: Path) -> tuple[Header, Array]:
     with path.open("rb") as file:
-        header = _header(file)
-        file.seek(HEADER_BYTES)
-        raw = file.read(WORD_BYTES * header["npts"])
+        return read_stream(file)
+
+
+def read_stream(file: BinaryIO) -> tuple[Header, Array]:
+    header = _header(file)
+    file.seek(HEADER_BYTES)
+    raw = file.read(WORD_BYTES * header["npts"])
     return header, np.frombuffer(raw, f"{header['byte order']}f4")
 
 

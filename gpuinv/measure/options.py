@@ -1,8 +1,19 @@
-"""The options of `deconvolve` and `measure`."""
+"""The options of `deconvolve`, `measure` and `tomography`."""
 
-from typing import Annotated, Literal
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
 
-from gpuinv.common.settings import REQUIRED, Separated, Settings, Source, Sources, Span, option
+from gpuinv.common.settings import (
+    REQUIRED,
+    Parsed,
+    Separated,
+    Settings,
+    Source,
+    Sources,
+    Span,
+    option,
+)
 from gpuinv.common.units import InUnit
 
 HEADERS = "the SAC headers"
@@ -66,3 +77,56 @@ class MeasureSettings(Settings):
         None, "noise: at time 0 by the header, or at the middle sample.", shown="recognised"
     )
     no_pictures: bool = option(False, "Write only the curves.")
+
+
+def _periods(given: Any) -> Any:
+    """Returns LOW:HIGH as a tuple, and any other form as a list of periods."""
+    parts = given.split(":" if ":" in given else ",") if isinstance(given, str) else given
+    try:
+        periods = [float(part) for part in (parts if isinstance(parts, Iterable) else [parts])]
+    except (TypeError, ValueError):
+        periods = []
+    if not (periods and all(0 < period < math.inf for period in periods)):
+        raise ValueError("it should be positive numbers, as in 10,20,30 or 5:40")
+    if not (isinstance(given, str) and ":" in given):
+        return periods
+    low, high, *count = periods
+    if not low < high or len(count) > 1 or any(own % 1 or not 2 <= own <= 1000 for own in count):
+        raise ValueError("it should be LOW:HIGH or LOW:HIGH:COUNT, with at most 1,000 periods")
+    if not count:
+        return low, high
+    return [
+        float(f"{low * (high / low) ** (n / (count[0] - 1)):.4g}") for n in range(int(count[0]))
+    ]
+
+
+class TomographySettings(Settings):
+    paths: Sources = option(
+        REQUIRED,
+        "The folder that measure wrote, tables of paths, or DSurfTomo's or SurfATT's files.",
+        "PATHS...",
+        positional=True,
+    )
+    wave: Literal["rayleigh", "love"] | None = option(
+        None, "For files that do not say; of files that do, only this one."
+    )
+    velocity: Literal["phase", "group"] | None = option(
+        None, "For files that do not say; of files that do, only this one."
+    )
+    periods: Annotated[Any, Parsed(_periods)] | None = option(
+        None,
+        "In s: a list or a count, to which the curves are interpolated, or a range of their own.",
+        "T,T,...|LOW:HIGH[:COUNT]",
+        shown="all that ten paths share",
+    )
+    cell: float | None = option(
+        None, "The cells' size.", "DEGREES", shown="by cross-validation", ge=1e-6, le=90
+    )
+    region: Annotated[tuple[float, float, float, float], Separated] | None = option(
+        None, "Write only these cells. All the paths are still used.", "WEST:EAST:SOUTH:NORTH"
+    )
+    no_pictures: bool = option(False, "Write only the maps.")
+
+    @property
+    def listed_periods(self) -> list[float]:
+        return self.periods if isinstance(self.periods, list) else []

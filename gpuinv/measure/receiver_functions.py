@@ -80,13 +80,18 @@ class Deconvolution(Remarks):
     skipped: list[dict[str, str]] = field(default_factory=list)
     orientations: list[SpanReport] = field(default_factory=list)
     reasons: NamesByReason = field(default_factory=NamesByReason, metadata=TRANSIENT)
+    # The SAC files, by name.
+    files: dict[str, bytes] = field(default_factory=dict, metadata=TRANSIENT)
 
     def skip(self, name: str, error: Unusable) -> None:
         self.skipped.append({"name": name, "code": error.reason.code, "reason": str(error)})
         self.reasons[error.reason].append(name)
 
 
-def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) -> Deconvolution:
+def deconvolve(
+    settings: DeconvolveSettings, folder: Path | None, force: bool = False
+) -> Deconvolution:
+    """With no folder, nothing is written."""
     _check_spans(settings)
     found = records.index_records(settings.waveforms)
     stations = read_stations(settings.stations, settings.vertical)
@@ -101,22 +106,22 @@ def deconvolve(settings: DeconvolveSettings, folder: Path, force: bool = False) 
         for name in names:
             outcome.skip(name, Unusable(*reason))
 
-    files: dict[str, bytes] = {}
     for sensor in found.sensors:
         events = sensor.events() if given_events is None else given_events
         if not events:
             outcome.skip(
                 sensor.code, Unusable("no-event", "no event in its headers (give --events)")
             )
-        files |= _one_sensor(sensor, events, stations, settings, outcome)
+        outcome.files |= _one_sensor(sensor, events, stations, settings, outcome)
     if not outcome.written:
         reasons = outcome.reasons.summary(REASONS_GIVEN)
         # A turned sensor that was not corrected can fail --min-fit on every event.
         suspects = [warning for warning in outcome.warnings if warning.code == MISORIENTED]
         hint = f" The {suspects[0]}" if suspects else ""
         raise InputError(f"no receiver function could be made: {reasons}.{hint}")
-    contents = {folder / name: content for name, content in files.items()}
-    write_files(contents, force, settings.inputs(), Folder(folder, "deconvolve"))
+    if folder is not None:
+        contents = {folder / name: content for name, content in outcome.files.items()}
+        write_files(contents, force, settings.inputs(), Folder(folder, "deconvolve"))
     return outcome
 
 

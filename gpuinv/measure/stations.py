@@ -135,7 +135,7 @@ def _nominal_direction(stats: Any, back_azimuth: float) -> tuple[float, float]:
     return NOMINAL_ORIENTATIONS[component]
 
 
-def read_stations(source: Path | None, vertical: Vertical) -> Stations:
+def read_stations(source: Any, vertical: Vertical) -> Stations:
     if source is None:
         return Stations(vertical=vertical)
     inventory = _inventory(source)
@@ -149,8 +149,10 @@ def read_stations(source: Path | None, vertical: Vertical) -> Stations:
     return stations
 
 
-def _inventory(source: Path) -> Any:
-    """None for a file that can hold only coordinates."""
+def _inventory(source: Any) -> Any:
+    """None for a file or a frame that can hold only coordinates."""
+    if not isinstance(source, Path):
+        return source if hasattr(source, "networks") else None
     if source.is_dir():
         inventories = [fdsn.load(file) for file in fdsn.station_files(source)]
         if not inventories:

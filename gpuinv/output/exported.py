@@ -1,10 +1,11 @@
 """The files that a run offers for export."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from gpuinv.common.extensions import extension
+from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output.view import View
 
 
@@ -19,6 +20,18 @@ class FolderExport(Export):
     """Files, by name, that belong to the exported model. An InputError says why there are none."""
 
     content: Callable[[], dict[str, str]]
+
+
+@dataclass(frozen=True)
+class TableExport(Export):
+    """A table that Python can have too, as columns with their units."""
+
+    columns: Callable[[], dict[str, Any]]
+    units: Mapping[str, str]
+
+    @classmethod
+    def of(cls, name: str, columns: Callable[[], dict[str, Any]], units: Mapping[str, str]) -> Self:
+        return cls(name, lambda: csv_text([columns()]), columns, units)
 
 
 @extension("exports")

@@ -36,7 +36,7 @@ def value_of(result: Json, name: str) -> SiteValue | None:
         return None
     if posterior := result.get("posterior"):
         low, middle, high, std = (posterior["parameters"][name][k] for k in SiteValue._fields[:4])
-        resolved = name not in posterior["unresolved"]
+        resolved = name not in posterior["unresolved"] and posterior.get("resolved_km") != []
     else:
         low, high, std = (result["ensemble"][key].get(name) for key in ("min", "max", "std"))
         middle = result["best"]["parameters"][name]

@@ -7,7 +7,6 @@ import numpy as np
 from gpuinv.common.arrays import Array
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.output.exported import Export
-from gpuinv.output.summary import quantity_of
 from gpuinv.output.view import PosteriorView
 from gpuinv.runs.representative import Samples
 
@@ -42,21 +41,13 @@ def _netcdf(view: PosteriorView) -> bytes:
     """In ArviZ's layout: a group named posterior, over chain and draw."""
     import h5netcdf
 
-    samples = view.samples
-    depths = np.array(samples.profile.depth)
-    draws, ladders = samples.arrays["layers"].shape[:2]
-    velocities = samples.at(depths).reshape(draws, ladders, -1).swapaxes(0, 1).astype(np.float32)
-    stream = io.BytesIO()
+    from gpuinv.output.datasets import UNITS, posterior_dataset
+
+    others = UNITS.keys() - {view.samples.velocity.lower()}
+    dataset, stream = posterior_dataset(view).drop_vars(others), io.BytesIO()
     with h5netcdf.File(stream, "w") as file:
         group = file.create_group("posterior")
-        axes = {"chain": np.arange(ladders), "draw": np.arange(draws), "depth": depths}
-        for name, axis in axes.items():
-            group.dimensions[name] = len(axis)
-            group.create_variable(name, (name,), data=axis)
-        group["depth"].attrs["units"] = "km"
-        profile = group.create_variable(samples.velocity.lower(), tuple(axes), data=velocities)
-        profile.attrs["units"] = "km/s"
-        for name, values in samples.parameters.items():
-            variable = group.create_variable(name, ("chain", "draw"), data=values.T)
-            variable.attrs["units"] = quantity_of(view.file.summary, name).unit or "1"
+        group.dimensions = dict(dataset.sizes)
+        for name, own in dataset.variables.items():
+            group.create_variable(name, own.dims, data=own.values).attrs.update(own.attrs)
     return stream.getvalue()

@@ -99,6 +99,10 @@ class Problem:
         return all(isinstance(target, Kernel) for target in self.targets)
 
     @property
+    def can_predict(self) -> bool:
+        return all(target.can_predict for target in self.targets)
+
+    @property
     def lattice(self) -> Lattice:
         return self.parameterisation.lattice
 

@@ -85,6 +85,13 @@ class Target(Stored, ABC):
     short_name: ClassVar[str] = ""
     # The most models that `misfit` is given at once.
     reference_batch: ClassVar[int] = 256
+    # Whether only this process can predict it, and so no GPU and no cluster.
+    needs_host: ClassVar[bool] = False
+
+    @property
+    def can_predict(self) -> bool:
+        """False if it was read from a run file, and needs code that the file does not hold."""
+        return True
 
     @property
     def misfit_name(self) -> str:

@@ -23,6 +23,10 @@ MANY_SITES = 64
 
 def placed(problem: Problem, study: Study, cluster: str = "", large: bool = False) -> Problem:
     """`large` says that it will be used for more than the study's search."""
+    if any(target.needs_host for target in problem.targets):
+        if cluster or study.backend == "cuda":
+            raise InputError("custom data are predicted by this process. Use the backend cpu.")
+        return problem.on(choose_backend(study.backend, large=False), study.threads)
     if cluster and study.backend == "cuda":
         return problem.on("cuda", study.threads, home=host_backend())
     large = study.backend == "auto" and not cluster and (large or _is_large(problem, study))

@@ -20,6 +20,7 @@ from benchmarks import (  # noqa: E402
     release,
     searches,
     sites,
+    tomography,
 )
 from benchmarks.pages import headlines, rewrite, table  # noqa: E402
 from gpuinv.compute.cpu import Cpu, core_count  # noqa: E402
@@ -48,6 +49,7 @@ GROUPS = {
             release.release,
             measuring.correlations,
             posterior.posteriors,
+            tomography.tomography,
             maps.maps,
             sites.sites,
             sites.site_scaling,

@@ -7,7 +7,7 @@ from typing import Any
 import typer
 from benchmarks.pages import table
 
-from gpuinv.cli import check, inversions, measure, runs, tools  # noqa: F401  (they register)
+from gpuinv.cli import check, inversions, measure, runs, tomography, tools  # noqa: F401  (they register)
 from gpuinv.cli.app import app
 from gpuinv.search.settings import SearchSettings
 

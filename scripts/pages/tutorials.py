@@ -47,7 +47,7 @@ def follow(page: Path, folder: Path) -> Followed:
         return f"{block[0].removesuffix(block['output'])}\n```text\n{printed}\n```\n"
 
     text = BLOCK.sub(with_output, page.read_text("utf-8"))
-    images = {found["target"]: _small(folder / found["source"]) for found in IMAGE.finditer(text)}
+    images = {found["target"]: small(folder / found["source"]) for found in IMAGE.finditer(text)}
     return Followed(text, images)
 
 
@@ -66,8 +66,8 @@ def _run(language: str, code: str, folder: Path) -> str:
     return done.stdout.replace(f"{folder.resolve()}{os.sep}", "").strip("\n")
 
 
-def _small(path: Path) -> bytes:
-    image = Image.open(path).convert("RGB")
+def small(source: Path | io.BytesIO) -> bytes:
+    image = Image.open(source).convert("RGB")
     image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     stream = io.BytesIO()
     image.save(stream, "png", optimize=True)

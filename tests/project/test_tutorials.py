@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from helpers import ROOT
-from pages import reference, tutorials
+from pages import notebooks, python_reference, reference, tutorials
 
 # What each must print: a pattern for a number, the truth of its demo, and how near it must come.
 ANSWERS = {
@@ -14,6 +14,7 @@ ANSWERS = {
     "station": (r"The Moho is ([\d.]+) ±", 37, 1),
     "network": (r"vp3 +km/s +([\d.]+)", 6.1, 0.06),
     "curve": (r"Moho: \d+ to (\d+) km", 43, 15),
+    "noise": (r"below the ground is [\d.]+ to ([\d.]+) km", 50, 10),
     "map": (r"below the ground is [\d.]+ to ([\d.]+) km", 48, 8),
 }
 
@@ -26,6 +27,22 @@ def test_a_tutorial_runs_in_an_empty_folder_and_finds_its_truth(page, tmp_path):
     for text in (followed.text, page.read_text()):
         assert float(re.search(pattern, text)[1]) == pytest.approx(truth, abs=tolerance)
     assert followed.images and all((page.parent / name).exists() for name in followed.images)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", notebooks.notebooks(), ids=lambda path: path.stem)
+def test_a_notebook_runs_from_its_first_cell_to_its_last(path, tmp_path):
+    followed, page = notebooks.follow(path, tmp_path), path.with_suffix(".md").read_text()
+    pattern, truth = {"soil": ("Vs30 is", 307), "station": ("below the ground is", 37)}[path.stem]
+    for text in (followed.text, page):
+        low, high = re.search(rf"{pattern} .* within ([\d.]+) to ([\d.]+)", text).groups()
+        assert float(low) < truth < float(high)
+    code = re.compile(r"^```python\n.*?^```", re.M | re.S)
+    assert code.findall(page) == code.findall(followed.text), "run scripts/manual notebooks"
+
+
+def test_the_python_reference_is_that_of_the_docstrings():
+    assert python_reference.text() == python_reference.PAGE.read_text(), "run scripts/manual"
 
 
 def test_a_tutorials_outputs_are_replaced_and_a_failure_is_raised(tmp_path):

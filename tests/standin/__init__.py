@@ -102,7 +102,18 @@ class Device:
             state.waits += 1
 
 
-class ndarray:
+def _views(given, indexing=False):
+    """As CuPy, it refuses to mix in the host's arrays, except as indices."""
+    if isinstance(given, list | tuple):
+        return type(given)(_views(each, indexing) for each in given)
+    if isinstance(given, np.ndarray) and given.ndim and not indexing:
+        raise TypeError("a host array cannot be an operand on the device")
+    return given._view if isinstance(given, ndarray) else given
+
+
+class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
+    __hash__ = object.__hash__
+
     def __init__(self, view, block, device):
         self._view, self._block, self._device = view, block, device
 
@@ -116,9 +127,41 @@ class ndarray:
         _addressed[address] = self
         return SimpleNamespace(ptr=address)
 
+    shape = property(lambda self: self._view.shape)
+    ndim = property(lambda self: self._view.ndim)
+    device = property(lambda self: Device(self._device))
+
+    def _wrapped(self, result):
+        if isinstance(result, list | tuple):
+            return type(result)(map(self._wrapped, result))
+        is_array = isinstance(result, np.ndarray | np.generic)
+        return ndarray(np.asarray(result), self._block, self._device) if is_array else result
+
+    def _applied(self, function, *given, **named):
+        return self._wrapped(function(*_views(given), **{k: _views(v) for k, v in named.items()}))
+
+    def __getattr__(self, name):
+        if name not in ("reshape", "transpose", "astype", "any", "all", "sum"):
+            raise AttributeError(name)
+        return lambda *given, **named: self._applied(getattr(self._view, name), *given, **named)
+
+    def __array_ufunc__(self, ufunc, method, *given, **named):
+        return self._applied(getattr(ufunc, method), *given, **named)
+
+    def __array_function__(self, function, types, given, named):
+        return self._applied(function, *given, **named)
+
     def __getitem__(self, key):
-        assert isinstance(key, slice)
-        return ndarray(self._view[key], self._block, self._device)
+        return self._wrapped(self._view[_views(key, indexing=True)])
+
+    def __setitem__(self, key, value):
+        self._view[_views(key, indexing=True)] = _views(value)
+
+    def __len__(self):
+        return len(self._view)
+
+    def __bool__(self):
+        return bool(self._view)
 
     def __array__(self, *_, **__):
         raise TypeError("a device array cannot be read on the host")
@@ -134,7 +177,15 @@ def empty(shape, dtype):
     return ndarray(block[GUARD : GUARD + size].view(dtype).reshape(shape), block, _device())
 
 
+def full(shape, value, dtype):
+    array = empty(shape, dtype)
+    array._view[...] = value
+    return array
+
+
 def asarray(a):
+    if isinstance(a, ndarray):
+        return a
     state.uploads += 1
     array = empty(a.shape, a.dtype)
     array._view[...] = a
@@ -267,5 +318,6 @@ def module():
     vars(cupy).update(
         empty=empty, asarray=asarray, asnumpy=asnumpy, RawModule=RawModule, RawKernel=RawKernel
     )
+    cupy.full = full
     reset()
     return cupy

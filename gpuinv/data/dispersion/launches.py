@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, filled_like, module_of, to_host
 from gpuinv.compute.device import Buffer, Device
 from gpuinv.compute.engine import Launch, in_chunks, map_models
 from gpuinv.data.dispersion import reference
@@ -91,7 +91,7 @@ def curves(
             models=batch.values,
             rows=periods,
             velocities=velocities,
-            **physics.arguments(earths.max_layers, water=earths.under_water[0]),
+            **physics.arguments(earths.max_layers, water=bool(earths.under_water[0])),
         )
         return velocities
 
@@ -127,7 +127,7 @@ def sensitivities(
             segments,
             models=batch.values,
             layers=earths.max_layers,
-            water=earths.under_water[0],
+            water=bool(earths.under_water[0]),
             property=column,
             scratch=batch.rows(scratch_rows),
             scratch_rows=scratch_rows,
@@ -163,7 +163,7 @@ class RootJob:
         wet = earths.under_water
         shape = (len(earths), len(periods), self.numbers)
         if wet.any() and not wet.all():
-            found: Array = np.empty(shape)
+            found = filled_like(earths.layers, shape, np.nan)
             for alike in (wet, ~wet):
                 found[alike] = self.run(device, earths[alike], periods)
             return found
@@ -176,11 +176,14 @@ class RootJob:
         return found
 
     def _settle(self, found: Array, earths: Earths, periods: Array) -> None:
-        model, period = np.divmod(np.flatnonzero(np.isinf(found[:, :, 0])), len(periods))
+        if not (unsettled := np.isinf(found[:, :, 0])).any():
+            return
+        model, period = np.divmod(to_host(np.flatnonzero(unsettled)), len(periods))
 
         def work(first: int, last: int) -> None:
             models, columns = model[first:last], period[first:last]
-            found[models, columns] = self.in_reference(earths[models], periods[columns])
+            settled = self.in_reference(earths[models].on_host(), periods[columns])
+            found[models, columns] = module_of(found).asarray(settled.astype(found.dtype))
 
         in_chunks(len(model), REFERENCE_ROOTS, work)
 

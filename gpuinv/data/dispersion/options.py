@@ -101,6 +101,7 @@ class DispersionSettings(PriorSettings, LayerSettings):
     borehole: Source | None = option(
         None, "A log of Vs, and of Vp if it has it, to fit with the waves.", "FILE"
     )
+    custom: Sources = option([], "From Python: data of your own, as CustomData.", flag="")
     misfit: Literal["chi2", "qv"] = option("chi2", "Mean χ², or the Q_v of An & Assumpção.")
     level: float | None = option(
         None, "A fixed level of acceptable misfit.", "X", shown="from the errors", gt=0

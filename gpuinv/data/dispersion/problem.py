@@ -7,6 +7,7 @@ from functools import partial
 from gpuinv.common.lattice import Range
 from gpuinv.compute.device import Device
 from gpuinv.data.borehole.data import borehole_data
+from gpuinv.data.custom.data import custom_data
 from gpuinv.data.dispersion.options import DispersionSettings
 from gpuinv.data.dispersion.soundings import read_soundings
 from gpuinv.data.ps_p.data import delay_data
@@ -32,9 +33,9 @@ def pose(
     if not settings.files and not settings.curve:
         raise InputError("no dispersion data. Give a file, or --curve FILE,WAVE,VELOCITY.")
     survey = read_soundings(settings)
-    if len(survey.sites) > 1 and (settings.ps_p or settings.borehole is not None):
-        raise InputError("--ps-p and --borehole belong to one site. Name it with --site.")
-    others = (*delay_data(settings), *borehole_data(settings))
+    others = (*delay_data(settings), *borehole_data(settings), *custom_data(settings))
+    if len(survey.sites) > 1 and others:
+        raise InputError("a delay, a log or custom data belong to one site. Name it with --site.")
     sites = [replace(site, data=(*site.data, *others)) for site in survey.sites]
     if "water" in settings.given:
         # The option takes the place of a column of depths.
@@ -52,7 +53,7 @@ def compose_data(
 
 
 def _rule(settings: DispersionSettings, targets: Sequence[ChiSquareTarget], unknowns: int) -> Rule:
-    if settings.borehole is not None:
+    if settings.borehole is not None or settings.custom:
         weights = weights_by_count(targets)
         return WeightedSum(unknowns=unknowns, fixed_level=settings.level, weights=weights)
     if not settings.ps_p:

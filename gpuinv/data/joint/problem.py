@@ -11,6 +11,7 @@ from gpuinv.common.lattice import Range
 from gpuinv.common.quantities import METRES_PER_KM
 from gpuinv.compute.device import Device
 from gpuinv.data.borehole.data import borehole_data
+from gpuinv.data.custom.data import custom_data
 from gpuinv.data.dispersion.observations import DispersionData
 from gpuinv.data.dispersion.target import DispersionTarget
 from gpuinv.data.ellipticity.data import ellipticity_data
@@ -32,7 +33,7 @@ from gpuinv.problems.target import ChiSquareTarget
 from gpuinv.runs.composing import USUAL_WORK, compose, weights_by_count
 
 # Each gives the data of one place that the settings name. Their targets follow in this order.
-OF_ONE_PLACE = (ellipticity_data, delay_data, pick_data, borehole_data)
+OF_ONE_PLACE = (ellipticity_data, delay_data, pick_data, borehole_data, custom_data)
 # Runs take these multiples of the ratio in turn, to spread along the Pareto front.
 RATIO_SPREAD = (1 / 8, 1 / 2.5, 1, 2.5, 8)
 # For each ratio. Over a wide range of the Moho, a lone run often ends at a lesser optimum.
@@ -56,9 +57,10 @@ def pose(settings: JointSettings, ranges: Mapping[str, Range], device: Device | 
     reading = select_traces(settings.rf, settings) if settings.rf else None
     readings = reading.by_station() if reading else {}
     is_many = len(readings) > 1
-    if is_many and (settings.ellipticity or settings.picks is not None or settings.borehole):
+    has_tables = settings.picks is not None or settings.borehole is not None
+    if is_many and (settings.ellipticity or settings.custom or has_tables):
         raise InputError(
-            "--ellipticity, --picks and --borehole belong to one place, and the receiver functions "
+            "H/V, picks, a log and custom data belong to one place, and the receiver functions "
             f"are from several stations ({examples(readings)}). Choose one with --station."
         )
     stations = [_station(name, own, settings) for name, own in readings.items()] or [Site()]
@@ -135,7 +137,8 @@ def _stacked(
 
 def _check(settings: JointSettings) -> None:
     has_dispersion = settings.files or settings.curve
-    if not (has_dispersion or settings.rf or settings.ellipticity or settings.picks is not None):
+    has_others = settings.rf or settings.ellipticity or settings.custom
+    if not (has_dispersion or has_others or settings.picks is not None):
         raise InputError("no data. Give any of --rf, --dispersion, --ellipticity and --picks.")
     if settings.misfit != "chi2":
         raise InputError("a joint inversion takes no --misfit qv. Leave it out.")

@@ -32,6 +32,7 @@ class MapSettings(DispersionSettings):
 # A map has no search, and one delay, log or reference cannot serve all its nodes.
 MapSettings.options = MapSettings.options_but(
     "curve",
+    "custom",
     "each_file",
     "site",
     "misfit",

@@ -18,10 +18,17 @@ from gpuinv.data.picks.writers.handover import Handover, gather
 from gpuinv.formats.catalogues.fdsn import BLANK
 from gpuinv.formats.spreadsheet import csv_text
 from gpuinv.formats.times import iso
-from gpuinv.output.exported import Export, FolderExport, exports
+from gpuinv.output.exported import Export, FolderExport, TableExport, exports
 from gpuinv.output.view import View
 
 Columns = dict[str, Any]
+UNITS = {
+    **dict.fromkeys(("latitude", "longitude", "gap", "ellipse_azimuth"), "degrees"),
+    **dict.fromkeys(("alternative_latitude", "alternative_longitude"), "degrees"),
+    **dict.fromkeys(("rms", "residual", "time_error_s", "alternative_delay_s"), "s"),
+    **dict.fromkeys(("depth_km", "horizontal_error_km", "depth_error_km", "distance_km"), "km"),
+    **dict.fromkeys(("ellipse_major_km", "ellipse_minor_km", "alternative_depth_km"), "km"),
+}
 
 
 @exports.register
@@ -49,8 +56,8 @@ def table_exports(picks: Picks, arrays: dict[str, Array]) -> dict[str, Export]:
     residual, distance = arrays["pick_residual"], arrays["pick_distance"]
     return {
         "stations": Export("stations.csv", lambda: csv_text([_stations(picks, residual)])),
-        "events": Export("events.csv", lambda: csv_text([_events(picks, bulletin)])),
-        "picks": Export("picks.csv", lambda: csv_text([_picks(picks, distance, residual)])),
+        "events": TableExport.of("events.csv", lambda: _events(picks, bulletin), UNITS),
+        "picks": TableExport.of("picks.csv", lambda: _picks(picks, distance, residual), UNITS),
         "quakeml": Export("events.xml", lambda: quakeml.document(picks, bulletin, residual)),
     }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuinv.common.arrays import Array
+from gpuinv.common.arrays import Array, filled_like, module_of
 from gpuinv.compute.device import Buffer, Device
 from gpuinv.compute.engine import Launch, in_chunks, map_models
 from gpuinv.data.receiver_functions import causality
@@ -32,7 +32,7 @@ def traces(
     wave = slowness, rotation, echo_damping
     wet = earths.under_water
     if wet.any() and not wet.all():
-        found: Array = np.empty((len(earths), len(times)))
+        found = filled_like(earths.layers, (len(earths), len(times)), np.nan)
         for alike in (wet, ~wet):
             found[alike] = traces(device, earths[alike], times, slowness, gauss, *wave[1:])
         return found
@@ -42,7 +42,8 @@ def traces(
     found = _on_device(device, earths, Transform(times, gauss), *wave)
     doubtful = np.flatnonzero(np.isnan(found[:, 0]))
     if len(doubtful):
-        found[doubtful] = _in_reference(earths[doubtful], precise, *wave)
+        settled = _in_reference(earths[doubtful].on_host(), precise, *wave)
+        found[doubtful] = module_of(found).asarray(settled.astype(found.dtype))
     return found
 
 

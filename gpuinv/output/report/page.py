@@ -139,6 +139,12 @@ def _main_figure(view: View, drawn: list[Plot]) -> list[Plot]:
     return [each for name in view.kind.main_figures for each in drawn if each.name == name][:1]
 
 
+def main_figures(sites: list[View]) -> list[Plot]:
+    """The picture of all the sites if there is one, and else the first site's main figure."""
+    of_all_sites = overview([view for view in sites if isinstance(view, SearchView)])
+    return of_all_sites or _main_figure(sites[0], figures(sites[0]))
+
+
 def _study(view: View) -> str:
     study = view.study.to_toml(view.file.shown_name)
     return (

@@ -55,7 +55,9 @@ def figures(view: SearchView, landscape: tuple[str, ...] | None) -> Iterator[Plo
         yield _trade_offs(view)
     if landscape:
         yield _landscape(view, landscape)
-    elif len(names) >= view.problem.parameterisation.least_for_landscape:
+    elif (
+        view.problem.can_predict and len(names) >= view.problem.parameterisation.least_for_landscape
+    ):
         yield _landscape(view, _default_pair(view))
 
 

@@ -51,7 +51,7 @@ def overview(views: list[SearchView]) -> list[Plot]:
 def _of_data(view: View) -> Iterator[Plot]:
     for target in view.problem.targets:
         yield from extensions.figures(target, view)
-    if isinstance(view.problem.rule, WeightedSum):
+    if isinstance(view.problem.rule, WeightedSum) and view.problem.can_predict:
         yield sensitivity(view)
 
 

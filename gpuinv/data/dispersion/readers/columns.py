@@ -30,6 +30,7 @@ from gpuinv.formats.columns import (
 )
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.numbers import to_float
+from gpuinv.formats.path_ends import NOT_A_MAP, end_columns
 from gpuinv.formats.places import Places, places_in
 from gpuinv.formats.roles import Role
 from gpuinv.formats.statements import VELOCITIES, WAVES, Statement, statement
@@ -48,15 +49,41 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     table = read_numbers(path, without_block_titles(text))
     statements = statements_in(text, table)
     _refuse_many_models(path, text)
-    roles = _with_labels_and_flags(table, settle_roles(table, given, label, remarks))
+    roles = with_labels_and_flags(table, settle_roles(table, given, label, remarks))
     roles = with_units_of_cells(table, roles)
     table = _valid_rows(table, roles, statements, remarks)
+    places = _places(table, roles)
+    tags = places.of_row if places else None
+    rows, read_as, used = rows_of_curves(table, roles, statements, label, remarks, tags)
+    used += places.columns if places and len(places.places) > 1 else []
+    remarks.unused += unused_columns(table, used)
+    is_headed = any(role.kind for role in headed_roles(table).values())
+    name_unused_lines(statements, table.header if is_headed else "", remarks)
+    if statement(path.stem).mode - {0} and label.mode is None and not rows[:, 2].any():
+        raise InputError(
+            f"{path}: its name speaks of a mode, but nothing in it does. Give --mode N, where 0 is "
+            "the fundamental, or put '# Mode N' above its rows."
+        )
+    _warn_of_doubts(path, rows, roles, remarks)
+    return described(path, read_as, rows, label, remarks, not label.mode, places)
+
+
+def rows_of_curves(
+    table: Table,
+    roles: Roles,
+    statements: list[Statement],
+    label: Label,
+    remarks: FileRemarks,
+    tags: Array | None = None,
+) -> tuple[Array, str, list[str]]:
+    """Returns the rows of a CurveFile, how they were read, and the columns that they are from.
+
+    `tags` has a number for each row of the table, which then follows each point in a last column.
+    """
     curves = arrange(table, roles)
     side_by_side = len(curves) > 1
-    places = _places(table, roles)
     curves = _asked_for(curves, roles, label)
     comments = "\n".join(said.text for said in statements)
-
     blocks = []
     formats = []
     for columns in curves:
@@ -67,29 +94,19 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
                 codes[:, 1] == 0,
                 "a wavelength gives no period with a group velocity. Give periods or frequencies.",
             )
-        of_row = [places.of_row[points.present]] if places else []
-        blocks.append(np.column_stack([codes[points.present], points.values, *of_row]))
+        tagged = [] if tags is None else [tags[points.present]]
+        blocks.append(np.column_stack([codes[points.present], points.values, *tagged]))
         formats.append(points.read_as)
-    rows = np.vstack(blocks)
-
-    used = [column for kind in (*CELL_WORDS, "mode") for column in columns_of(roles, kind)[:1]]
-    used += places.columns if places and len(places.places) > 1 else []
-    remarks.unused += unused_columns(table, sum((curve.names() for curve in curves), used))
-    is_headed = any(role.kind for role in headed_roles(table).values())
-    name_unused_lines(statements, table.header if is_headed else "", remarks)
-    if statement(path.stem).mode - {0} and label.mode is None and not rows[:, 2].any():
-        raise InputError(
-            f"{path}: its name speaks of a mode, but nothing in it does. Give --mode N, where 0 is "
-            "the fundamental, or put '# Mode N' above its rows."
-        )
-    _warn_of_doubts(path, rows, roles, remarks)
-    read_as = " and ".join(dict.fromkeys(formats))
-    return described(path, read_as, rows, label, remarks, not label.mode, places)
+    labels = [column for kind in (*CELL_WORDS, "mode") for column in columns_of(roles, kind)[:1]]
+    used = sum((curve.names() for curve in curves), labels)
+    return np.vstack(blocks), " and ".join(dict.fromkeys(formats)), used
 
 
 def _places(table: Table, roles: Roles) -> Places | None:
     places = places_in(table, roles)
     if places and len(places.places) > 1 and np.median(np.bincount(places.of_row)) < LEAST_POINTS:
+        if end_columns(table):
+            raise InputError(f"{table.path} {NOT_A_MAP}")
         raise InputError(
             f"{table.path} holds several curves, by {places.told_by}, of under {LEAST_POINTS} "
             f"points each: {examples(each.name or each.typed for each in places.places)}. If its "
@@ -107,7 +124,7 @@ def _refuse_many_models(path: Path, text: str) -> None:
         )
 
 
-def _with_labels_and_flags(table: Table, roles: Roles) -> Roles:
+def with_labels_and_flags(table: Table, roles: Roles) -> Roles:
     """Cells can show what a column is: names of waves or of velocities, or Dinver's flag."""
     roles = dict(roles)
     for column, role in roles.items():

@@ -80,13 +80,13 @@ def described(
         if not wanted.any():
             raise InputError(
                 f"{path} holds no {_name(label.codes())} velocities, which --curve names, but "
-                f"{_census(rows)}. Correct --curve, or give the file without it."
+                f"{census(rows)}. Correct --curve, or give the file without it."
             )
         remarks.count((~wanted).sum(), "point", "of curves that --curve does not name")
         rows = rows[wanted]
     else:
         remarks.unused += _overruled(rows, label)
-    note = f"{path.name}: read as {read_as}, {_census(rows)}"
+    note = f"{path.name}: read as {read_as}, {census(rows)}"
     repeats = len(rows) - len(np.unique(np.delete(rows, [4, 5], axis=1), axis=0))
     if places and len(places.places) > 1:
         note += f", at {len(places.places):,} sites by {places.told_by}"
@@ -101,7 +101,7 @@ def _name(codes: Sequence[float]) -> str:
     return f"{WAVES[love]} {VELOCITIES[group]}" + (f" mode {mode}" if mode else "")
 
 
-def _census(rows: Array) -> str:
+def census(rows: Array) -> str:
     curves, counts = np.unique(rows[:, :3], axis=0, return_counts=True)
     sizes = [counted(int(count), f"{_name(codes)} point") for codes, count in zip(curves, counts)]
     return examples(sizes, CURVES_LISTED)

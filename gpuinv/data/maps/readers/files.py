@@ -4,17 +4,19 @@ import re
 from pathlib import Path
 from typing import Any
 
+from gpuinv.common.files import HIDDEN
 from gpuinv.data.dispersion.readers.arrangement import is_grid, names_a_curve
-from gpuinv.data.maps.readers.grids import has_grid, read_grids
+from gpuinv.data.maps.readers.grids import grids_in, has_grid, read_grids
 from gpuinv.data.maps.readers.metadata import metadata_in_header, metadata_in_name, place_in_name
 from gpuinv.data.maps.readers.raw_map import RawMap
 from gpuinv.data.maps.readers.text import read_text_map
 from gpuinv.errors import InputError
+from gpuinv.formats import path_ends
 from gpuinv.formats.columns import columns_of, headed_roles
 from gpuinv.formats.frames import is_frame, named_text
 from gpuinv.formats.layout import read_numbers
 from gpuinv.formats.netcdf import is_netcdf
-from gpuinv.formats.roles import Role
+from gpuinv.formats.roles import Role, role_in_heading
 from gpuinv.formats.table import Table
 from gpuinv.formats.text import read_text
 
@@ -32,14 +34,17 @@ def read_raw_maps(sources: list[Any], given: list[Role]) -> tuple[list[RawMap], 
     others = []
     for source in sources:
         if not isinstance(source, Path):
-            raise InputError("a map is read from files or folders. Give their paths.")
+            raw_maps += _read_object(source, given)
+            continue
         if not source.is_dir():
             raw_maps += _read_file(source, given)
             continue
+        if path_ends.lists_measured_curves(source / path_ends.MEASURED):
+            raise InputError(f"{source} {path_ends.NOT_A_MAP}")
         for path in _listing(source):
             if _may_be_map(path):
                 raw_maps += _read_file(path, given)
-            else:
+            elif not path.name.startswith(HIDDEN):
                 others.append(path.name)
     if not raw_maps:
         names = ", ".join(map(str, sources)) or "the list of files"
@@ -81,7 +86,11 @@ def are_maps(sources: list[Any]) -> bool:
     for source in sources:
         if isinstance(source, Path):
             paths += _listing(source) if source.is_dir() else [source]
-        elif is_frame(source) and _has_nodes(read_numbers(*named_text(source))):
+        elif (
+            any(role_in_heading(str(axis)).is_place for axis in getattr(source, "dims", ()))
+            or is_frame(source)
+            and _has_nodes(read_numbers(*named_text(source)))
+        ):
             return True
     by_node = len({node_in_name(path) for path in paths} - {None}) > 1
     return any(
@@ -125,3 +134,12 @@ def _may_be_map(path: Path) -> bool:
 
 def _read_file(path: Path, given: list[Role]) -> list[RawMap]:
     return read_grids(path) if is_netcdf(path) else read_text_map(path, given)
+
+
+def _read_object(source: Any, given: list[Role]) -> list[RawMap]:
+    if hasattr(source, "dims"):
+        name = type(source).__name__
+        dataset = source if name == "Dataset" else source.to_dataset(name=source.name or "velocity")
+        return grids_in(Path(f"the {name}"), dataset)
+    path, text = named_text(source)
+    return read_text_map(path, given, text)

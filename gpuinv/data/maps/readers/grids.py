@@ -32,10 +32,10 @@ def has_grid(path: Path) -> bool:
 
 def read_grids(path: Path) -> list[RawMap]:
     with opened(path) as dataset:
-        return _raw_maps(path, dataset)
+        return grids_in(path, dataset)
 
 
-def _raw_maps(path: Path, dataset: Any) -> list[RawMap]:
+def grids_in(path: Path, dataset: Any) -> list[RawMap]:
     variables = {name: own for name, own in dataset.variables.items() if own.dtype.kind in "fiu"}
     check_limit(
         "values in one array", max((own.size for own in variables.values()), default=0), path

@@ -16,6 +16,7 @@ from gpuinv.data.maps.readers.metadata import (
 )
 from gpuinv.data.maps.readers.raw_map import BY_NODE, BY_PERIOD, LONG_TABLE, RawMap
 from gpuinv.data.maps.readers.velocities import periods_of
+from gpuinv.errors import InputError
 from gpuinv.formats.columns import (
     Roles,
     cell_codes,
@@ -25,9 +26,11 @@ from gpuinv.formats.columns import (
     with_units_of_cells,
 )
 from gpuinv.formats.layout import read_numbers
+from gpuinv.formats.path_ends import NOT_A_MAP, end_columns, is_dsurftomo
 from gpuinv.formats.roles import Role
 from gpuinv.formats.statements import VELOCITIES
 from gpuinv.formats.table import Table
+from gpuinv.formats.text import read_text
 
 PLACE_KINDS = ("longitude", "latitude", "coordinate")
 PERIOD_KINDS = ("period", "frequency", "abscissa")
@@ -40,8 +43,13 @@ ORDERS = {
 EXAMPLE = "--columns, such as lon,lat,s,km/s,sigma"
 
 
-def read_text_map(path: Path, given: list[Role]) -> list[RawMap]:
-    table = read_numbers(path)
+def read_text_map(path: Path, given: list[Role], text: str | None = None) -> list[RawMap]:
+    text = read_text(path) if text is None else text
+    if is_dsurftomo(text):
+        raise InputError(f"{path} {NOT_A_MAP}")
+    table = read_numbers(path, text)
+    if end_columns(table):
+        raise InputError(f"{path} {NOT_A_MAP}")
     metadata = metadata_in_header(table.preamble).before(metadata_in_name(path.name))
     roles = given_roles(table, given, whole=True) if given else _roles(table, metadata)
     roles = with_units_of_cells(table, roles)

@@ -38,7 +38,7 @@ Candidate = tuple[str, Callable[[], ReceiverTrace]]
 
 
 def read_receiver_functions(sources: Sequence[Any], settings: TraceSettings) -> Reading:
-    """From files, folders, or ObsPy streams that have the rf package's attributes."""
+    """From files, folders, or ObsPy streams with SAC's headers or the rf package's."""
     given_slowness = _given_slowness(settings)
     reading = Reading()
     sample_count = 0
@@ -85,7 +85,7 @@ def _candidates(
         if isinstance(source, Path):
             paths.append(source)
         elif hasattr(source, "stats") or hasattr(source, "traces"):
-            yield from _of_entries(rf_package.stream_entries(source), settings)
+            yield from _of_stream(source, settings)
         else:
             raise InputError(
                 f"expected a file, a folder or an ObsPy Stream, not {type(source).__name__}."
@@ -109,6 +109,17 @@ def _of_file(path: Path, settings: TraceSettings, alone: bool) -> list[Candidate
         return []
     read = columns.read_alone if alone else columns.read_among_others
     return [(path.name, partial(read, path, settings))]
+
+
+def _of_stream(stream: Any, settings: TraceSettings) -> Iterator[Candidate]:
+    """The rf package's attributes come before the headers of the SAC file that a trace is from."""
+    traces = [stream] if hasattr(stream, "stats") else stream
+    for trace, entry in zip(traces, rf_package.stream_entries(stream)):
+        if "sac" in trace.stats and "onset" not in trace.stats:
+            name = str(trace.stats.get("name", entry.name))
+            yield name, partial(sac.from_obspy, name, trace, settings)
+        else:
+            yield from _of_entries([entry], settings)
 
 
 def _of_entries(entries: Iterable[rf_package.Entry], settings: TraceSettings) -> list[Candidate]:

@@ -43,6 +43,7 @@ from gpuinv.formats.sac import (
     interval_of,
     read_header,
     read_sac,
+    read_stream,
     reference_time,
 )
 
@@ -81,7 +82,24 @@ def read_receiver_function(path: Path, settings: TraceSettings) -> ReceiverTrace
     if left_over := why_left_over(path):
         raise Unusable(*left_over)
     check_limit("samples in a trace", (path.stat().st_size - HEADER_BYTES) // WORD_BYTES, path)
-    header, samples = read_sac(path)
+    return _receiver_function(path, *read_sac(path), settings)
+
+
+def from_obspy(name: str, trace: Any, settings: TraceSettings) -> ReceiverTrace:
+    """A trace that ObsPy read from SAC, as its file would be read."""
+    check_limit("samples in a trace", len(trace))
+    stream = io.BytesIO()
+    try:
+        trace.write(stream, "SAC")
+    except Exception:  # ObsPy raises bare exceptions.
+        raise Unusable("bad-samples", "masked samples, or headers that SAC cannot hold") from None
+    stream.seek(0)
+    return _receiver_function(Path("station", name), *read_stream(stream), settings)
+
+
+def _receiver_function(
+    path: Path, header: Header, samples: Array, settings: TraceSettings
+) -> ReceiverTrace:
     dialect = dialect_of(header, path.suffix.lower())
     component = component_of(header, path.name)
     require_time_series(header.get("kuser0", ""))

@@ -1,0 +1,1 @@
+"""A Python user's own data, with the function that predicts them."""
