@@ -21,6 +21,7 @@ from gpuinv.posterior.tempering import Ladders
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import search_settings
 from gpuinv.runs.loop import Loop
+from gpuinv.runs.composing import compose_site
 from gpuinv.runs.study import read_study
 
 # A sample has up to so many models.
@@ -80,7 +81,8 @@ def _run_briefly(sampler: LaunchRecorder, demo: str, data: dict[str, Any], folde
         # The demo's ranges are of layers that move.
         study = study.changed(ranges={}, truth={})
     survey = import_module(find_kind(study.kind).module).pose(study.data, study.ranges, sampler)
-    problem = survey.problem.on_device("cpu", sampler)
+    posed = survey.problem or compose_site(study, survey.sites[0], sampler)
+    problem = posed.on_device("cpu", sampler)
     settings = search_settings(problem, study.search)
     Loop(problem, settings, SEED, folder).run(Dispatcher(problem.engine))
     if problem.lattice.numbered:

@@ -65,7 +65,7 @@ def _netcdf(file: RunFile) -> bytes:
     """In the classic format, with each profile as a grid over depth and a numeric axis, for GMT."""
     from gpuinv.output.site_model import site_model
 
-    model = site_model(file).rename(site="name")
+    model = site_model(file).rename_dims(site="name").rename_vars(site="name")
     chainage = model.coords.get("chainage")
     if (
         chainage is not None

@@ -42,7 +42,7 @@ NO_LENGTH = {
     *("onset", "gauss", "only_gauss", "back_azimuth", "distance", "water_level", "band"),
     *("min_snr", "min_fit", "periods", "alpha", "max_angle", "crossover", "mutation", "mesh"),
     *("niche_radius", "mesh_tolerance", "step_tolerance", "misfit_tolerance", "max_hours"),
-    "prior_spread",
+    *("prior_spread", "cell"),
 }
 
 
@@ -70,7 +70,8 @@ def every_option():
 def test_every_number_is_either_no_length_or_takes_a_unit():
     tried = set()
     for group, name, option in every_option():
-        if holds_floats(option.annotation) and name not in NO_LENGTH | KEPT_AS_TEXT:
+        is_number = holds_floats(option.annotation) or name == "water"  # It may also be a file.
+        if is_number and name not in NO_LENGTH | KEPT_AS_TEXT:
             assert name in WITH_UNITS, f"{group.__name__}.{name} may be a length or a velocity"
             written, in_km = WITH_UNITS[name]
             required = {key: "x" for key, own in group.options.items() if own.default is REQUIRED}

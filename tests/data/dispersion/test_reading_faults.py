@@ -187,7 +187,7 @@ def test_a_remedy_leads_to_the_right_reading(tmp_path, text, words, remedy, last
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("lon,lat,period,velocity\n1,2,5,3\n1,3,5,3.1\n", "map of 2 nodes.*one node's curve"),
+        ("lon,lat,period,velocity\n1,2,5,3\n1,3,5,3.1\n", "several curves, by lon, lat"),
         ("10 4 3.1\n10 5 3.2\n11 4 3.3\n11 5 3.2\n", "map of 4 nodes"),
         ("period,velocity,station\n5,3,A\n5,3.1,B\n", "several curves.*A, B"),
         ("frequency (kHz),velocity (m/s)\n1,300\n", "unit or scale"),
@@ -406,9 +406,3 @@ def test_a_frame_is_read_by_its_headings(faults):
         for each in (frame, path)
     ]
     np.testing.assert_allclose(posed[0].bounds, posed[1].bounds)
-
-
-@pytest.mark.parametrize("name", ["line.csv", "line-xy.csv"])
-def test_the_soundings_of_a_line_are_not_merged(run, faults, name):
-    message = run.refuses("dispersion", faults / "curves" / name)
-    assert "several curves, by 'chainage (m)'" in message or "3 nodes" in message

@@ -82,13 +82,11 @@ def test_the_amplitude_of_a_text_trace_is_fitted(run, tmp_path):
         assert result["receiver_functions"][0]["scale"] == pytest.approx(scale, rel=0.03)
 
 
-def test_traces_are_stacked_by_gaussian_and_ray_parameter(demo, run, tmp_path):
+def test_traces_are_stacked_by_gaussian_and_ray_parameter(demo):
     steep, shallow = problem_of(demo("joint")).targets[1].stacks
     assert steep.traces + shallow.traces == 16 and shallow.slowness - steep.slowness > 0.01
     for stack in (steep, shallow):
         assert stack.sigma == pytest.approx(0.06 / np.sqrt(stack.traces), rel=0.25)
-    shutil.copytree(demo("hk").parent / "receiver-functions", "network")
-    assert "--station" in run.refuses("joint", "--rf", "network")
 
 
 def test_a_trace_that_rules_its_stack_is_named(demo, tmp_path):

@@ -52,7 +52,8 @@ def page(model):
         own = {key: float(values[node]) for key, values in model.values.items()}
         results.append({"scale": "near-surface" if name == "vs30" else "crustal"})
         if np.isfinite(own["chi2"]):
-            marginals = {name: {"q50": own[name], "std": own[f"{name}_std"]}}
+            quantiles = dict.fromkeys(("q05", "q50", "q95"), own[name])
+            marginals = {name: quantiles | {"std": own[f"{name}_std"]}}
             unresolved = ["moho"] if own["moho_resolved"] == 0 else []
             posterior = {"converged": own["converged"] == 1, "unresolved": unresolved}
             results[-1] |= {"chi2": own["chi2"], "posterior": posterior | {"parameters": marginals}}
