@@ -18,10 +18,10 @@ from gpuinv.earth.examples import ordinary_crusts
 from gpuinv.kinds import find_kind
 from gpuinv.posterior.sampling import Sampling
 from gpuinv.posterior.tempering import Ladders
+from gpuinv.runs.composing import compose_site
 from gpuinv.runs.dispatch import Dispatcher
 from gpuinv.runs.effort import search_settings
 from gpuinv.runs.loop import Loop
-from gpuinv.runs.composing import compose_site
 from gpuinv.runs.study import read_study
 
 # A sample has up to so many models.
