@@ -38,6 +38,7 @@ nav:
       - many-sites.md
   - Trusting a result:
       - uncertainty.md
+      - accuracy.md
       - posterior.md
       - bounds.md
       - searches.md
@@ -63,3 +64,4 @@ nav:
       - citing.md
       - papers.md
       - architecture.md
+      - contributing.md

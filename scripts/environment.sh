@@ -30,7 +30,8 @@ prepare() {
     export PATH="$PWD/.venv/bin:$PATH" PYTHONPATH="$PWD/scripts"
     stamp=".venv/installed-$extra"
     if ! cmp -s pyproject.toml "$stamp"; then
-        echo "Installing gpuinv${extra:+[$extra]} in .venv" >&2
+        echo "Installing gpuinv${extra:+[$extra]} in .venv. This downloads its libraries and compiles" \
+            "its kernels, which takes a few minutes the first time." >&2
         pip install --quiet --editable ".${extra:+[$extra]}"
         cp pyproject.toml "$stamp"
     fi

@@ -58,6 +58,8 @@ GROUPS = {
         ),
     )
 }
+# BayesBay does not converge in the time that it is given, so the ratio is no fair claim.
+NOT_PUBLISHED = {"bayesbay"}
 
 
 def hardware() -> str:
@@ -84,13 +86,14 @@ def main(names: list[str]) -> int:
         raise SystemExit(
             f"No group {', '.join(unknown)}. Choose from: {', '.join([*GROUPS, *tables])}"
         )
-    header = [f"work ({hardware()})", "gpuinv", "beside", "result", "must", "aim"]
+    header = [f"work ({hardware()})", "gpuinv", "beside", "result"]
     missed = False
     for name in [name for name in names or GROUPS if name in GROUPS]:
         if rows := list(GROUPS[name]()):
-            text = table(header, [row.cells() for row in rows])
-            print(text, flush=True)
-            rewrite(page, name, text)
+            judged = [row.cells() + row.targets() for row in rows]
+            print(table([*header, "must", "aim"], judged), flush=True)
+            if name not in NOT_PUBLISHED:
+                rewrite(page, name, table(header, [row.cells() for row in rows]))
             missed |= any(row.missed for row in rows)
     rewrite(root / "README.md", "speed", headlines(page))
     for name in [name for name in names or tables if name in tables]:

@@ -31,4 +31,5 @@ def maps() -> Iterator[Row]:
     results = RunFile(FOLDER / "run.h5").summary["results"]
     converged = sum(result["posterior"]["converged"] for result in results)
     yield at_most("a converged node of a map, on one core", many / converged, " s", 3, 0.2)
-    yield at_most("time of ten times the nodes", many / few, "×", 11, ours=f"{megabytes:.0f} MB")
+    yield at_most("time of ten times the nodes", many / few, "×", 11, ours=f"{many:.0f} s")
+    yield at_most("their peak memory", megabytes, " MB", None)

@@ -23,7 +23,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 def headlines(page: Path) -> str:
     rows = [line.strip("| ").split(" | ") for line in page.read_text("utf-8").splitlines()]
     chosen = [
-        [row[0], row[2], row[3].removesuffix(" (missed)"), differences]
+        [row[0], row[2], row[3], differences]
         for opening, differences in HEADLINES.items()
         for row in rows
         if row[0].startswith(opening)

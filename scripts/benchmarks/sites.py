@@ -53,8 +53,8 @@ def site_scaling() -> Iterator[Row]:
         return command("dispersion", copies(count), "--samples", 100, *options, *RUN, "run.h5")
 
     few, many = (timed(count, "--threads", 1) for count in (FEW, MANY))
-    memory = f"{many[1]:.0f} MB", f"{few[1]:.0f} MB"
-    yield at_most("time of ten times the soundings", many[0] / few[0], "×", 11, None, *memory)
+    yield at_most("time of ten times the soundings", many[0] / few[0], "×", 11)
+    yield at_most("their peak memory", many[1] / few[1], "×", None, ours=f"{many[1]:.0f} MB")
     one, two = (timed(MANY, "--cluster", f"local:{workers}")[0] for workers in (1, 2))
     yield Row(
         f"{MANY} soundings on two Dask workers", f"{two:.0f} s", "one worker", one / two, must=1.7

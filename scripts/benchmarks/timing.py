@@ -37,24 +37,19 @@ class Row:
             self.value > self.must if self.lower_is_better else self.value < self.must
         )
 
-    def cells(self) -> list[str]:
-        def text(value: float | None) -> str:
-            return (
-                ""
-                if value is None
-                else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + self.unit
-            )
+    def _text(self, value: float) -> str:
+        return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + self.unit
 
-        targets = [
-            ("≤ " * self.lower_is_better + text(t)) * (t is not None) for t in (self.must, self.aim)
-        ]
-        return [
-            self.work,
-            self.ours,
-            self.beside,
-            f"**{text(self.value)}**" + " (missed)" * self.missed,
-            *targets,
-        ]
+    def cells(self) -> list[str]:
+        return [self.work, self.ours, self.beside, f"**{self._text(self.value)}**"]
+
+    def targets(self) -> list[str]:
+        """For the terminal. The manual has no use for them."""
+        must, aim = (
+            "" if target is None else "≤ " * self.lower_is_better + self._text(target)
+            for target in (self.must, self.aim)
+        )
+        return [must + " (missed)" * self.missed, aim]
 
 
 def rate(per_second: float) -> str:

@@ -60,7 +60,7 @@ def test_what_a_page_shows_works(run, users_files, page):
 
 def test_the_search_in_the_manual_is_one_file_and_one_line(run, demo, monkeypatch):
     module = types.ModuleType("gpuinv.search.manual")
-    exec(blocks(ROOT / "docs/architecture.md")[0][1], vars(module))
+    exec(blocks(ROOT / "docs/contributing.md")[0][1], vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)
     monkeypatch.setitem(SEARCHES, "manual", "manual")
     assert run.result("run", demo("minas"), "--search", "manual")["evaluations"] == 10000
