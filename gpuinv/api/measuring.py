@@ -145,8 +145,9 @@ def _as_files(records: Any) -> Iterator[Any]:
         return
     with temporary_folder() as scratch:
         folder = Path(scratch, "the Stream")
-        # Splitting parts a trace at its masked gaps.
-        for number, trace in enumerate(records.split()):
+        # Splitting parts a trace at its masked gaps, and would write that into the user's header.
+        pieces = (piece for whole in records for piece in whole.copy().split())
+        for number, trace in enumerate(pieces):
             form = "SAC" if "sac" in trace.stats else "MSEED"
             with warnings.catch_warnings(action="ignore"):
                 trace.write(stream := io.BytesIO(), form)

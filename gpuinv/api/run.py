@@ -62,11 +62,22 @@ class Run:
         return views(self._file)
 
     def _of(self, site: int | str | None) -> RunFile:
-        return self._file if site is None else one_site(self._file, site)
+        return self._file if site is None else one_site(self._file, self._unambiguous(site))
+
+    def _unambiguous(self, site: int | str) -> int | str:
+        """Refuses a number that is the place of one site and the name of another."""
+        names = [result["name"] for result in self.results]
+        is_name = self._file.has_many_problems and str(site) in names
+        if is_name and not isinstance(site, str) and names.index(str(site)) != site:
+            raise InputError(
+                f"{site} is the name of one site, and a number counts the sites from 0. "
+                f"Give the name as text: '{site}'."
+            )
+        return site
 
     def _view(self, site: int | str) -> View:
         if self._file.has_many_problems:
-            return views(OneSite(self._file, site))[0]
+            return views(OneSite(self._file, self._unambiguous(site)))[0]
         return self._views[site_number(self._file, site)]
 
     @property

@@ -7,13 +7,16 @@ from pathlib import Path
 from gpuinv.checks.options import CheckSettings
 from gpuinv.common.files import HIDDEN
 from gpuinv.common.inspection import Inspection, UnreadFiles
+from gpuinv.common.remarks import Remarks
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.folders import files_below
+from gpuinv.formats.path_ends import lists_measured_curves
 from gpuinv.formats.text import NotText, read_text
-from gpuinv.measure.options import MeasureSettings
+from gpuinv.measure.options import MeasureSettings, TomographySettings
 from gpuinv.measure.records import describe_records
 from gpuinv.measure.surface_waves.correlation_files import is_correlation
 from gpuinv.measure.surface_waves.correlations import describe
+from gpuinv.measure.tomography.reading import holds_paths, read_paths
 
 # Each has `inspect(pile, settings)`. Those whose files are quickest to recognise come first.
 INSPECTORS = ("receiver_functions", "borehole", "picks", "maps", "ellipticity", "dispersion")
@@ -27,11 +30,24 @@ def check_inputs(settings: CheckSettings) -> list[Inspection]:
         read = partial(describe, files, MeasureSettings.taken_from(settings))
         inspections.append(Inspection.of(named, "noise correlations", read))
     for folder in INSPECTORS:
+        if folder == "maps":
+            for file in unread.take_each(_holds_paths):
+                inspections.append(Inspection.of(file, "paths", partial(_paths, file, settings)))
         inspections += import_module(f"gpuinv.data.{folder}.inspection").inspect(unread, settings)
     for named, files in unread.files.items():
         if files:
             inspections.append(_leftovers(named, files, others_found=bool(inspections)))
     return inspections
+
+
+def _holds_paths(file: Path) -> bool:
+    return holds_paths(file) and not lists_measured_curves(file)
+
+
+def _paths(file: Path, settings: CheckSettings) -> Remarks:
+    remarks = Remarks()
+    read_paths(TomographySettings.taken_from(settings, paths=[file]), remarks)
+    return remarks
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -38,7 +38,7 @@ def with_water(sites: Sequence[Site], water: Any) -> tuple[Site, ...]:
     `water` is the setting, which is one depth for all the sites unless it is a file or a frame.
     """
     if isinstance(water, float):
-        return tuple(sites)
+        return tuple(replace(site, water=water) if water else site for site in sites)
     if isinstance(water, Path) and is_netcdf(water):
         with opened(water) as grids:
             depths = _in_grid(water, grids, sites)

@@ -32,4 +32,12 @@ def named_text(source: Any) -> tuple[Path, str]:
         }
         source = dataset.to_dataframe().reset_index()
         source.columns = [headings.get(name, name) for name in source.columns]
+    elif source.ndim == 2 and isinstance(units := source.attrs.get("units"), dict):
+        source = source.set_axis([_headed(name, units.get(name)) for name in source], axis=1)
     return Path(f"the {kind}"), source.to_csv(index=any(source.index.names), lineterminator="\n")
+
+
+def _headed(name: Any, unit: str | None) -> Any:
+    """A heading that has a unit of its own keeps it."""
+    has_unit = "(" in str(name) or str(name).endswith(f"_{unit}")
+    return name if has_unit or not unit else f"{name} ({unit})"

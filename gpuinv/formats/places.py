@@ -28,6 +28,7 @@ HEADINGS = {
     "name": r"^(name|id|node|shot|spread)$",
 }
 COORDINATES = ("latitude", "longitude", "x", "y", "chainage")
+STATIONING = re.compile(r"\d+\+(\d{2,3})(\.\d*)?")
 LARGEST_ANGLES = {"latitude": 90, "longitude": 360}
 
 
@@ -58,8 +59,14 @@ def places_in(table: Table, roles: Roles) -> Places | None:
     names, measures = _columns(table, roles)
     if not names and measures.keys().isdisjoint(COORDINATES):
         return None
-    values = {what: _values(table, what, column) for what, column in measures.items()}
     coordinates = [what for what in COORDINATES if what in measures]
+    # A spreadsheet saves merged cells as the first row's, with blanks below it.
+    stated = _joined(
+        (table.text(each, False) for each in [*names, *measures.values()]), "", len(table)
+    )
+    is_stated = np.array([bool(cells) or not stated[0] for cells in stated])
+    table = table.only(is_stated)
+    values = {what: _values(table, what, column) for what, column in measures.items()}
     labels = _joined((table.text(column, False) for column in names), " ", len(table))
     typed = _joined((table.text(measures[what]) for what in coordinates), ",", len(table))
     numbers: dict[tuple, int] = {}
@@ -75,7 +82,9 @@ def places_in(table: Table, roles: Roles) -> Places | None:
     )
     told_by = [table.heading(column) or f"column {column}" for column in names]
     told_by += [_described(table, what, measures[what]) for what in measures]
-    return Places(places, of_row, [*names, *measures.values()], ", ".join(told_by))
+    return Places(
+        places, of_row[is_stated.cumsum() - 1], [*names, *measures.values()], ", ".join(told_by)
+    )
 
 
 def _columns(table: Table, roles: Roles) -> tuple[list[str], dict[str, str]]:
@@ -89,8 +98,7 @@ def _columns(table: Table, roles: Roles) -> tuple[list[str], dict[str, str]]:
         what = next((what for what in HEADINGS if re.search(HEADINGS[what], words)), "")
         if not what and role.kind in LARGEST_ANGLES:
             what = role.kind
-        # Engineers also write a chainage as 1+250.
-        if what == "chainage" and not _holds_numbers(table, column):
+        if what == "chainage" and not (_holds_numbers(table, column) or _stationing(table, column)):
             what = "name"
         if what == "name" or (not what and role.kind in ("site", "place")):
             names.append(column)
@@ -111,6 +119,20 @@ def _holds_numbers(table: Table, column: str) -> bool:
     return all(to_float(split_unit(cell)[0]) is not None for cell in cells if cell)
 
 
+def _stationing(table: Table, column: str) -> str:
+    """The unit of chainages that are written as 1+250, or "" if they are not or it is in doubt.
+
+    Two digits after the plus count hundreds, which may be of feet or of metres.
+    """
+    cells = filter(None, table.text(column, required=False))
+    found = [STATIONING.fullmatch(cell) for cell in cells]
+    digits = {len(each[1]) if each else 0 for each in found}
+    unit = unit_in(words_of(table.heading(column)), LENGTHS)
+    if digits == {3}:
+        return "ft" if unit == "ft" else "m"
+    return unit if digits == {2} and unit in ("m", "ft") else ""
+
+
 def _unit(table: Table, column: str) -> str:
     return unit_in(words_of(table.heading(column)), LENGTHS) or table.unit_of_cells(column)
 
@@ -121,6 +143,9 @@ def _values(table: Table, what: str, column: str) -> Array:
         advice = "Correct it, or head the columns x (m) and y (m)."
         table.require(np.abs(angles) <= LARGEST_ANGLES[what], f"that is no {what}. {advice}")
         return angles
+    if unit := _stationing(table, column):
+        joined = [float(cell.replace("+", "")) for cell in table.text(column)]
+        return (LENGTHS[unit] * np.array(joined)).round(9)
     table.set_unit(column, _unit(table, column) or "m")
     return table.quantity(column, LENGTHS, "km", required=what in COORDINATES).round(9)
 

@@ -5,7 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 from gpuinv.errors import counted
-from gpuinv.output.posterior_summary import bounds_text, quantile_text
+from gpuinv.output.posterior_summary import USUALLY, bounds_text, quantile_text
 from gpuinv.output.summary import Json, Table, number, subject_of, subjects, unit_shown
 
 # The tables and maps show these beside the subject, where the sites have them.
@@ -35,7 +35,11 @@ def value_of(result: Json, name: str) -> SiteValue | None:
     if name not in parameters_of(result):
         return None
     if posterior := result.get("posterior"):
-        low, middle, high, std = (posterior["parameters"][name][k] for k in SiteValue._fields[:4])
+        marginal = posterior["parameters"][name]
+        # A depth to rock that most samples lack has the quantiles of only the few that have it.
+        if marginal.get("reached", 1) < USUALLY:
+            return None
+        low, middle, high, std = (marginal[key] for key in SiteValue._fields[:4])
         resolved = name not in posterior["unresolved"] and posterior.get("resolved_km") != []
     else:
         low, high, std = (result["ensemble"][key].get(name) for key in ("min", "max", "std"))
@@ -140,7 +144,7 @@ def site_table(summary: Json, noun: str) -> Table:
     for name in names:
         unit = unit_shown(summary, typical, name)[1] if typical else ""
         header += [f"{name} ({unit})" if unit else name, bounds]
-    rows = [[*header, _misfit_name(summary), "warnings"]]
+    rows = [[*header, _misfit_name(summary).replace("mean", "samples'"), "warnings"]]
     for result in results:
         cells, codes = [], Counter(entry["code"] for entry in result["diagnostics"])
         for name in names:

@@ -68,8 +68,10 @@ def test_maps_are_read_from_a_frame_and_from_a_dataset(demo):
 def test_records_become_a_crust_with_no_files(run, demo):
     folder = demo("station").parent
     tables = {name: pd.read_csv(folder / f"{name}.csv") for name in ("events", "stations")}
+    records = obspy.read(folder / "records/*")
     with pytest.warns(UserWarning, match="is turned"):
-        traces = gpuinv.deconvolve(obspy.read(folder / "records/*"), **tables)
+        traces = gpuinv.deconvolve(records, **tables)
+    assert records == obspy.read(folder / "records/*")
     assert not list(Path().iterdir()) and len(traces) == 2 * len(traces.summary["written"]) > 20
     by_object, by_file = (
         gpuinv.invert("hk", files=source, bootstrap=0, seed=1).results[0]["best"]
@@ -256,3 +258,14 @@ def test_a_script_that_uses_each_public_name_passes_mypy(tmp_path):
         [*command, tmp_path / "script.py"], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_units_in_a_frames_attributes_count_and_an_array_in_metres_is_refused():
+    milliseconds, metres = np.array([25, 50, 100, 200.0]), np.array([140, 150, 170, 420.0])
+    frame = pd.DataFrame({"period": milliseconds, "rayleigh phase velocity": metres})
+    frame.attrs["units"] = {"period": "ms", "rayleigh phase velocity": "m/s"}
+    rows, labels = np.c_[milliseconds, metres], {"wave": "rayleigh", "velocity": "phase"}
+    problems = (gpuinv.problem("dispersion", files=own, **labels) for own in (frame, rows / 1000))
+    np.testing.assert_allclose(*(problem.bounds for problem in problems))
+    with pytest.raises(gpuinv.InputError, match="Convert them to km/s"):
+        gpuinv.problem("dispersion", files=rows / [1000, 1], **labels)

@@ -159,7 +159,8 @@ def test_bad_paths_get_their_cause(run, paths):
     assert "a map needs 10" in refused(paths[:6])
     mixed = paths.assign(**{VELOCITY: paths[VELOCITY].where(paths.index != 7, 3200)})
     assert "line 9" in refused(mixed)
-    assert "m/s or km/s" in refused(mixed.rename(columns={VELOCITY: "rayleigh phase"}))
+    message = refused(mixed.rename(columns={VELOCITY: "rayleigh phase"}))
+    assert "line 9: read in km/s" in message and "--columns" not in message
     assert "Latitude comes first" in refused(paths.assign(lat1=paths.lat1 + 100))
     assert "both ends" in refused(paths.drop(columns="lon2"))
     assert "--wave" in refused(paths.rename(columns={VELOCITY: "velocity"}))
@@ -168,6 +169,12 @@ def test_bad_paths_get_their_cause(run, paths):
     with pytest.warns(UserWarning, match="1 point set aside, since both ends"):
         gpuinv.tomography(pd.concat([paths, paths[:1].assign(lat2=paths.lat1, lon2=paths.lon1)]))
     assert not Path("maps").exists()
+
+
+def test_check_reads_paths(run, paths):
+    paths.to_csv("paths.csv", index=False)
+    (found,) = run("check", "paths.csv")["files"]
+    assert found["holds"] == "paths" and f"{len(paths)} " in found["notes"][0]
 
 
 def test_map_names_the_command_for_paths(run, faults, data):
@@ -196,3 +203,22 @@ def test_the_demos_correlations_give_its_maps(run, demo):
             :, 0
         ]
         assert (np.abs(own["velocity (km/s)"] - truth) < 3 * own["error (km/s)"]).mean() > 0.85
+
+
+def test_repeated_reversed_and_unplaced_paths_leave_a_map_as_it_is(paths):
+    once = paths[paths.iloc[:, 4] == 20]
+    back, unplaced = once.copy(), once[:1].copy()
+    back.iloc[:, :4] = once.iloc[:, [2, 3, 0, 1]].to_numpy()
+    back.iloc[:, 1] -= 360
+    unplaced.iloc[:, :2] = 0.0
+    expected = gpuinv.tomography(once)
+    with pytest.warns(UserWarning, match="an end at 0°, 0°"):
+        found = gpuinv.tomography(pd.concat([once, back, once, unplaced]))
+    assert found.equals(expected)
+
+
+def test_a_listed_period_that_no_curve_reaches_is_named(run, paths):
+    paths[paths.iloc[:, 4] != 14].to_csv("paths.csv", index=False)
+    summary = run("tomography", "paths.csv", "--periods", "14,20", "--no-pictures", "-o", "maps")
+    assert [own["period"] for own in summary["maps"]] == [20]
+    assert "no curve reaches 14 s" in summary["warnings"][0]

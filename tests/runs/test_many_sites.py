@@ -53,7 +53,9 @@ def sites_of(kind, **data):
     [
         ("site,", ("A,", "B,"), ("A", "B"), {}),
         ("Chainage [ft],", ("0,", "100,"), ("0", "100"), {"chainage": 0.03048}),
-        ("chainage,", ("1+250,", "1+300,"), ("1+250", "1+300"), {}),
+        ("chainage,", ("1+250,", "1+300,"), ("1+250", "1+300"), {"chainage": 1.3}),
+        ("chainage (ft),", ("9+50,", "10+00,"), ("9+50", "10+00"), {"chainage": 0.3048}),
+        ("chainage,", ("9+50,", "10+00,"), ("9+50", "10+00"), {}),
         ("x (m),", ("5,", "7,"), ("5", "7"), {"chainage": 0.007}),
         ("Easting,Northing,", ("5,9,", "5,8,"), ("5,9", "5,8"), {"x": 0.005, "y": 0.008}),
         ("lon,lat,", ("9,44,", "9,45,"), ("44,9", "45,9"), {"longitude": 9, "latitude": 45}),
@@ -66,6 +68,47 @@ def test_any_column_of_places_makes_sites(run, headings, cells, names, last):
     assert tuple(site.name for site in sites) == names
     assert sites[-1].position == pytest.approx(last)
     assert [len(site.data[0].points) for site in sites] == [len(FREQUENCIES)] * 2
+
+
+def test_merged_cells_of_a_spreadsheet_belong_to_the_rows_below(run):
+    whole = written("whole.csv", "site,chainage,", {"A,10,": SOFT, "B,20,": STIFF})
+    lines = Path(whole).read_text().splitlines()
+    blanked = [line if n in (0, 1, 9) else ",," + line[5:] for n, line in enumerate(lines)]
+    Path("merged.csv").write_text("\n".join(blanked))
+    for own, other in zip(*(sites_of("dispersion", files=name) for name in (whole, "merged.csv"))):
+        assert (own.name, own.position) == (other.name, other.position)
+        np.testing.assert_array_equal(own.data[0].points, other.data[0].points)
+
+
+def test_curves_under_an_unknown_heading_are_not_merged_silently(run):
+    name = written("a.csv", "Distance (m),", {"10,": SOFT, "20,": STIFF})
+    (warning,) = gpuinv.problem("dispersion", files=name).diagnostics
+    assert "'Distance (m)' tells 2 curves apart" in str(warning)
+
+
+def test_a_number_that_names_another_site_is_refused_and_the_floor_is_drawn_at_its_elevation(run):
+    from gpuinv.output.report.site_figures import overview_of
+    from gpuinv.runs.run_file import RunFile
+
+    places = {"1,5,-5,": SOFT, "2,0,-8,": STIFF}
+    name = written("a.csv", "site,water depth,elevation,", places)
+    run("dispersion", name, *SIMPLE, "-o", "a.h5")
+    opened = gpuinv.open("a.h5")
+    with pytest.raises(gpuinv.InputError, match="as text: '1'"):
+        opened.posterior(1)
+    assert opened.posterior(0).equals(opened.posterior("1"))
+    ground = overview_of(RunFile(Path("a.h5"))).plot.figure.axes[1].collections[0]
+    drawn = ~np.ma.getmaskarray(ground.get_array())
+    assert ground.get_coordinates()[:-1, :-1, 1][drawn].max() == pytest.approx(-5, abs=0.6)
+
+
+@pytest.mark.parametrize(("reached", "has_value"), [(0.03, False), (0.9, True)])
+def test_a_depth_to_rock_that_few_samples_have_gets_no_value(reached, has_value):
+    from gpuinv.output.many_sites import value_of
+
+    marginal = {"q05": 0.03, "q50": 0.06, "q95": 0.07, "std": 0.01, "reached": reached}
+    posterior = {"parameters": {"z1000": marginal}, "unresolved": [], "converged": True}
+    assert bool(value_of({"posterior": posterior}, "z1000")) == has_value
 
 
 def test_files_are_joined_by_place_and_never_across_places(run):

@@ -16,6 +16,7 @@ from gpuinv.data.dispersion.readers import Label, read_curves
 from gpuinv.data.dispersion.readers.columns import rows_of_curves, with_labels_and_flags
 from gpuinv.data.dispersion.readers.curves import census, is_possible
 from gpuinv.data.dispersion.readers.statements import statements_in
+from gpuinv.data.dispersion.readers.units import ordinate_by_size
 from gpuinv.data.maps.readers.metadata import metadata_in_header, metadata_in_name
 from gpuinv.errors import InputError, counted, examples
 from gpuinv.formats.columns import columns_of, headed_roles, unused_columns, with_units_of_cells
@@ -41,6 +42,10 @@ from gpuinv.measure.options import TomographySettings
 ENDS = ("latitude1", "longitude1", "latitude2", "longitude2")
 # In km. No one great circle joins antipodes.
 SHORTEST, LONGEST = 1e-3, 19_900
+# In degrees.
+REMOTE = 10
+# The reader of curves advises an option that paths do not take.
+COLUMNS_ADVICE = re.compile(r"(, or [a-z ]+| Give )--columns.*")
 TRAVELTIME = re.compile(r"(tt|travel ?time)( s)?")
 HEADINGS = "Head its columns lat1, lon1, lat2, lon2, period and velocity."
 
@@ -82,6 +87,7 @@ def read_paths(settings: TomographySettings, remarks: Remarks) -> Paths:
     lengths = path_lengths(paths.ends)
     for code, cause, wrong in (
         ("no-length", "both ends are one place", lengths < SHORTEST),
+        ("no-ends", "an end at 0°, 0° lies far from all the others", _is_unset(paths.ends)),
         ("antipodal", "no one great circle joins the ends", lengths > LONGEST),
         ("overtones", "only the fundamental mode is mapped", paths.points[:, 2] > 0),
     ):
@@ -95,6 +101,14 @@ def read_paths(settings: TomographySettings, remarks: Remarks) -> Paths:
     if np.isnan(lengths).all():
         raise InputError(f"no path can be used: {remarks.warnings[-1]} Check the columns.")
     return paths[np.isfinite(lengths)]
+
+
+def _is_unset(ends: Array) -> Array:
+    """Which paths have the zeros that a table holds for a station with no coordinates."""
+    places = ends.reshape(-1, 2)
+    is_zero = ~places.any(axis=1)
+    is_remote = np.abs(places[~is_zero]).max(axis=1).min(initial=np.inf) > REMOTE
+    return is_zero.reshape(-1, 2).any(axis=1) & is_remote
 
 
 def holds_paths(path: Path) -> bool:
@@ -192,7 +206,18 @@ def _from_table(path: Path, text: str, settings: TomographySettings, remarks: Re
         settings.velocity or (None if said.velocity is None else VELOCITIES[said.velocity]),
     )
     statements, numbers = statements_in(text, table), np.arange(len(table))
-    rows, read_as, used = rows_of_curves(table, roles, statements, label, own, numbers)
+    for column in columns_of(roles, "velocity"):
+        if not roles[column].unit:
+            # The median settles the unit, so that a message can name the one row that differs.
+            typical = np.nanmedian(table.numbers(column, required=False), keepdims=True)
+            roles[column] = replace(roles[column], unit=ordinate_by_size(typical))
+    try:
+        rows, read_as, used = rows_of_curves(table, roles, statements, label, own, numbers)
+    except InputError as error:
+        if "--columns" not in str(error):
+            raise
+        cause = COLUMNS_ADVICE.sub("", str(error)).rstrip(".")
+        raise InputError(f"{cause}. Units go in the headings, as in velocity (m/s).") from None
     own.unused += unused_columns(table, [*used, *columns])
     own.notes.append(own.note(f"{path.name}: read as paths in {read_as}, {census(rows)}"))
     remarks.include(own)

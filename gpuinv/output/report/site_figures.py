@@ -175,7 +175,11 @@ def _draw_section(
     has_relief = (
         scale.near_surface and "elevation" in model.coords and model.elevation.notnull().all()
     )
-    heights = model.elevation.values.repeat(2)[:, None] - depths if has_relief else depths
+    heights = depths
+    if has_relief:
+        # At sea the elevation is the floor's, and depths count from the water's surface.
+        surface = model.elevation + (model.water.fillna(0) if "water" in model.coords else 0)
+        heights = surface.values.repeat(2)[:, None] - depths
     # Each site is a column of its own, with a gap of no width before the next.
     corners = np.broadcast_to(edges.repeat(2)[1:-1, None], depths.shape), scale.shown(heights, "km")
     cells = np.full((2, 2 * len(values) - 1, shown.sum()), np.nan)

@@ -10,7 +10,7 @@ from gpuinv.common.remarks import FileRemarks
 from gpuinv.data.dispersion.readers import aftan, dinver, egf_analysis, surf96
 from gpuinv.data.dispersion.readers.arrangement import is_short_form
 from gpuinv.data.dispersion.readers.columns import read_columns
-from gpuinv.data.dispersion.readers.curves import CurveFile, Label
+from gpuinv.data.dispersion.readers.curves import CurveFile, Label, is_possible
 from gpuinv.data.dispersion.readers.recognition import recognises_curves
 from gpuinv.errors import InputError, counted
 from gpuinv.formats.frames import is_frame, named_text
@@ -52,6 +52,11 @@ def _from_array(source: Any, label: Label) -> CurveFile:
         )
     if not ((points[:, :2] > 0).all() and (points >= 0).all() and np.isfinite(points).all()):
         raise InputError("a dispersion array must hold finite, positive numbers.")
+    if not is_possible(points[:, 1]).all():
+        raise InputError(
+            f"a dispersion array is in s and km/s, but its velocities run from "
+            f"{points[:, 1].min():g} to {points[:, 1].max():g}. Convert them to km/s."
+        )
     check_limit("periods", len(points))
     curve = np.tile(label.codes(), (len(points), 1))
     errors = points[:, 2] if points.shape[1] == 3 else np.zeros_like(points[:, 0])

@@ -1,6 +1,7 @@
 """Dispersion curves as columns of numbers, with or without a header. Dinver's text is one."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,7 @@ from gpuinv.formats.table import Table
 DINVER_FLAG = "5"
 # A column that parts the rows into smaller sets than this does not name sites.
 LEAST_POINTS = 3
+MEASURED = ("velocity", "slowness", "error", "low", "high")
 GEOPSY_MODEL = re.compile(r"Layered model (\d+)")
 GEOPSY_BLOCK = re.compile(r"(dispersion|ellipticity) mode\(s\)")
 
@@ -57,6 +59,7 @@ def read_columns(path: Path, text: str, label: Label, given: list[Role]) -> Curv
     rows, read_as, used = rows_of_curves(table, roles, statements, label, remarks, tags)
     used += places.columns if places and len(places.places) > 1 else []
     remarks.unused += unused_columns(table, used)
+    _warn_of_merging(table, roles, used, remarks)
     is_headed = any(role.kind for role in headed_roles(table).values())
     name_unused_lines(statements, table.header if is_headed else "", remarks)
     if statement(path.stem).mode - {0} and label.mode is None and not rows[:, 2].any():
@@ -113,6 +116,27 @@ def _places(table: Table, roles: Roles) -> Places | None:
             "rows are one curve, skip that column in --columns."
         )
     return places
+
+
+def _warn_of_merging(table: Table, roles: Roles, used: list[str], remarks: FileRemarks) -> None:
+    """Names a column that is not used, and alone tells apart curves at the same periods."""
+    labels = [column for column in used if roles[column].kind not in MEASURED]
+    points = list(zip(*(table.text(column, False) for column in labels)))
+    if len(set(points)) == len(points):
+        return
+    for column in (each for each in roles if each not in used and roles[each].kind != "skip"):
+        cells = table.text(column, False)
+        sizes = list(Counter(cells).values())
+        if min(sizes) >= LEAST_POINTS and len(set(zip(points, cells))) == len(points):
+            remarks.warn(
+                "curves-merged",
+                "{file}: '{heading}' tells {count} curves apart, and they are fitted as those of "
+                "one place. If they are of different places, head that column site or chainage.",
+                file=table.path.name,
+                heading=table.heading(column) or f"column {column}",
+                count=len(sizes),
+            )
+            return
 
 
 def _refuse_many_models(path: Path, text: str) -> None:
