@@ -30,7 +30,7 @@ def by_seislib(paths: Any) -> tuple[Any, np.ndarray]:
     """Its problem, and its slownesses, for one given smoothing."""
     from seislib.tomography import SeismicTomography
 
-    rows = paths.to_numpy()[:, [0, 1, 2, 3, 5]]
+    rows = np.ascontiguousarray(paths.to_numpy()[:, [0, 1, 2, 3, 5]])
     low, high = (pick(rows[:, :4].reshape(-1, 2), axis=0) for pick in (np.min, np.max))
     (south, west), (north, east) = np.floor(low) - 1, np.ceil(high) + 1
     theirs = SeismicTomography(CELL, south, west, north, east, verbose=False, regular_grid=True)
@@ -52,7 +52,8 @@ def difference_from_seislib(paths: Any) -> float:
     # A cell that a path only grazes may be missed by our samples along it.
     columns = np.array([ours.get(tuple(centre), -1) for centre in centres])
     shares = (shares[:, columns] * (columns >= 0)).tocsr()
-    precision = theirs.R.toarray() + 1e-9 * np.eye(len(columns))
+    # Roughness leaves the mean free, and our solver needs a proper prior.
+    precision = theirs.R.toarray() + 1e-3 * np.eye(len(columns))
     root = linalg.inv(linalg.cholesky(precision))
     data = theirs.refvel / theirs.velocity - 1
     model = Fit(shares, data, np.ones(len(data)), root).model(ROUGHNESS**2)
