@@ -13,6 +13,7 @@ from itertools import count
 from typing import Any
 from urllib.parse import urlsplit
 
+import dask
 from distributed import Client, KilledWorker, LocalCluster
 
 from gpuinv.compute.cluster_worker import EnginePlugin, LocalRank, WorkerFault, call
@@ -27,6 +28,12 @@ CONNECT_SECONDS = 15
 POLL_SECONDS = 2.0
 # Dask raises any of these once its scheduler has gone.
 LOST = (OSError, CancelledError, asyncio.CancelledError)
+# By default a worker hands every freed array back to the system, which cost a quarter of its time.
+LOCAL_CONFIG = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 class ClusterPool:
@@ -41,6 +48,8 @@ class ClusterPool:
         self.excluded: dict[str, str] = {}
         self.numbers: dict[str, int] = {}
         self.lock = threading.RLock()
+        # Results are awaited in order, so the earliest task must run first.
+        self.priorities = count(0, -1)
 
     def size(self) -> int:
         """Return the number of usable workers. With none, warn and wait for one to join."""
@@ -110,6 +119,7 @@ class Task:
     def __init__(self, pool: ClusterPool, request: tuple[Any, ...]) -> None:
         self.pool = pool
         self.request = request
+        self.priority = next(pool.priorities)
         self.future: Any = None
         # The workers that may run the task.
         self.ranks: dict[str, LocalRank] = {}
@@ -143,6 +153,7 @@ class Task:
                 self.ranks,
                 *self.request,
                 pure=False,
+                priority=self.priority,
                 workers=list(self.ranks),
             )
 
@@ -186,6 +197,7 @@ def _connected(cluster: str) -> Iterator[Client]:
     with ExitStack() as stack:
         address: Any = cluster
         if workers := _local_workers(cluster):
+            stack.enter_context(dask.config.set(LOCAL_CONFIG))
             local = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
