@@ -55,7 +55,7 @@ def site_scaling() -> Iterator[Row]:
     few, many = (timed(count, "--threads", 1) for count in (FEW, MANY))
     yield at_most("time of ten times the soundings", many[0] / few[0], "×", 11)
     yield at_most("their peak memory", many[1] / few[1], "×", None, ours=f"{many[1]:.0f} MB")
-    one, two = (timed(MANY, "--cluster", f"local:{workers}")[0] for workers in (1, 2))
-    yield Row(
-        f"{MANY} soundings on two Dask workers", f"{two:.0f} s", "one worker", one / two, must=1.7
-    )
+    # A lone worker would otherwise take every core.
+    one, two = (timed(MANY, "--threads", 1, "--cluster", f"local:{n}")[0] for n in (1, 2))
+    work = f"{MANY} soundings on two single-thread Dask workers"
+    yield Row(work, f"{two:.0f} s", "one worker", one / two, must=1.7)
