@@ -13,6 +13,7 @@ from benchmarks.timing import FOLDER, Row, demo_study
 ROOT = Path(__file__).parents[2]
 RELEASE = "c5a4aee"
 REPEATS = 3
+DEMOS = ("minas", "hk", "dispersion", "joint", "site")
 
 
 def built_release() -> Path:
@@ -43,17 +44,22 @@ def release() -> Iterator[Row]:
     paths = {"ours": "", "theirs": str(built_release())}
     run = ["--backend", "cpu", "--threads", 1, "--seed", 1, "--force", "-o", "run.h5"]
     search = ["--search", "de", "--population", 512, "--runs", 1, "--generations"]
+    # Each side writes its own demos, since a study may need new settings to mean the same.
+    studies = {name: f"demo-{name}-data/study.toml" for name in DEMOS}
+    for side, path in paths.items():
+        for name in DEMOS:
+            cpu_seconds(["demo", name, "--data-only"], FOLDER / side, path)
     curve = demo_study("joint").with_name("dispersion.surf96")
     for work, arguments in {
         "`--help`": ["--help"],
-        "`run` on the Minas demo": ["run", demo_study("minas"), *run],
+        "`run` on the Minas demo": ["run", studies["minas"], *run],
         "`show` of it": ["show", "run.h5"],
         "`report` of it": ["report", "run.h5", "--force"],
-        "H-κ for the demo's network": ["run", demo_study("hk"), *run],
-        "a search of dispersion": ["run", demo_study("dispersion"), *search, 300, *run],
-        "a joint search": ["run", demo_study("joint"), *search, 100, *run],
+        "H-κ for the demo's network": ["run", studies["hk"], *run],
+        "a search of dispersion": ["run", studies["dispersion"], *search, 300, *run],
+        "a joint search": ["run", studies["joint"], *search, 100, *run],
         "a crust to its posterior": ["dispersion", curve, *run],
-        "a soil site to its posterior": ["run", demo_study("site"), *run],
+        "a soil site to its posterior": ["run", studies["site"], *run],
         "four nodes of a map": ["map", written(4), *run],
     }.items():
         taken = [
