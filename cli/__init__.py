@@ -41,7 +41,7 @@ def _run() -> None:
     import logging
 
     from gpuinv.cli import check, inversions, measure, runs, tomography, tools  # noqa: F401  (they register the commands)
-    from gpuinv.cli.app import app
+    from gpuinv.cli.app import app, drop_options_of_other_commands
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -50,4 +50,5 @@ def _run() -> None:
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
     log.propagate = False
+    drop_options_of_other_commands(sys.argv[1:])
     app(prog_name="gpuinv")

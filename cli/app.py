@@ -53,6 +53,13 @@ def command(*groups: Command | Flags) -> Callable[[Command], Command]:
     return register
 
 
+def drop_options_of_other_commands(arguments: list[str]) -> None:
+    """Typer would otherwise build the options of every command, which takes 10 ms."""
+    for each in app.registered_commands:
+        if each.callback and each.callback.__name__ not in arguments:
+            each.callback.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
+
+
 def _parameters(group: Command | Flags) -> list[inspect.Parameter]:
     if isinstance(group, Flags):
         return group.parameters()
