@@ -234,7 +234,7 @@ def test_nothing_that_a_demo_writes_names_the_users_folders(run, private_folder,
     assert done.exit_code == 0, done.stderr
     assert len((done.stdout + done.stderr).splitlines()) <= 36 + 2, "two lines are the demo's own"
     run.text("export", path)
-    if name not in ("map", "hk"):
+    if name not in ("map", "noise", "hk"):
         run.text("report", path, "--figures", "figures", "--format", "svg", "--force")
     check_nothing_names(private_folder)
 

@@ -98,6 +98,18 @@ class Fit:
             (self.root**2).sum(axis=1) - self.basis**2 @ (self.values / (self.values + damping))
         ).clip(0)
 
+    def squared_errors(self, reported: Array) -> tuple[Array, Array]:
+        """At each damping: the log of the marginal likelihood, and each cell's expected squared
+        distance from a reported model. The noise takes its likeliest size."""
+        shifted = self.values[:, None] + DAMPINGS
+        squares = self.weights @ self.data**2 - self.projected**2 @ (1 / shifted)
+        noise = (squares / self.count).clip(LEAST_NOISE**2)
+        evidence = -(np.log(shifted / DAMPINGS).sum(axis=0) + self.count * np.log(noise)) / 2
+        removed = self.basis**2 @ (self.values[:, None] / shifted)
+        left = ((self.root**2).sum(axis=1)[:, None] - removed).clip(0)
+        models = self.basis @ (self.projected[:, None] / shifted)
+        return evidence, noise / DAMPINGS * left + (models - reported[:, None]) ** 2
+
     def resolution_matrix(self) -> Array:
         return (self.basis / (self.values + self.damping)) @ (self.normal @ self.basis).T
 
@@ -172,13 +184,23 @@ class Map:
     noise: float
 
 
+def _deviations(fits: Sequence[Fit], model: Array) -> Array:
+    """Each cell's error, averaged over the priors by their marginal likelihoods.
+
+    Few paths leave the prior's length and size in doubt, and one choice would hide that.
+    """
+    evidence, squares = map(np.hstack, zip(*(fit.squared_errors(model) for fit in fits)))
+    return np.sqrt(np.average(squares, axis=1, weights=np.exp(evidence - evidence.max())))
+
+
 def invert_map(given: Measurements, smoothings: Sequence[Smoothing]) -> Map:
     """`smoothings` rise in length."""
     weights = given.weights(smoothings[len(smoothings) // 2 - 1])
-    fit, smoothing = given.best_fit(weights, smoothings)
+    fits = [Fit(given.shares, given.data, weights, own.root) for own in smoothings]
+    fit, smoothing = min(zip(fits, smoothings), key=lambda pair: pair[0].score)
     cells, model, used = smoothing.cells, fit.model(), weights > 0
     value = 1 / (given.slowness * (1 + model).clip(0.1))
-    deviation = np.sqrt(fit.variance / fit.damping * fit.variance_left(fit.damping))
+    deviation = _deviations(fits, model)
     crossings = np.bincount(given.shares[np.flatnonzero(used)].indices, minlength=len(cells))
     is_resolved = fit.variance_left(min(fit.damping, MOST_DAMPING_JUDGED)) <= 1 - LEAST_REMOVED
     is_resolved &= cells.near(crossings > 0)

@@ -207,9 +207,10 @@ def _from_table(path: Path, text: str, settings: TomographySettings, remarks: Re
     )
     statements, numbers = statements_in(text, table), np.arange(len(table))
     for column in columns_of(roles, "velocity"):
-        if not roles[column].unit:
+        values = table.numbers(column, required=False)
+        if not roles[column].unit and (values > 0).any():
             # The median settles the unit, so that a message can name the one row that differs.
-            typical = np.nanmedian(table.numbers(column, required=False), keepdims=True)
+            typical = np.median(values[values > 0], keepdims=True)
             roles[column] = replace(roles[column], unit=ordinate_by_size(typical))
     try:
         rows, read_as, used = rows_of_curves(table, roles, statements, label, own, numbers)
