@@ -10,7 +10,7 @@ REGISTERS = re.compile(r"\.reg \.(?:pred|[bsu](?:16|32|64)|f32)\s+%(\w+)(?:<(\d+
 LOCAL_MEMORY = re.compile(r"\.local \.align \d+ \.b8\s+__local_depot\d+\[(\d+)\];")
 PARAMETER = re.compile(r"\.param \.[bsuf](32|64)(?: \.ptr)?(?: \.global)?(?: \.align \d+)? (\w+)")
 # Advice to the assembler, which changes no result.
-NO_UNROLLING = '.pragma "nounroll";'
+ADVICE = re.compile(r'\.pragma "(nounroll|used_bytes_mask \d+)";')
 
 
 class UnknownPtx(NotImplementedError):
@@ -53,7 +53,7 @@ def read_entry(ptx, name):
     entry = Entry(dict(map(_parameter, head.split(","))))
     for line in body.splitlines():
         statement = line.partition("//")[0].strip()
-        if statement and statement != NO_UNROLLING:
+        if statement and not ADVICE.fullmatch(statement):
             _add_statement(entry, statement)
     return entry
 
