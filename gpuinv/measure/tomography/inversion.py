@@ -6,7 +6,7 @@ Nercessian 1984). In the eigenvectors of (G·L)ᵀ·w·(G·L), every damping α 
 so generalised cross-validation (Golub, Heath & Wahba 1979) can try them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -92,11 +92,11 @@ class Fit:
         )
         return (self.data - self.shares @ self.model()) / np.sqrt((1 - leverage).clip(0.01))
 
-    def variance_left(self, damping: float) -> Array:
-        """Each cell's posterior variance, in units of σ²."""
-        return (
-            (self.root**2).sum(axis=1) - self.basis**2 @ (self.values / (self.values + damping))
-        ).clip(0)
+    def variance_left(self, dampings: Array | float) -> Array:
+        """Returns the posterior variance, in units of σ², as (cells, dampings)."""
+        values = self.values[:, None]
+        removed = self.basis**2 @ (values / (values + dampings))
+        return ((self.root**2).sum(axis=1)[:, None] - removed).clip(0)
 
     def squared_errors(self, reported: Array) -> tuple[Array, Array]:
         """At each damping: the log of the marginal likelihood, and each cell's expected squared
@@ -105,8 +105,7 @@ class Fit:
         squares = self.weights @ self.data**2 - self.projected**2 @ (1 / shifted)
         noise = (squares / self.count).clip(LEAST_NOISE**2)
         evidence = -(np.log(shifted / DAMPINGS).sum(axis=0) + self.count * np.log(noise)) / 2
-        removed = self.basis**2 @ (self.values[:, None] / shifted)
-        left = ((self.root**2).sum(axis=1)[:, None] - removed).clip(0)
+        left = self.variance_left(DAMPINGS)
         models = self.basis @ (self.projected[:, None] / shifted)
         return evidence, noise / DAMPINGS * left + (models - reported[:, None]) ** 2
 
@@ -153,9 +152,8 @@ class Measurements:
             misses = _in_deviations(residuals / deviations)
         return (np.abs(misses) <= OUTLYING) / deviations**2
 
-    def best_fit(self, weights: Array, smoothings: Sequence[Smoothing]) -> tuple[Fit, Smoothing]:
-        fits = ((Fit(self.shares, self.data, weights, own.root), own) for own in smoothings)
-        return min(fits, key=lambda pair: pair[0].score)
+    def fits(self, weights: Array, smoothings: Sequence[Smoothing]) -> Iterator[Fit]:
+        return (Fit(self.shares, self.data, weights, own.root) for own in smoothings)
 
 
 def _in_deviations(residuals: Array) -> Array:
@@ -196,13 +194,14 @@ def _deviations(fits: Sequence[Fit], model: Array) -> Array:
 def invert_map(given: Measurements, smoothings: Sequence[Smoothing]) -> Map:
     """`smoothings` rise in length."""
     weights = given.weights(smoothings[len(smoothings) // 2 - 1])
-    fits = [Fit(given.shares, given.data, weights, own.root) for own in smoothings]
+    fits = list(given.fits(weights, smoothings))
     fit, smoothing = min(zip(fits, smoothings), key=lambda pair: pair[0].score)
     cells, model, used = smoothing.cells, fit.model(), weights > 0
     value = 1 / (given.slowness * (1 + model).clip(0.1))
     deviation = _deviations(fits, model)
     crossings = np.bincount(given.shares[np.flatnonzero(used)].indices, minlength=len(cells))
-    is_resolved = fit.variance_left(min(fit.damping, MOST_DAMPING_JUDGED)) <= 1 - LEAST_REMOVED
+    left = fit.variance_left(min(fit.damping, MOST_DAMPING_JUDGED))[:, 0]
+    is_resolved = left <= 1 - LEAST_REMOVED
     is_resolved &= cells.near(crossings > 0)
     kernels = fit.resolution_matrix()
     positive = kernels.clip(0)

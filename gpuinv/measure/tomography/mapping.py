@@ -203,7 +203,7 @@ def _chosen_layout(ends: Array, sets: Sequence[Paths], rows: Sequence[Array]) ->
             given = layout.measurements(sets[number], rows[number])
             if number not in weights:
                 weights[number] = given.weights(layout.smoothings[0])
-            scores.append(given.best_fit(weights[number], layout.smoothings)[0].score)
+            scores.append(min(fit.score for fit in given.fits(weights[number], layout.smoothings)))
         if (score := np.exp(np.log(scores).mean())) < (1 - WORTHWHILE) * least:
             best, least, failures = layout, score, 0
         elif (failures := failures + 1) == MOST_FAILURES:
